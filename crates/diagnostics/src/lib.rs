@@ -1,0 +1,13 @@
+//! Errors and warnings as data, and the one place that turns them into text.
+//!
+//! This crate is internal to Saltate. Only the `saltate` crate is a promised interface.
+
+mod diagnostic;
+mod render;
+mod source;
+mod suggest;
+
+pub use diagnostic::{Diagnostic, Kind, Label, Severity};
+pub use render::Style;
+pub use source::{Location, Source};
+pub use suggest::{list, nearest};

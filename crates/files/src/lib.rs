@@ -1,0 +1,1 @@
+//! Text, CSV and NumPy files as people save them, for Saltate (internal).

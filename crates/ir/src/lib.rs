@@ -1,0 +1,1 @@
+//! The kernel IR and its optimiser, for Saltate (internal).

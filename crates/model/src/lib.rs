@@ -1,0 +1,1 @@
+//! Models become kernels and a schedule, for Saltate (internal).

@@ -1,0 +1,1 @@
+//! The grammar and unit check of NEURON's NMODL, for Saltate (internal).

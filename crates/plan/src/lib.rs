@@ -1,0 +1,1 @@
+//! A simulation as data: columns, kernels and a schedule, for Saltate (internal).

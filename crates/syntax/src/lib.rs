@@ -1,0 +1,1 @@
+//! The grammar of Brian's language, for Saltate (internal).

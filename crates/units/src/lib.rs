@@ -1,0 +1,1 @@
+//! Dimensions, unit names and quantities, for Saltate (internal).

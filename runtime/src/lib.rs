@@ -1,0 +1,1 @@
+//! State, the step loop and spike delivery, for Saltate (internal).

@@ -1,0 +1,1 @@
+//! Saltate's C++ generator (internal).

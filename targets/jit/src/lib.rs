@@ -1,0 +1,1 @@
+//! Saltate's just-in-time compiler (internal).

@@ -1,0 +1,1 @@
+//! Saltate's interpreter on ndarray (internal).
