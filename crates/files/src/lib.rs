@@ -1,1 +1,11 @@
-//! Text, CSV and NumPy files as people save them, for Saltate (internal).
+//! Text, CSV and NumPy files as people save them, and outputs that appear whole or not at all.
+//!
+//! This crate is internal to Saltate. Only the `saltate` crate is a promised interface.
+
+mod input;
+mod numbers;
+mod replace;
+pub mod text;
+
+pub use numbers::{Numbers, Values, read_numbers, read_numbers_in_columns};
+pub use replace::replace_file;
