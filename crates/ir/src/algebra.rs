@@ -1,0 +1,238 @@
+//! The rewriting that is allowed inside an integration step: gathering what changes slowly, multiplying by a
+//! reciprocal, and fusing.
+//!
+//! Each float is brought into the form `offset + scale*core`, where only `core` changes from step to step. The two
+//! slow parts are then folded or hoisted. A scale is never multiplied into a sum, so `(v - rest)/tau` is still
+//! exactly zero at rest. Whatever leads into a rounding, a comparison or a call is left as it was written.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::{Binary, Builder, Math1, Math2, Note, Op, Scalar, Type, Unary, Value};
+
+/// Up to this, a whole exponent becomes multiplications.
+const LARGEST_MULTIPLIED_POWER: f64 = 64.0;
+
+/// Rewrites the values of one [`Builder`]. What it has given once, it takes as settled.
+#[derive(Debug, Default)]
+pub struct Algebra {
+    settled: FxHashSet<Value>,
+    notes_seen: usize,
+}
+
+impl Algebra {
+    /// Keeps a value as it is wherever it occurs later.
+    pub fn settle(&mut self, value: Value) {
+        self.settled.insert(value);
+    }
+
+    /// Values that equal `roots` but for rounding, and are cheaper.
+    pub fn simplify(&mut self, builder: &mut Builder, roots: &[Value]) -> Vec<Value> {
+        let opens = |builder: &Builder, value: Value| !self.settled.contains(&value) && is_smooth(builder, value);
+        let mut forms: FxHashMap<Value, Form> = FxHashMap::default();
+        for value in builder.cone(roots, |value| opens(builder, value)) {
+            let form = if opens(builder, value) { rewrite(builder, value, &forms) } else { Form::of(builder, value) };
+            forms.insert(value, form);
+        }
+        self.carry_notes(builder, &forms);
+        let results: Vec<Value> = roots.iter().map(|root| forms[root].value(builder)).collect();
+        self.settled.extend(&results);
+        results
+    }
+
+    /// A subexpression's value may be gone, but its core is where a reader looks for it.
+    fn carry_notes(&mut self, builder: &mut Builder, forms: &FxHashMap<Value, Form>) {
+        let carry = |note: &Note| match *forms.get(&note.value)? {
+            Form::Slow(value) | Form::Fast { offset: None, scale: None, core: value } => {
+                Some(Note { value, ..note.clone() })
+            }
+            Form::Fast { core, .. } => Some(Note { value: core, name: None, text: note.text.clone() }),
+        };
+        let carried: Vec<Note> = builder.notes[self.notes_seen..].iter().filter_map(carry).collect();
+        builder.notes.extend(carried);
+        self.notes_seen = builder.notes.len();
+    }
+}
+
+/// Whether a small change of its operands makes a small change of its result, and there is something to gain.
+fn is_smooth(builder: &Builder, value: Value) -> bool {
+    use Binary::*;
+    let smooth = match builder.op(value) {
+        Op::Unary(op, _) => matches!(op, Unary::Negate | Unary::Abs | Unary::Sqrt),
+        Op::Binary(op, ..) => matches!(op, Add | Subtract | Multiply | Divide | Min | Max),
+        Op::Math1(function, _) => function.operand() == Type::Float,
+        Op::Math2(Math2::Power, ..) | Op::Select(..) => true,
+        _ => false,
+    };
+    smooth && builder.ty(value) == Type::Float && builder.rate(value).per_step
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Form {
+    Slow(Value),
+    Fast { offset: Option<Value>, scale: Option<Value>, core: Value },
+}
+
+use Form::{Fast, Slow};
+
+fn rewrite(b: &mut Builder, value: Value, forms: &FxHashMap<Value, Form>) -> Form {
+    match b.op(value) {
+        Op::Unary(Unary::Negate, x) => forms[&x].negate(b),
+        Op::Binary(Binary::Add, x, y) => forms[&x].add(b, forms[&y]),
+        Op::Binary(Binary::Subtract, x, y) => {
+            let negated = forms[&y].negate(b);
+            forms[&x].add(b, negated)
+        }
+        Op::Binary(Binary::Multiply, x, y) => forms[&x].multiply(b, forms[&y]),
+        Op::Binary(Binary::Divide, x, y) => forms[&x].divide(b, forms[&y]),
+        op => {
+            let op = op.map(|operand| forms[&operand].value(b));
+            let cheaper = if let Op::Math2(Math2::Power, x, y) = op { cheaper_power(b, x, y) } else { None };
+            let value = cheaper.unwrap_or_else(|| b.push(op));
+            Form::of(b, value)
+        }
+    }
+}
+
+fn cheaper_power(b: &mut Builder, base: Value, exponent: Value) -> Option<Value> {
+    match (b.known(base).map(Scalar::to_f64), b.known(exponent).map(Scalar::to_f64)) {
+        (_, Some(whole)) if whole.fract() == 0.0 && whole.abs() <= LARGEST_MULTIPLIED_POWER => {
+            let (one, power) = (b.constant(1.0), b.power(base, whole.abs() as u64));
+            Some(if whole < 0.0 { b.divide(one, power) } else { power })
+        }
+        (Some(constant), _) if constant > 0.0 && constant != 1.0 && constant.is_finite() => {
+            let log = b.math1(Math1::Log, base);
+            let argument = b.multiply(exponent, log);
+            Some(b.math1(Math1::Exp, argument))
+        }
+        _ => None,
+    }
+}
+
+impl Form {
+    fn of(b: &Builder, value: Value) -> Self {
+        if b.rate(value).per_step { Fast { offset: None, scale: None, core: value } } else { Slow(value) }
+    }
+
+    fn value(self, b: &mut Builder) -> Value {
+        match self {
+            Slow(value) => value,
+            Fast { offset: None, scale, core } => scale.map_or(core, |scale| b.multiply(scale, core)),
+            Fast { offset: Some(offset), scale, core } => add_scaled(b, offset, scale, core),
+        }
+    }
+
+    /// The form as a product of a slow and a fast factor, either of which may be 1.
+    fn factors(self, b: &mut Builder) -> (Option<Value>, Option<Value>) {
+        match self {
+            Slow(value) => (Some(value), None),
+            Fast { offset: None, scale, core } => (scale, Some(core)),
+            sum => (None, Some(sum.value(b))),
+        }
+    }
+
+    fn product(b: &mut Builder, slow: Option<Value>, fast: Option<Value>) -> Self {
+        match fast {
+            Some(core) => Fast { offset: None, scale: slow.filter(|&scale| !is(b, scale, 1.0)), core },
+            None => Slow(slow.unwrap_or_else(|| b.constant(1.0))),
+        }
+    }
+
+    fn negate(self, b: &mut Builder) -> Self {
+        match self {
+            Slow(value) => Slow(b.negate(value)),
+            Fast { offset, scale, core } => {
+                let scale = scale.unwrap_or_else(|| b.constant(1.0));
+                let scale = Some(b.negate(scale)).filter(|&scale| !is(b, scale, 1.0));
+                Fast { offset: offset.map(|offset| b.negate(offset)), scale, core }
+            }
+        }
+    }
+
+    fn add(self, b: &mut Builder, other: Self) -> Self {
+        let gather = |b: &mut Builder, x, y| combine(b, Binary::Add, x, y).filter(|&sum| !is(b, sum, 0.0));
+        match (self, other) {
+            (Slow(x), Slow(y)) => Slow(b.add(x, y)),
+            (Slow(slow), Fast { offset, scale, core }) | (Fast { offset, scale, core }, Slow(slow)) => {
+                Fast { offset: gather(b, offset, Some(slow)), scale, core }
+            }
+            (Fast { offset: o, scale: s, core: x }, Fast { offset: p, scale: t, core: y }) => {
+                let offset = gather(b, o, p);
+                if s == t {
+                    return Fast { offset, scale: s, core: add_scaled(b, x, None, y) };
+                }
+                let is_sign = |b: &Builder, scale: Option<Value>| scale.is_none_or(|scale| is(b, scale, -1.0));
+                let ((s, x), (t, y)) = if is_sign(b, t) && s.is_some() { ((t, y), (s, x)) } else { ((s, x), (t, y)) };
+                // One scale is divided out where that costs no accuracy and saves a multiplication.
+                let ratio = |b: &Builder| Some(b.known(t?)?.to_f64() / b.known(s?)?.to_f64());
+                if let Some(ratio) = ratio(b).filter(|ratio| ratio.abs() == 1.0 || is_sign(b, s) && ratio.is_finite()) {
+                    let ratio = b.constant(ratio);
+                    return Fast { offset, scale: s, core: add_scaled(b, x, Some(ratio), y) };
+                }
+                // An offset is added for nothing where there is a multiplication to fuse it with.
+                let (first, offset) = match offset {
+                    Some(offset) if !is_sign(b, s) => (add_scaled(b, offset, s, x), None),
+                    _ => (Fast { offset: None, scale: s, core: x }.value(b), offset),
+                };
+                Fast { offset, scale: None, core: add_scaled(b, first, t, y) }
+            }
+        }
+    }
+
+    fn multiply(self, b: &mut Builder, other: Self) -> Self {
+        let ((s, x), (t, y)) = (self.factors(b), other.factors(b));
+        let (slow, fast) = (combine(b, Binary::Multiply, s, t), combine(b, Binary::Multiply, x, y));
+        Self::product(b, slow, fast)
+    }
+
+    fn divide(self, b: &mut Builder, other: Self) -> Self {
+        let ((s, x), (t, y)) = (self.factors(b), other.factors(b));
+        let one = b.constant(1.0);
+        let slow = t.map(|t| b.divide(s.unwrap_or(one), t)).or(s);
+        let fast = match (x, y.map(|y| (y, b.op(y)))) {
+            (x, None) => x,
+            (x, Some((_, Op::Math1(Math1::Exprel, argument)))) => {
+                let inverse = b.math1(Math1::InverseExprel, argument);
+                combine(b, Binary::Multiply, x, Some(inverse))
+            }
+            (Some(x), Some((y, _))) if b.rate(y).per_element || !b.rate(x).per_element => Some(b.divide(x, y)),
+            (x, Some((y, _))) => {
+                let reciprocal = b.divide(one, y);
+                combine(b, Binary::Multiply, x, Some(reciprocal))
+            }
+        };
+        Self::product(b, slow, fast)
+    }
+}
+
+fn is(b: &Builder, value: Value, constant: f64) -> bool {
+    b.known(value).is_some_and(|known| known.to_f64() == constant)
+}
+
+/// `x op y`, where `None` is the operation's neutral element.
+fn combine(b: &mut Builder, op: Binary, x: Option<Value>, y: Option<Value>) -> Option<Value> {
+    x.zip(y).map(|(x, y)| b.binary(op, x, y)).or(x).or(y)
+}
+
+/// `sum + scale*term`, fused with a multiplication wherever there is one.
+fn add_scaled(b: &mut Builder, sum: Value, scale: Option<Value>, term: Value) -> Value {
+    let subtracts = match scale {
+        Some(scale) if is(b, scale, -1.0) => true,
+        Some(scale) if !is(b, scale, 1.0) => return b.fma(scale, term, sum),
+        _ => false,
+    };
+    let signed = |b: &mut Builder, value: Value| if subtracts { b.negate(value) } else { value };
+    // A product that all elements share is better left for the prologue or a cache.
+    let fusable = |b: &Builder, value: Value| match b.op(value) {
+        Op::Binary(Binary::Multiply, x, y) if b.rate(value).per_element && b.rate(value).per_step => Some((x, y)),
+        _ => None,
+    };
+    if let Some((x, y)) = fusable(b, term) {
+        let x = signed(b, x);
+        b.fma(x, y, sum)
+    } else if let Some((x, y)) = fusable(b, sum) {
+        let term = signed(b, term);
+        b.fma(x, y, term)
+    } else {
+        b.binary(if subtracts { Binary::Subtract } else { Binary::Add }, sum, term)
+    }
+}
