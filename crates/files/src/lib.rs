@@ -4,8 +4,10 @@
 
 mod input;
 mod numbers;
+mod output;
 mod replace;
 pub mod text;
 
 pub use numbers::{Numbers, Values, read_numbers, read_numbers_in_columns};
-pub use replace::replace_file;
+pub use output::{Element, NpyWriter, OutputFolder};
+pub use replace::{cannot_write, check_replaceable, replace_file};

@@ -1,9 +1,19 @@
 //! Arrays of numbers from `.npy`, CSV and plain text files.
 
-use std::ops::Range;
+mod cells;
+mod dialect;
+pub(crate) mod npy;
+mod table;
+
+use std::io::Read;
 use std::path::Path;
 
 use saltate_diagnostics::{Diagnostic, Kind, Location, Source};
+
+use crate::{input, text};
+
+/// The size in bytes of the largest CSV or plain text file that is read.
+const LARGEST_TABLE: u64 = 256 << 20;
 
 /// The numbers of a file, in C order.
 #[derive(Clone, Debug, PartialEq)]
@@ -36,14 +46,15 @@ pub struct Numbers {
     pub values: Values,
     /// The names of the columns, if a text file has a header.
     pub header: Option<Vec<String>>,
-    rows: Option<(Source, Vec<Range<u32>>)>,
+    /// For a text file, all from its first row of numbers on.
+    body: Option<Location>,
 }
 
 impl Numbers {
-    /// Where a row of numbers, counted from 0, stands in a text file.
+    /// Where a row of numbers, counted from 0, stands in a text file. It is searched for, so ask only to report it.
     pub fn location_of_row(&self, row: usize) -> Option<Location> {
-        let (source, rows) = self.rows.as_ref()?;
-        rows.get(row).map(|bytes| source.at(bytes.start as usize..bytes.end as usize))
+        let body = self.body.as_ref()?;
+        cells::rows(body.text()).nth(row).map(|row| cells::locate(body.source(), row))
     }
 }
 
@@ -55,6 +66,21 @@ pub fn read_numbers(path: &Path) -> Result<Numbers, Diagnostic> {
 /// As [`read_numbers`], where the caller may know how many columns to expect.
 ///
 /// That only settles text that could be read in two ways, such as `1,5` on every row. The caller checks the shape.
-pub fn read_numbers_in_columns(path: &Path, _columns: Option<usize>) -> Result<Numbers, Diagnostic> {
-    Err(Diagnostic::error(Kind::Io, format!("reading `{}` is not built yet", path.display())))
+pub fn read_numbers_in_columns(path: &Path, columns: Option<usize>) -> Result<Numbers, Diagnostic> {
+    let mut file = input::open(path)?;
+    let mut start = Vec::new();
+    let peeked = file.by_ref().take(npy::MAGIC.len() as u64).read_to_end(&mut start);
+    peeked.map_err(|error| input::cannot_read(path, &error))?;
+    let whole = start.as_slice().chain(file);
+    let name = input::name_of(path);
+    if start == npy::MAGIC {
+        return npy::parse(&name, &input::read_to_limit(path, whole, npy::LARGEST_FILE)?);
+    }
+    let decoded = text::decode_file(path, &input::read_to_limit(path, whole, LARGEST_TABLE)?)
+        .map_err(|error| error.with_help("save the numbers as CSV, or with `numpy.save`"))?;
+    table::parse(&Source::new(name, decoded.text), columns)
+}
+
+fn too_many_for_memory(name: &str) -> Diagnostic {
+    Diagnostic::error(Kind::Limit, format!("the numbers of `{name}` do not fit in memory")).in_file(name)
 }

@@ -4,7 +4,9 @@ use std::fs::{self, OpenOptions};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use crate::input::folder_of;
+use saltate_diagnostics::{Diagnostic, Kind};
+
+use crate::input::{folder_of, name_of, reason};
 
 /// As many as Linux follows.
 const MOST_LINKS: usize = 40;
@@ -32,6 +34,27 @@ pub fn replace_file(path: &Path, bytes: &[u8]) -> io::Result<()> {
     new.as_file().sync_all()?;
     new.persist(&path)?;
     Ok(())
+}
+
+/// Finds out, without changing anything, whether [`replace_file`] may write here.
+pub fn check_replaceable(path: &Path) -> io::Result<()> {
+    match fs::metadata(path) {
+        // Opening a pipe would wait for its reader, and closing it would end the reading.
+        Ok(found) if !found.is_file() && !found.is_dir() => return Ok(()),
+        Ok(_) => drop(OpenOptions::new().write(true).open(path)?),
+        Err(_) => {}
+    }
+    tempfile::tempfile_in(folder_of(&follow_links(path)?)).map(drop)
+}
+
+/// The error for a file or a folder that could not be written.
+pub fn cannot_write(path: &Path, error: &io::Error) -> Diagnostic {
+    let why = if error.kind() == io::ErrorKind::NotFound && !folder_of(path).exists() {
+        format!("there is no folder `{}`", folder_of(path).display())
+    } else {
+        reason(error)
+    };
+    Diagnostic::error(Kind::Io, format!("cannot write to `{}`: {why}", path.display())).in_file(name_of(path))
 }
 
 /// Unlike `canonicalize`, this also follows a link to a file that is yet to be made.
