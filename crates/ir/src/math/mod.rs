@@ -1,6 +1,31 @@
 //! The elementary functions and the random numbers, written once for all targets.
+//!
+//! Each is written without branches over a small arithmetic trait. On `f64` that text folds constants and is the
+//! interpreter's inner loop; on a [`Builder`](crate::Builder) it becomes the primitives that the JIT and the C++ target
+//! compile. The two give the same bits, NaNs apart.
+
+mod coefficients;
+mod expansion;
+mod exponential;
+mod logarithm;
+mod poisson;
+mod random;
+mod real;
+mod remainder;
+mod trigonometry;
+
+pub use expansion::{expand, expand_scale};
+pub use poisson::poisson;
+use real::{Real, Word};
 
 use crate::{Scalar, Type};
+
+/// Whether a function calls its [`Rare`] routine for the arguments that need it.
+#[derive(Clone, Copy)]
+enum Escapes {
+    Taken,
+    Ignored,
+}
 
 /// A function of one operand whose result is a float.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -37,39 +62,61 @@ impl Math1 {
 
     /// What it computes.
     pub fn evaluate(self, a: Scalar) -> Scalar {
-        let x = a.to_f64();
-        let uniform = (a.to_bits() >> 12) as f64 / (1u64 << 52) as f64;
-        Scalar::Float(match self {
-            Self::Exp => x.exp(),
-            Self::Expm1 => x.exp_m1(),
-            Self::Exprel => {
-                if x == 0.0 {
-                    1.0
-                } else {
-                    x.exp_m1() / x
-                }
-            }
-            Self::InverseExprel => {
-                if x == 0.0 {
-                    1.0
-                } else {
-                    x / x.exp_m1()
-                }
-            }
-            Self::Log => x.ln(),
-            Self::Log1p => x.ln_1p(),
-            Self::Log10 => x.log10(),
-            Self::Sin => x.sin(),
-            Self::Cos => x.cos(),
-            Self::Tan => x.tan(),
-            Self::Sinh => x.sinh(),
-            Self::Cosh => x.cosh(),
-            Self::Tanh => x.tanh(),
-            Self::Arcsin => x.asin(),
-            Self::Arccos => x.acos(),
-            Self::Arctan => x.atan(),
-            Self::Uniform | Self::Normal => uniform,
+        Scalar::Float(match self.operand() {
+            Type::Float => self.apply(a.to_f64(), Escapes::Taken),
+            _ => self.apply(f64::from_bits(a.to_bits()), Escapes::Taken),
         })
+    }
+
+    /// What it computes unless [`is_rare`](Self::is_rare). This has no branch, so a loop over it vectorises.
+    ///
+    /// An integer operand is given as the float with its bits.
+    #[inline(always)]
+    pub fn usual(self, x: f64) -> f64 {
+        self.apply(x, Escapes::Ignored)
+    }
+
+    /// Whether an operand needs a [`Rare`] routine.
+    #[inline(always)]
+    pub fn is_rare(self, x: f64) -> bool {
+        self.escape().is_some() & trigonometry::is_huge(x)
+    }
+
+    #[inline(always)]
+    fn escape(self) -> Option<Rare> {
+        match self {
+            Self::Sin => Some(Rare::Sin),
+            Self::Cos => Some(Rare::Cos),
+            Self::Tan => Some(Rare::Tan),
+            _ => None,
+        }
+    }
+
+    #[inline(always)]
+    fn apply<R: Real>(self, x: R, escapes: Escapes) -> R {
+        let usual = match self {
+            Self::Exp => exponential::exp(x),
+            Self::Expm1 => exponential::expm1(x),
+            Self::Exprel => exponential::exprel(x),
+            Self::InverseExprel => exponential::inverse_exprel(x),
+            Self::Sinh => exponential::sinh(x),
+            Self::Cosh => exponential::cosh(x),
+            Self::Tanh => exponential::tanh(x),
+            Self::Log => logarithm::log(x),
+            Self::Log1p => logarithm::log1p(x),
+            Self::Log10 => logarithm::log10(x),
+            Self::Sin => trigonometry::sin(x),
+            Self::Cos => trigonometry::cos(x),
+            Self::Tan => trigonometry::tan(x),
+            Self::Arcsin => trigonometry::arcsin(x),
+            Self::Arccos => trigonometry::arccos(x),
+            Self::Arctan => trigonometry::arctan(x),
+            Self::Uniform => random::uniform(x.bits()),
+            Self::Normal => random::normal(x.bits()),
+        };
+        let (Some(function), Escapes::Taken) = (self.escape(), escapes) else { return usual };
+        let is_huge = trigonometry::is_huge(x);
+        usual.unless(is_huge, x.rare(function, is_huge, x))
     }
 }
 
@@ -94,12 +141,33 @@ impl Math2 {
 
     /// What it computes.
     pub fn evaluate(self, a: Scalar, b: Scalar) -> Scalar {
-        let (x, y) = (a.to_f64(), b.to_f64());
         match self {
-            Self::Power => x.powf(y).into(),
-            Self::FloorDivide => (x / y).floor().into(),
-            Self::Modulo => (x - y * (x / y).floor()).into(),
-            Self::Random => (a.to_i64() ^ b.to_i64()).into(),
+            Self::Random => Scalar::Integer(random(a.to_bits(), b.to_bits()) as i64),
+            _ => self.apply(a.to_f64(), b.to_f64(), Escapes::Taken).into(),
+        }
+    }
+
+    /// What it computes unless [`is_rare`](Self::is_rare). This has no branch, so a loop over it vectorises.
+    ///
+    /// Integers are given and returned as the floats with their bits.
+    #[inline(always)]
+    pub fn usual(self, a: f64, b: f64) -> f64 {
+        self.apply(a, b, Escapes::Ignored)
+    }
+
+    /// Whether the operands need a [`Rare`] routine.
+    #[inline(always)]
+    pub fn is_rare(self, a: f64, b: f64) -> bool {
+        matches!(self, Self::FloorDivide | Self::Modulo) & remainder::is_huge(a, b)
+    }
+
+    #[inline(always)]
+    fn apply<R: Real>(self, a: R, b: R, escapes: Escapes) -> R {
+        match self {
+            Self::Power => logarithm::power(a, b),
+            Self::FloorDivide => remainder::divide(a, b, escapes).0,
+            Self::Modulo => remainder::divide(a, b, escapes).1,
+            Self::Random => random::random(a.bits(), b.bits()).real(),
         }
     }
 }
@@ -138,13 +206,43 @@ impl Rare {
             Self::Cos => x.cos().into(),
             Self::Tan => x.tan().into(),
             Self::Fmod => (x % b.to_f64()).into(),
-            Self::Poisson => (x as i64).into(),
+            Self::Poisson => poisson(x, b.to_bits()).into(),
         }
     }
 }
 
 /// What [`Binary::Scale`](crate::Binary::Scale) computes.
+#[inline(always)]
 pub fn scale(x: f64, exponent: f64) -> f64 {
-    let half = (exponent / 2.0).floor();
-    x * half.exp2() * (exponent - half).exp2()
+    exponential::scale_in_halves(x, exponent + exponential::SCALE_ROUNDER)
+}
+
+/// What [`Math1::Exp`] computes.
+#[inline(always)]
+pub fn exp(x: f64) -> f64 {
+    exponential::exp(x)
+}
+
+/// What [`Math1::Log`] computes.
+#[inline(always)]
+pub fn log(x: f64) -> f64 {
+    logarithm::log(x)
+}
+
+/// What [`Math1::Log1p`] computes.
+#[inline(always)]
+pub fn log1p(x: f64) -> f64 {
+    logarithm::log1p(x)
+}
+
+/// What [`Math1::Uniform`] computes.
+#[inline(always)]
+pub fn uniform(bits: u64) -> f64 {
+    random::uniform(bits)
+}
+
+/// What [`Math2::Random`] computes.
+#[inline(always)]
+pub fn random(key: u64, position: u64) -> u64 {
+    random::random(key, position)
 }
