@@ -66,3 +66,28 @@ fn similar_file(path: &Path) -> Option<String> {
     let similar = with_ending.or_else(|| nearest(wanted, names()))?;
     Some(format!("did you mean `{}`?", path.with_file_name(similar).display()))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_endless_or_huge_file_meets_the_limit() {
+        let error = read_to_limit(Path::new("pipe"), io::repeat(b'1'), 1 << 20).unwrap_err();
+        assert_eq!((error.kind(), error.message()), (Kind::Limit, "`pipe` is larger than the limit of 1 MiB"));
+        let file = tempfile::NamedTempFile::new().unwrap();
+        file.as_file().set_len(crate::text::LARGEST_FILE + 1).unwrap();
+        assert_eq!(crate::text::read(file.path()).unwrap_err().kind(), Kind::Limit);
+    }
+
+    #[test]
+    fn a_wrong_path_is_explained() {
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::write(folder.path().join("model.toml"), "").unwrap();
+        for slip in ["model", "modle.toml"] {
+            let error = crate::text::read(&folder.path().join(slip)).unwrap_err();
+            assert!(error.help().unwrap().ends_with("model.toml`?"), "{error}");
+        }
+        assert!(crate::read_numbers(folder.path()).unwrap_err().message().ends_with("it is a folder"));
+    }
+}

@@ -71,13 +71,18 @@ pub fn read_numbers_in_columns(path: &Path, columns: Option<usize>) -> Result<Nu
     let mut start = Vec::new();
     let peeked = file.by_ref().take(npy::MAGIC.len() as u64).read_to_end(&mut start);
     peeked.map_err(|error| input::cannot_read(path, &error))?;
-    let whole = start.as_slice().chain(file);
+    let limit = if start == npy::MAGIC { npy::LARGEST_FILE } else { LARGEST_TABLE };
+    parse_numbers(path, &input::read_to_limit(path, start.as_slice().chain(file), limit)?, columns)
+}
+
+/// As [`read_numbers_in_columns`], for the bytes of a file. The path only names it in diagnostics.
+pub fn parse_numbers(path: &Path, bytes: &[u8], columns: Option<usize>) -> Result<Numbers, Diagnostic> {
     let name = input::name_of(path);
-    if start == npy::MAGIC {
-        return npy::parse(&name, &input::read_to_limit(path, whole, npy::LARGEST_FILE)?);
+    if bytes.starts_with(npy::MAGIC) {
+        return npy::parse(&name, bytes);
     }
-    let decoded = text::decode_file(path, &input::read_to_limit(path, whole, LARGEST_TABLE)?)
-        .map_err(|error| error.with_help("save the numbers as CSV, or with `numpy.save`"))?;
+    let help = "save the numbers as CSV, or with `numpy.save`";
+    let decoded = text::decode_file(path, bytes).map_err(|error| error.with_help(help))?;
     table::parse(&Source::new(name, decoded.text), columns)
 }
 

@@ -2,6 +2,13 @@
 
 use saltate_units::{Dimension, best_unit};
 
+/// The scale and name of the unit to show a value in, with symbols where a model has to spell the unit out.
+pub(crate) fn unit_for(value: f64, dimension: Dimension) -> (f64, String) {
+    let (scale, name) = best_unit(value, dimension);
+    let symbols = [("second", "s"), ("volt", "V"), ("amp", "A"), ("siemens", "S"), ("**2", "²"), ("**3", "³")];
+    (scale, symbols.iter().fold(name, |name, (word, symbol)| name.replace(word, symbol)))
+}
+
 /// A range of SI values, and how it is labelled.
 pub(crate) struct Axis {
     low: f64,
@@ -13,7 +20,7 @@ pub(crate) struct Axis {
 impl Axis {
     /// An axis from `low` to a larger `high`, with about `ticks` ticks.
     pub(crate) fn new(name: &str, dimension: Dimension, low: f64, high: f64, ticks: usize) -> Self {
-        let (scale, unit) = best_unit(low.abs().max(high.abs()), dimension);
+        let (scale, unit) = unit_for(low.abs().max(high.abs()), dimension);
         let label = if unit.is_empty() { name.to_owned() } else { format!("{name} ({unit})") };
         let step = round_step((high - low) / scale / ticks as f64);
         Self { low, high, label, ticks: multiples(low / scale, high / scale, step, scale) }
@@ -78,6 +85,7 @@ mod tests {
     fn ticks_are_round_in_readable_units() {
         assert_eq!(shown(&Axis::around("v", Dimension::VOLT, -0.07, -0.05)), "v (mV): −70 −65 −60 −55 −50");
         assert_eq!(shown(&Axis::new("t", Dimension::SECOND, 0.0, 0.3, 3)), "t (ms): 0 100 200 300");
+        assert_eq!(shown(&Axis::new("t", Dimension::SECOND, 0.0, 2.0, 2)), "t (s): 0 1 2");
         assert_eq!(shown(&Axis::around("x", Dimension::NONE, 0.0, 0.0)), "x: −1.0 −0.5 0 0.5 1.0");
         assert_eq!(shown(&Axis::around("x", Dimension::NONE, 0.0, 7e299)), "x: 0 2e299 4e299 6e299");
         assert_eq!([shown(&Axis::indices(1)), shown(&Axis::indices(3))], ["index: 0", "index: 0 1 2"]);

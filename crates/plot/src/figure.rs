@@ -1,8 +1,8 @@
 //! Panels stacked above one time axis, with their frames, titles and legends.
 
-use saltate_units::{Dimension, best_unit};
+use saltate_units::Dimension;
 
-use crate::axis::Axis;
+use crate::axis::{Axis, unit_for};
 use crate::font::Font;
 use crate::scene::{Anchor, Color, Point, Rect, Scene, Shape, Text};
 
@@ -34,7 +34,7 @@ pub(crate) struct Figure<'a> {
 /// What is written above a panel.
 pub(crate) struct Heading {
     pub(crate) name: String,
-    pub(crate) remark: String,
+    pub(crate) remark: (String, Color),
     pub(crate) legend: Vec<(String, Color)>,
 }
 
@@ -72,7 +72,7 @@ impl<'a> Figure<'a> {
 
     /// A number of steps as a time to three digits, such as `3.2 ms`.
     pub(crate) fn time_text(&self, steps: u64) -> String {
-        let (scale, unit) = best_unit(self.seconds(steps), Dimension::SECOND);
+        let (scale, unit) = unit_for(self.seconds(steps), Dimension::SECOND);
         let value = self.seconds(steps) / scale;
         format!("{} {unit}", format!("{value:.2e}").parse().unwrap_or(value))
     }
@@ -108,7 +108,7 @@ impl<'a> Figure<'a> {
             self.text(text, (*x, place.bottom + BELOW_PANEL - 1.0), Anchor::Middle, TICK_SIZE, Color::FAINT_INK);
         }
         let label = self.font.fit(&panel.axis.label, LABEL_SIZE, height + ABOVE_PANEL);
-        self.text(&label, (20.0, top + height / 2.0), Anchor::Upwards, LABEL_SIZE, Color::INK);
+        self.text(&label, (24.0, top + height / 2.0), Anchor::Upwards, LABEL_SIZE, Color::INK);
         self.heading(&heading, top - 8.0);
         (self.bottom, self.has_panels) = (place.bottom + BELOW_PANEL, true);
     }
@@ -129,13 +129,13 @@ impl<'a> Figure<'a> {
         Scene { width: WIDTH, height: baseline + 14.0, shapes: self.shapes }
     }
 
-    fn heading(&mut self, Heading { name, remark, legend }: &Heading, baseline: f32) {
+    fn heading(&mut self, Heading { name, remark: (remark, ink), legend }: &Heading, baseline: f32) {
         const SWATCH: f32 = 14.0;
         const GAP: f32 = 12.0;
         let name = self.font.fit(name, HEADING_SIZE, 240.0);
         let remark_left = LEFT + self.font.width(&name, HEADING_SIZE) + GAP;
         self.text(&name, (LEFT, baseline), Anchor::Start, HEADING_SIZE, Color::INK);
-        self.text(remark, (remark_left, baseline), Anchor::Start, TICK_SIZE, Color::FAINT_INK);
+        self.text(remark, (remark_left, baseline), Anchor::Start, TICK_SIZE, *ink);
         let room =
             (RIGHT - remark_left - self.font.width(remark, TICK_SIZE)) / legend.len() as f32 - SWATCH - 2.0 * GAP;
         let mut right = RIGHT;
@@ -160,11 +160,6 @@ impl<'a> Figure<'a> {
             }));
         }
     }
-}
-
-/// Small, centred text within a panel.
-pub(crate) fn remark(text: String, at: Point, color: Color) -> Shape {
-    Shape::Text(Text { text, at, anchor: Anchor::Middle, size: LABEL_SIZE, color })
 }
 
 /// `1 spike`, or `12,345 spikes`.

@@ -50,7 +50,7 @@ impl Spikes {
             counted(self.size as u64, "cell"),
             if is_shaded { ", darker where denser" } else { "" }
         );
-        let heading = Heading { name: self.group.clone(), remark, legend: Vec::new() };
+        let heading = Heading { name: self.group.clone(), remark: (remark, Color::FAINT_INK), legend: Vec::new() };
         let height = (40.0 + 48.0 * (self.size.max(1) as f32).log10()).round().min(MOST_ROWS as f32);
         figure.add_panel(heading, height, Axis::indices(self.size), |panel| {
             vec![if is_shaded { self.shading(panel, color) } else { self.marks(panel, color) }]
@@ -114,22 +114,30 @@ pub(crate) fn draw(groups: &[Spikes], figure: &mut Figure<'_>) {
     let axis = Axis::new("rate", Dimension::HERTZ, 0.0, if highest > 0.0 { 1.08 * highest } else { 1.0 }, 3);
     let legend = groups.iter().zip(PALETTE).map(|(group, color)| (group.group.clone(), color)).collect();
     let remark = format!("per cell, in bins of {}", figure.time_text(bin));
-    figure.add_panel(Heading { name: "population rate".into(), remark, legend }, 100.0, axis, |panel| {
-        let mut shapes = Vec::new();
-        for (rates, color) in rates.iter().zip(PALETTE) {
-            let ends = rates.iter().skip(1).map(|&(step, _)| panel.x(step as f64)).chain([panel.place.right]);
-            let stairs: Vec<_> = rates
-                .iter()
-                .zip(ends)
-                .flat_map(|(&(step, rate), end)| [(panel.x(step as f64), panel.y(rate)), (end, panel.y(rate))])
-                .collect();
-            let Rect { left, right, bottom, .. } = panel.place;
-            let outlines = vec![[&stairs[..], &[(right, bottom), (left, bottom)]].concat()];
-            shapes.push(Shape::Areas { outlines, color: color.with_opacity(36) });
-            shapes.push(Shape::Lines { runs: vec![stairs], width: 1.1, color });
-        }
-        shapes
-    });
+    figure.add_panel(
+        Heading { name: "population rate".into(), remark: (remark, Color::FAINT_INK), legend },
+        100.0,
+        axis,
+        |panel| {
+            let mut shapes = Vec::new();
+            for (rates, color) in rates.iter().zip(PALETTE) {
+                let ends = rates.iter().skip(1).map(|&(step, _)| panel.x(step as f64)).chain([panel.place.right]);
+                let stairs: Vec<_> = rates
+                    .iter()
+                    .zip(ends)
+                    .flat_map(|(&(step, rate), end)| [(panel.x(step as f64), panel.y(rate)), (end, panel.y(rate))])
+                    .collect();
+                // Several fills would mix into mud.
+                if groups.len() == 1 {
+                    let Rect { left, right, bottom, .. } = panel.place;
+                    let outlines = vec![[&stairs[..], &[(right, bottom), (left, bottom)]].concat()];
+                    shapes.push(Shape::Areas { outlines, color: color.with_opacity(36) });
+                }
+                shapes.push(Shape::Lines { runs: vec![stairs], width: 1.1, color });
+            }
+            shapes
+        },
+    );
 }
 
 #[cfg(test)]

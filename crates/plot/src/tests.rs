@@ -7,7 +7,7 @@ fn svg(plot: &Plot, end: f64) -> String {
     String::from_utf8(plot.render(end, Format::Svg).unwrap()).unwrap()
 }
 
-/// The stretches of pixel columns, as fractions of the time axis, where a row through the first panel has its colour.
+/// Where the first group's colour begins and ends in a row of pixels, as fractions of the time axis.
 fn inked(plot: &Plot, end: f64, y: u32) -> Vec<f32> {
     let image = Pixmap::decode_png(&plot.render(end, Format::Png).unwrap()).unwrap();
     let is_inked = |x: u32| image.pixel(x, y).is_some_and(|p| Color(p.red(), p.green(), p.blue(), 0xff) == PALETTE[0]);

@@ -4,7 +4,7 @@ use saltate_units::Dimension;
 
 use crate::axis::Axis;
 use crate::bins::{Bins, Summary};
-use crate::figure::{Figure, Heading, Panel, remark};
+use crate::figure::{Figure, Heading, Panel};
 use crate::scene::{Color, PALETTE, Point, Rect, Shape};
 
 /// Where more indices are recorded than there are colours, this many get a line, over the range of them all.
@@ -96,10 +96,11 @@ impl Trace {
         let axis = Axis::around(&self.variable, self.dimension, low, high);
         let has_band = self.lines.len() < self.recorded;
         let band_color = Color::FRAME.with_opacity(80);
-        let mut legend: Vec<_> = self.lines.iter().map(|(_, index)| index.to_string()).zip(PALETTE).collect();
+        let mut legend: Vec<_> = self.lines.iter().map(|(_, index)| format!("[{index}]")).zip(PALETTE).collect();
         legend.extend(has_band.then(|| (format!("range of all {}", self.recorded), band_color)));
         let alarm = self.first_broken_step.map(|step| format!("NaN or infinite, first at {}", figure.time_text(step)));
-        let heading = Heading { name: format!("{}.{}", self.group, self.variable), remark: String::new(), legend };
+        let remark = (alarm.unwrap_or_default(), Color::ALARM);
+        let heading = Heading { name: format!("{}.{}", self.group, self.variable), remark, legend };
         figure.add_panel(heading, 130.0, axis, |panel| {
             let mut shapes = Vec::new();
             if has_band {
@@ -109,13 +110,11 @@ impl Trace {
             for line in (0..self.lines.len()).rev() {
                 shapes.push(Shape::Lines { runs: self.line(line + 1, panel), width: 1.1, color: PALETTE[line] });
             }
-            if let Some(alarm) = alarm {
+            if whole.is_broken {
                 shapes.push(Shape::Areas {
                     outlines: self.broken_stretches(panel),
                     color: Color::ALARM.with_opacity(22),
                 });
-                let Rect { left, top, right, .. } = panel.place;
-                shapes.push(remark(alarm, ((left + right) / 2.0, top + 16.0), Color::ALARM));
             }
             shapes
         });

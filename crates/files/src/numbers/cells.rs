@@ -124,5 +124,5 @@ pub(super) fn is_missing(cell: &str) -> bool {
 /// Whether a cell is a number, a spoilt one or a missing one, and so no column's name.
 pub(super) fn is_meant_as_number(cell: &str) -> bool {
     let from_first_sign = cell.trim_start_matches(|c: char| !c.is_alphanumeric());
-    from_first_sign.starts_with(is_digit) || read(cell).is_some() || is_missing(cell)
+    from_first_sign.starts_with(char::is_numeric) || read(cell).is_some() || is_missing(cell)
 }

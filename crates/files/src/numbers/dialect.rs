@@ -2,7 +2,7 @@
 
 use saltate_diagnostics::{Diagnostic, Kind, Source};
 
-use super::cells::{self, Separator, Splitter};
+use super::cells::{self, Cell, Separator, Splitter};
 
 /// How a text lays out its numbers.
 pub(super) struct Dialect<'a> {
@@ -41,8 +41,9 @@ pub(super) fn detect(source: &Source, expected_columns: Option<usize>) -> Result
     let mut splitter = Splitter::new(separator);
     let columns = splitter.cells(first).count();
     let mut spoilt_from = None;
-    for row in cells::rows(&text[..start]) {
-        spoilt_from = is_spoilt_row(&mut splitter, row, columns).then(|| spoilt_from.unwrap_or(row));
+    for (above, row) in cells::rows(&text[..start]).enumerate() {
+        let is_spoilt = is_spoilt_row(&mut splitter, row, columns) || columns == 1 && is_remarked_number(row, above);
+        spoilt_from = is_spoilt.then(|| spoilt_from.unwrap_or(row));
     }
     start = spoilt_from.map_or(start, |row| cells::locate(source, row).bytes().start);
     let header = heading.and_then(|heading| names(&mut splitter, heading, columns));
@@ -59,7 +60,14 @@ fn is_spoilt_row(splitter: &mut Splitter, row: &str, columns: usize) -> bool {
         count += 1;
         numbers += usize::from(cells::is_meant_as_number(cell));
     }
-    numbers > 0 && count == columns || numbers * 2 > count && count > 1
+    let begins_with_number = splitter.cells(row).next().and_then(cells::read).is_some();
+    begins_with_number || numbers > 0 && count == columns || numbers * 2 > count && count > 1
+}
+
+/// Tells `about 0.5` from a title such as `Trial 3`, which has a whole number and no row above it.
+fn is_remarked_number(row: &str, rows_above: usize) -> bool {
+    let mut numbers = row.split_whitespace().filter_map(cells::read);
+    numbers.any(|number| matches!(number, Cell::Float(_)) || rows_above > 0)
 }
 
 /// The line that may name the columns: the last above the numbers, or else a comment there, as NumPy writes it.

@@ -42,7 +42,6 @@ pub(super) fn parse(source: &Source, expected_columns: Option<usize>) -> Result<
         }
         rows += 1;
     }
-    // Semicolons are the sign of a place where commas are decimal.
     let has_semicolons = splitter.separator == Separator::Semicolon && body.contains(';');
     marks.check(table, has_semicolons)?;
     let shape = if columns == 1 { vec![rows] } else { vec![rows, columns] };
@@ -68,38 +67,45 @@ fn push(values: &mut Values, cell: Cell) -> Result<(), TryReserveError> {
     }
 }
 
-/// The first cells with each decimal mark, which show whether one of the marks might group thousands.
+/// What the cells of a file show of their decimal marks.
 #[derive(Default)]
 struct DecimalMarks<'a> {
-    point: Option<&'a str>,
-    comma: Option<&'a str>,
-    comma_is_decimal: bool,
+    point: Mark<'a>,
+    comma: Mark<'a>,
+}
+
+#[derive(Default)]
+struct Mark<'a> {
+    first_cell: Option<&'a str>,
+    /// Whether in some cell it cannot be grouping thousands.
+    is_decimal: bool,
 }
 
 impl<'a> DecimalMarks<'a> {
     fn note(&mut self, cell: &'a str) {
-        if let Some((whole, fraction)) = cell.split_once(',') {
-            let whole = whole.trim_start_matches(['+', '-']);
-            let groups =
-                whole.len() <= 3 && !whole.starts_with('0') && fraction.len() == 3 && fraction.chars().all(is_digit);
-            self.comma_is_decimal |= !groups;
-            self.comma.get_or_insert(cell);
-        } else if self.point.is_none() && cell.contains('.') {
-            self.point = Some(cell);
-        }
+        let Some((whole, fraction)) = cell.split_once(['.', ',']) else { return };
+        let mark = if cell[whole.len()..].starts_with('.') { &mut self.point } else { &mut self.comma };
+        let whole = whole.trim_start_matches(['+', '-']);
+        let could_lead = (1..=3).contains(&whole.len()) && !whole.starts_with('0');
+        mark.is_decimal |= !(could_lead && fraction.len() == 3 && fraction.chars().all(is_digit));
+        mark.first_cell.get_or_insert(cell);
     }
 
+    /// Semicolons are the sign of a country where commas are decimal, and points group thousands.
     fn check(&self, table: Table<'_>, has_semicolons: bool) -> Result<(), Diagnostic> {
-        let error = match (self.comma, self.point) {
+        let error = match (self.comma.first_cell, self.point.first_cell) {
             (Some(comma), Some(point)) => table
                 .cell_error(comma, "with a comma, where other numbers have a point")
                 .with_label(cells::locate(table.source, point), "a point"),
-            (Some(comma), None) if !self.comma_is_decimal && !has_semicolons => {
+            (Some(comma), None) if !self.comma.is_decimal && !has_semicolons => {
                 table.cell_error(comma, "whose comma could be decimal or could group thousands")
+            }
+            (None, Some(point)) if !self.point.is_decimal && has_semicolons => {
+                table.cell_error(point, "whose point could be decimal or could group thousands")
             }
             _ => return Ok(()),
         };
-        Err(error.with_help("write numbers with a decimal point, and nothing between the thousands"))
+        Err(error.with_help("write decimal points, commas between cells, and nothing between the thousands"))
     }
 }
 
@@ -235,6 +241,11 @@ mod tests {
             ("1;1.234,5", "nothing between its thousands"),
             ("1;1.234\n2;0,5", "row 2 has `0,5`, with a comma"),
             ("1,\"1,234\"", "could group thousands"),
+            ("1;2.000", "whose point could be decimal"),
+            ("I\nabout 5\n1", "row 2 has `about 5`"),
+            ("about 0.5\n1", "row 1 has `about 0.5`"),
+            ("０．５\n1", "write `0.5`"),
+            ("1,a,b\n3,4.5", "row 1 has `a`"),
             ("1\n1e999", "too large for a float"),
             ("1\ntrue", "mixes numbers"),
             ("i,t\n", "has no numbers"),

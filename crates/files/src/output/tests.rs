@@ -160,3 +160,21 @@ fn rows_stream_in_pieces() {
     assert_eq!(read("b.npy"), (vec![2], Values::Boolean(vec![true, false])));
     assert_eq!(read("c.npy"), (vec![5, 0], Values::Float(vec![])));
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_full_disk_is_reported_and_cannot_be_committed() {
+    let out = tempfile::tempdir().unwrap();
+    run(out.path(), &["v.npy"], 1.0);
+    let before = tree(out.path());
+    let folder = OutputFolder::open(out.path()).unwrap();
+    let mut writer = folder.create_npy("v.npy", None).unwrap();
+    let (partial, kept) = (folder.staging_path().join("v.part"), folder.staging_path().join("kept"));
+    fs::rename(&partial, &kept).unwrap();
+    std::os::unix::fs::symlink("/dev/full", &partial).unwrap();
+    assert!(writer.append(&[0.0; 10_000]).unwrap_err().message().ends_with("v.npy`: no space left on device"));
+    // Room comes back, but what was lost does not.
+    fs::rename(&kept, &partial).unwrap();
+    assert!(writer.finish(10_000).is_err() && folder.commit(&manifest(&["v.npy"])).is_err());
+    assert_eq!(tree(out.path()), before);
+}

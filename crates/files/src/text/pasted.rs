@@ -1,5 +1,7 @@
 //! The ASCII for characters that come with text pasted from a paper.
 
+const DIGITS: [&str; 10] = ["0", "1", "2", "3", "4", "5", "6", "7", "8", "9"];
+
 /// What to type in place of a typographic character. It is empty for one that should just be deleted.
 pub fn pasted_spelling(c: char) -> Option<&'static str> {
     Some(match c {
@@ -42,7 +44,9 @@ pub fn pasted_spelling(c: char) -> Option<&'static str> {
         '⁷' => "**7",
         '⁸' => "**8",
         '⁹' => "**9",
-        '₀'..='₉' => ["0", "1", "2", "3", "4", "5", "6", "7", "8", "9"][c as usize - '₀' as usize],
+        '₀'..='₉' => DIGITS[c as usize - '₀' as usize],
+        '０'..='９' => DIGITS[c as usize - '０' as usize],
+        '．' => ".",
         'ﬀ' => "ff",
         'ﬁ' => "fi",
         'ﬂ' => "fl",

@@ -4,15 +4,15 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 
 use crate::scene::{Anchor, Color, Point, Rect, Scene, Shape, Text};
 
+const NAMESPACES: &str = r#"xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink""#;
+
 /// Text is measured in the first of these. The second is about as wide.
 const FONTS: &str = "DejaVu Sans, Verdana, sans-serif";
 
 pub(crate) fn svg(Scene { width, height, shapes }: &Scene) -> Option<Vec<u8>> {
     let size = format!(r#"width="{width}" height="{height}""#);
     let mut lines = vec![
-        format!(
-            r#"<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" {size} viewBox="0 0 {width} {height}" font-family="{FONTS}">"#
-        ),
+        format!(r#"<svg {NAMESPACES} {size} viewBox="0 0 {width} {height}" font-family="{FONTS}">"#),
         format!(r#"<rect {size} fill="white"/>"#),
     ];
     for shape in shapes {
