@@ -12,6 +12,8 @@ mod poisson;
 mod random;
 mod real;
 mod remainder;
+#[cfg(test)]
+mod tests;
 mod trigonometry;
 
 pub use expansion::{expand, expand_scale};
