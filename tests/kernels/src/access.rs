@@ -1,0 +1,153 @@
+//! Storages, windows, indices, tables and selections.
+
+use std::sync::Arc;
+
+use saltate_ir::{Binary, Builder, Comparison, Math1, Op, Storage, Table, Target, Type, Unary, Usage, Value};
+
+use crate::column::{STORAGES, awkward};
+use crate::{Case, Column, Run, Span, agree, array};
+
+fn case(name: &str, build: impl Fn(&mut Builder, Value)) -> Case {
+    let build = |builder: &mut Builder| {
+        let element = builder.push(Op::Element);
+        build(builder, element);
+    };
+    Case::new(name, Usage::default(), build).with_assorted_runs()
+}
+
+/// A value that depends on both operands and on their order.
+fn mix(b: &mut Builder, old: Value, new: Value) -> Value {
+    if b.ty(old) == Type::Boolean {
+        let flipped = b.unary(Unary::Not, old);
+        return b.select(new, flipped, old);
+    }
+    b.subtract(new, old)
+}
+
+fn storage_cases(storage: Storage) -> [Case; 5] {
+    let wide = Storage::of(storage.ty());
+    let mut narrowing = case(&format!("{storage} rounds what it stores"), |b, element| {
+        let value = b.load(&array(0, wide), element);
+        b.store(&array(1, storage), element, value);
+        let again = b.load(&array(1, storage), element);
+        b.store(&array(2, wide), element, again);
+    });
+    let values = awkward(storage.ty());
+    let columns = [wide, storage, wide].map(|storage| Column::new(storage, values.clone()));
+    narrowing.runs.push(Run::new(columns.to_vec(), Span::Range(0..values.len())));
+    let update = case(&format!("{storage} is updated in place"), |b, element| {
+        let zero = b.constant(0);
+        let (old, shared) = (b.load(&array(0, storage), element), b.load(&array(2, storage), zero));
+        let new = mix(b, old, shared);
+        b.store(&array(0, storage), element, new);
+    });
+    let gather = case(&format!("{storage} is gathered, also out of range"), |b, element| {
+        for (k, indices) in [Storage::I64, Storage::U32, Storage::I32].into_iter().enumerate() {
+            let index = b.load(&array(1 + k, indices), element);
+            let value = b.load(&array(0, storage), index);
+            b.store(&array(4 + k, wide), element, value);
+        }
+    });
+    let scatter = case(&format!("{storage} is scattered, with repeats"), |b, element| {
+        let (index, weight) = (b.load(&array(0, Storage::I32), element), b.load(&array(1, wide), element));
+        let old = b.load(&array(2, storage), index);
+        let new = mix(b, old, weight);
+        b.store(&array(2, storage), index, new);
+    });
+    let total = case(&format!("{storage} holds a running total"), |b, element| {
+        let zero = b.constant(0);
+        let (old, term) = (b.load(&array(0, storage), zero), b.load(&array(1, wide), element));
+        let new = mix(b, old, term);
+        b.store(&array(0, storage), zero, new);
+        b.store(&array(2, wide), element, old);
+    });
+    [narrowing, update, gather, scatter, total]
+}
+
+fn aliasing_cases() -> [Case; 3] {
+    let float = |position| array(position, Storage::F64);
+    let neighbour = case("an element sees the store of the one before", |b, element| {
+        let one = b.constant(1);
+        let before = b.subtract(element, one);
+        let (previous, own) = (b.load(&float(0), before), b.load(&float(0), element));
+        let new = b.binary(Binary::Min, previous, own);
+        b.store(&float(0), element, new);
+    });
+    let both_sides = case("two indices reach one array", |b, element| {
+        let [i, j] = [0, 1].map(|position| b.load(&array(position, Storage::U32), element));
+        for (from, to) in [(i, j), (j, i), (i, i)] {
+            let (x, y) = (b.load(&float(2), from), b.load(&float(2), to));
+            let new = b.subtract(y, x);
+            b.store(&float(2), to, new);
+            b.store(&float(3), element, x);
+        }
+    });
+    let plastic = case("a synapse decays, adds to its target, and learns from it", |b, element| {
+        let (j, trace) = (b.load(&array(0, Storage::U32), element), b.load(&float(1), element));
+        let decayed = b.math1(Math1::Exp, trace);
+        let (weight, old) = (b.load(&float(2), element), b.load(&float(3), j));
+        let new = b.add(old, weight);
+        b.store(&float(3), j, new);
+        let learned = b.fma(decayed, trace, weight);
+        b.store(&float(2), element, learned);
+        b.store(&float(1), element, decayed);
+        let seen = b.multiply(new, decayed);
+        b.store(&float(4), element, seen);
+    });
+    [neighbour, both_sides, plastic]
+}
+
+fn selection_cases() -> Vec<Case> {
+    let mut cases = Vec::new();
+    for (name, limit) in [("few", 3.3), ("half", 0.5), ("most", -2.3)] {
+        cases.push(case(&format!("{name} are selected"), |b, element| {
+            let (old, limit) = (b.load(&array(0, Storage::F64), element), b.constant(limit));
+            let new = b.negate(old);
+            b.store(&array(0, Storage::F64), element, new);
+            let above = b.compare(Comparison::Less, limit, old);
+            b.select_elements(above);
+        }));
+    }
+    for all in [false, true] {
+        cases.push(case(&format!("the selection is always {all}"), |b, _| {
+            let all = b.constant(all);
+            b.select_elements(all);
+        }));
+    }
+    for shared in [false, true] {
+        cases.push(case(&format!("the selection is loaded (shared: {shared})"), |b, element| {
+            let index = if shared { b.constant(0) } else { element };
+            let flag = b.load(&array(0, Storage::Bool), index);
+            b.select_elements(flag);
+        }));
+    }
+    cases
+}
+
+fn other_cases() -> [Case; 3] {
+    let nothing = case("nothing is done", |_, _| {});
+    let context = case("the element, the step and the seed are stored", |b, element| {
+        for (position, value) in [element, b.push(Op::Step), b.push(Op::Seed)].into_iter().enumerate() {
+            let float = b.cast(value, Type::Float);
+            b.store(&array(position, Storage::I64), element, value);
+            b.store(&array(3 + position, Storage::F64), element, float);
+        }
+    });
+    let tables = case("tables are looked up, also out of range", |b, element| {
+        let zero = b.constant(0);
+        let (each, shared) = (b.load(&array(0, Storage::I64), element), b.load(&array(1, Storage::I64), zero));
+        for (k, (len, index)) in [(1, each), (23, each), (23, shared), (300, element)].into_iter().enumerate() {
+            let values = (0..len).map(|at| f64::from(at) / 7.0 - 1.0).collect();
+            let value = b.lookup(&Arc::new(Table { name: format!("table{k}"), values }), index);
+            b.store(&array(2 + k, Storage::F64), element, value);
+        }
+    });
+    [nothing, context, tables]
+}
+
+/// Loads, stores, lookups and selections act as in one loop over the elements, and touch nothing else.
+pub fn every_way_to_reach_an_array_agrees(target: &dyn Target) {
+    let mut cases: Vec<Case> = STORAGES.into_iter().flat_map(storage_cases).collect();
+    cases.extend(aliasing_cases().into_iter().chain(selection_cases()).chain(other_cases()));
+    agree(target, &cases);
+}
