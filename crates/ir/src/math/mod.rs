@@ -73,7 +73,8 @@ impl Math1 {
     /// What it computes unless [`is_rare`](Self::is_rare). This has no branch, so a loop over it vectorises.
     ///
     /// An integer operand is given as the float with its bits.
-    #[inline(always)]
+    // Without optimisation, each call would hold a copy of every function.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn usual(self, x: f64) -> f64 {
         self.apply(x, Escapes::Ignored)
     }
@@ -152,7 +153,8 @@ impl Math2 {
     /// What it computes unless [`is_rare`](Self::is_rare). This has no branch, so a loop over it vectorises.
     ///
     /// Integers are given and returned as the floats with their bits.
-    #[inline(always)]
+    // Without optimisation, each call would hold a copy of every function.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn usual(self, a: f64, b: f64) -> f64 {
         self.apply(a, b, Escapes::Ignored)
     }
