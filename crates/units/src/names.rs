@@ -3,7 +3,7 @@
 //! A name is an optional prefix, a stem and an optional power: `mvolt`, `um2`. It is taken apart
 //! when asked for, so there is no table to build.
 
-use crate::{Dimension, Exponent};
+use crate::{Dimension, Exponent, units};
 
 /// What a name stands for: a size in SI units and a dimension.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -151,20 +151,8 @@ fn power_of_ten(n: i32) -> f64 {
 
 /// The physical constant of this name, such as `faraday_constant`, with its CODATA 2014 value.
 pub fn constant_named(name: &str) -> Option<Unit> {
-    let (scale, powers) = match name {
-        "avogadro_constant" => (6.022140857e23, [0, 0, 0, 0, 0, -1, 0]),
-        "boltzmann_constant" => (1.38064852e-23, [2, 1, -2, 0, -1, 0, 0]),
-        "electric_constant" => (8.854187817e-12, [-3, -1, 4, 2, 0, 0, 0]),
-        "electron_mass" => (9.10938356e-31, [0, 1, 0, 0, 0, 0, 0]),
-        "elementary_charge" => (1.6021766208e-19, [0, 0, 1, 1, 0, 0, 0]),
-        "faraday_constant" => (96485.33289, [0, 0, 1, 1, 0, -1, 0]),
-        "gas_constant" => (8.3144598, [2, 1, -2, 0, -1, -1, 0]),
-        "magnetic_constant" => (4.0 * std::f64::consts::PI * 1e-7, [1, 1, -2, -2, 0, 0, 0]),
-        "molar_mass_constant" => (1e-3, [0, 1, 0, 0, 0, -1, 0]),
-        "zero_celsius" => (273.15, [0, 0, 0, 0, 1, 0, 0]),
-        _ => return None,
-    };
-    Some(Unit { scale, dimension: Dimension::from_integers(powers) })
+    let &(_, constant) = units::PHYSICAL_CONSTANTS.iter().find(|&&(known, _)| known == name)?;
+    Some(Unit { scale: constant.si(), dimension: constant.dimension() })
 }
 
 /// The names worth suggesting for a misspelt unit: those with no prefix, and the short ones.
