@@ -1,0 +1,53 @@
+//! Calling kernels.
+
+use saltate_ir::{Array, Call, Code, Elements, Fault, Scratch};
+use saltate_plan::KernelId;
+
+/// What all the calls of a run have in common.
+#[derive(Clone, Copy)]
+pub(crate) struct Runner<'a> {
+    pub code: &'a dyn Code,
+    pub seed: u64,
+}
+
+/// The memory that one thread's calls work in.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Desk {
+    scratch: Scratch,
+    /// Stays empty: it is lent to the kernels that select nothing.
+    unselected: Vec<u32>,
+}
+
+impl Runner<'_> {
+    /// Runs a kernel that selects nothing.
+    #[inline]
+    pub fn run(
+        self,
+        kernel: KernelId,
+        arrays: &mut [Array<'_>],
+        elements: Elements<'_>,
+        step: u64,
+        desk: &mut Desk,
+    ) -> Result<(), Fault> {
+        if elements.is_empty() {
+            return Ok(());
+        }
+        let (selected, scratch) = (&mut desk.unselected, &mut desk.scratch);
+        self.code.run(kernel, Call { arrays, elements, step: step as i64, seed: self.seed, selected, scratch })
+    }
+
+    /// Runs a kernel, and appends the elements that it selects to `selected`.
+    #[inline]
+    pub fn select(
+        self,
+        kernel: KernelId,
+        arrays: &mut [Array<'_>],
+        elements: Elements<'_>,
+        step: u64,
+        desk: &mut Desk,
+        selected: &mut Vec<u32>,
+    ) -> Result<(), Fault> {
+        let scratch = &mut desk.scratch;
+        self.code.run(kernel, Call { arrays, elements, step: step as i64, seed: self.seed, selected, scratch })
+    }
+}

@@ -1,0 +1,200 @@
+//! A plan that is being run.
+
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+
+use saltate_ir::{Array, ArrayId, Code};
+use saltate_plan::{PartId, PartKind, Plan, Side};
+
+use crate::column::{Buffer, table};
+use crate::memory::check_together;
+use crate::runner::Runner;
+use crate::setup::{bundle, set_up};
+use crate::state::State;
+use crate::{Error, Purpose, Spikes, Traces};
+
+/// What a plan leaves open.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Settings {
+    /// The seed of the random numbers.
+    pub seed: u64,
+    /// The most threads to use, or 0 for one on each core. They are used only where they pay.
+    pub threads: usize,
+}
+
+/// A plan with its code and its state. A clone has its own state, and shares the rest.
+#[derive(Clone)]
+pub struct Simulation {
+    plan: Arc<Plan>,
+    code: Arc<dyn Code>,
+    seed: u64,
+    step: u64,
+    columns: Vec<Buffer>,
+    state: State,
+    /// Whether the caches must be filled before the next step.
+    stale: bool,
+    /// What stopped it in the middle of a step.
+    failure: Option<Error>,
+}
+
+impl Simulation {
+    /// Sets a plan up and fills its caches. `code` is that of [`Plan::kernels`].
+    pub fn new(plan: Arc<Plan>, code: Arc<dyn Code>, settings: Settings) -> Result<Self, Error> {
+        let seed = settings.seed;
+        let (columns, state) = set_up(&plan, Runner { code: &*code, seed })?;
+        let mut simulation = Self { plan, code, seed, step: 0, columns, state, stale: true, failure: None };
+        simulation.refresh()?;
+        Ok(simulation)
+    }
+
+    /// Runs some steps. However a run is split into calls, it gives the same bits.
+    ///
+    /// If the traces of these steps cannot fit in memory, nothing is done. An error in the middle of a step leaves the
+    /// state at no one step, and every later call gives that error again.
+    pub fn advance(&mut self, steps: u64) -> Result<(), Error> {
+        if let Some(failure) = &self.failure {
+            return Err(failure.clone());
+        }
+        let steps = self.step..self.step.saturating_add(steps);
+        self.reserve_traces(&steps)?;
+        self.refresh()?;
+        self.run(steps).inspect_err(|error| self.failure = Some(error.clone()))
+    }
+
+    fn run(&mut self, steps: Range<u64>) -> Result<(), Error> {
+        let (runner, arrays) = (Runner { code: &*self.code, seed: self.seed }, &mut table(&mut self.columns));
+        for step in steps {
+            self.plan.step.iter().try_for_each(|&action| self.state.act(&self.plan, runner, arrays, action, step))?;
+            self.step = step + 1;
+        }
+        Ok(())
+    }
+
+    fn reserve_traces(&mut self, steps: &Range<u64>) -> Result<(), Error> {
+        let recorders =
+            self.state.parts.iter().enumerate().filter_map(|(id, part)| Some((id, part.recorder.as_ref()?)));
+        let needs =
+            recorders.map(|(id, recorder)| (id, recorder.rows_in(steps).saturating_mul(recorder.bytes_per_row())));
+        check_together(Purpose::Recording, needs)?;
+        self.state.parts.iter_mut().try_for_each(|part| match &part.recorder {
+            Some(recorder) => recorder.reserve(&mut part.traces, steps),
+            None => Ok(()),
+        })
+    }
+
+    /// Fills the caches, if a column was written since they were last filled. [`advance`](Self::advance) does so too.
+    pub fn refresh(&mut self) -> Result<(), Error> {
+        if self.stale {
+            let (runner, arrays) = (Runner { code: &*self.code, seed: self.seed }, &mut table(&mut self.columns));
+            for &action in &self.plan.refresh {
+                self.state.act(&self.plan, runner, arrays, action, self.step)?;
+            }
+            self.stale = false;
+        }
+        Ok(())
+    }
+
+    /// The plan that it follows.
+    pub fn plan(&self) -> &Arc<Plan> {
+        &self.plan
+    }
+
+    /// The number of steps that are done, which is the number of the next.
+    pub fn step(&self) -> u64 {
+        self.step
+    }
+
+    /// The seed of the random numbers.
+    pub fn seed(&self) -> u64 {
+        self.seed
+    }
+
+    /// Draws the random numbers of later steps from another seed.
+    pub fn set_seed(&mut self, seed: u64) {
+        self.seed = seed;
+    }
+
+    /// The number of threads that the steps so far have gained from.
+    pub fn threads_used(&self) -> usize {
+        1
+    }
+
+    /// The number of elements of a part.
+    pub fn size(&self, part: PartId) -> usize {
+        self.state.parts[part].size
+    }
+
+    /// The values of a column. One that is unused, or only for setting up, is empty.
+    pub fn column(&self, column: ArrayId) -> Array<'_> {
+        self.columns[column.index()].read()
+    }
+
+    /// Lets `write` change a column. The targets of synapses are lent for reading only.
+    ///
+    /// New delays hold for later spikes: those on their way arrive when they would have. If a new delay is refused,
+    /// the column keeps its old values.
+    pub fn write_column(&mut self, column: ArrayId, write: impl FnOnce(Array<'_>)) -> Result<(), Error> {
+        let part = self.plan.columns[column.index()].part;
+        let is_delay = matches!(&self.plan.parts[part].kind, PartKind::Synapses(it) if it.delay == Some(column));
+        let old = is_delay.then(|| self.columns[column.index()].clone());
+        self.stale = true;
+        write(self.columns[column.index()].write());
+        old.map_or(Ok(()), |old| self.take_up_delays(part).inspect_err(|_| self.columns[column.index()] = old))
+    }
+
+    fn take_up_delays(&mut self, part: PartId) -> Result<(), Error> {
+        let state = &mut self.state.parts[part];
+        if let Some(wiring) = &state.wiring {
+            let bundles = bundle(&self.plan, part, wiring, &self.columns)?;
+            if let Some((_, pathway)) = &mut state.pathways[Side::Pre as usize] {
+                *pathway = pathway.with_bundles(bundles, self.step)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The source of each synapse of a part; nothing for a group.
+    pub fn sources(&self, part: PartId) -> impl ExactSizeIterator<Item = u32> + Clone + '_ {
+        let mut sources = self.state.parts[part].wiring.as_ref().map(|wiring| wiring.sources());
+        let len = sources.as_ref().map_or(0, ExactSizeIterator::len);
+        (0..len).map(move |_| sources.as_mut().and_then(Iterator::next).unwrap_or_default())
+    }
+
+    /// The target of each synapse of a part; nothing for a group.
+    pub fn targets(&self, part: PartId) -> impl ExactSizeIterator<Item = u32> + Clone + '_ {
+        self.state.parts[part].wiring.as_ref().map_or(&[][..], |wiring| &wiring.targets).iter().copied()
+    }
+
+    /// The spikes of a group since they were last taken.
+    pub fn spikes(&self, part: PartId) -> &Spikes {
+        &self.state.parts[part].spikes
+    }
+
+    /// Hands over [`spikes`](Self::spikes).
+    pub fn take_spikes(&mut self, part: PartId) -> Spikes {
+        std::mem::take(&mut self.state.parts[part].spikes)
+    }
+
+    /// The traces of a part since they were last taken.
+    pub fn traces(&self, part: PartId) -> &Traces {
+        &self.state.parts[part].traces
+    }
+
+    /// Hands over [`traces`](Self::traces).
+    pub fn take_traces(&mut self, part: PartId) -> Traces {
+        let part = &mut self.state.parts[part];
+        std::mem::replace(&mut part.traces, part.recorder.as_ref().map(|recorder| recorder.blank()).unwrap_or_default())
+    }
+
+    /// The memory that a part's traces grow by in a step, on average.
+    pub fn trace_bytes_per_step(&self, part: PartId) -> f64 {
+        self.state.parts[part].recorder.as_ref().map_or(0.0, |recorder| recorder.bytes_per_step())
+    }
+}
+
+impl fmt::Debug for Simulation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Simulation").field("step", &self.step).field("seed", &self.seed).finish_non_exhaustive()
+    }
+}

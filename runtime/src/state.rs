@@ -1,0 +1,112 @@
+//! All that changes as a simulation runs, apart from its columns, and what each action does to it.
+
+use std::sync::Arc;
+
+use saltate_ir::{Array, Cells, Data, Elements};
+use saltate_plan::{Action, Firing, Group, Over, PartId, PartKind, Plan, Side};
+
+use crate::pathway::Pathway;
+use crate::record::Recorder;
+use crate::runner::{Desk, Runner};
+use crate::wiring::Wiring;
+use crate::{Error, Spikes, Traces};
+
+/// What the runtime keeps for a group or a set of synapses.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct PartState {
+    pub size: usize,
+    /// The spikes of this step, in ascending order.
+    pub fired: Vec<u32>,
+    pub spikes: Spikes,
+    pub recorder: Option<Arc<Recorder>>,
+    pub traces: Traces,
+    pub wiring: Option<Arc<Wiring>>,
+    /// By [`Side`]: the group at that end, and the way from its spikes, if the synapses act on them.
+    pub pathways: [Option<(PartId, Pathway)>; 2],
+}
+
+/// The parts of a simulation.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct State {
+    pub parts: Vec<PartState>,
+    pub desk: Desk,
+}
+
+impl State {
+    /// Does what an action says, on this thread.
+    #[inline]
+    pub fn act(
+        &mut self,
+        plan: &Plan,
+        runner: Runner<'_>,
+        arrays: &mut [Array<'_>],
+        action: Action,
+        step: u64,
+    ) -> Result<(), Error> {
+        match action {
+            Action::Create(_) => {}
+            Action::Run { kernel, part, over } => {
+                let part = &self.parts[part];
+                let elements = match over {
+                    Over::Once => Elements::Range(0..1),
+                    Over::All => Elements::Range(0..part.size),
+                    Over::Spiked => Elements::List(&part.fired),
+                    Over::Recorded => match &part.recorder {
+                        Some(recorder) if recorder.is_due(step) => recorder.elements_in(0..part.size),
+                        _ => return Ok(()),
+                    },
+                };
+                runner.run(kernel, arrays, elements, step, &mut self.desk)?;
+            }
+            Action::Clear(column) => clear(&mut arrays[column.index()]),
+            Action::Record(part) => {
+                let part = &mut self.parts[part];
+                if let Some(recorder) = part.recorder.as_ref().filter(|recorder| recorder.is_due(step)) {
+                    recorder.record(&mut part.traces, step, arrays);
+                }
+            }
+            Action::Fire { kernel, part } => {
+                let PartState { size, fired, spikes, .. } = &mut self.parts[part];
+                fired.clear();
+                runner.select(kernel, arrays, Elements::Range(0..*size), step, &mut self.desk, fired)?;
+                spikes.push(step, fired, part)?;
+            }
+            Action::FireGiven(part) => {
+                let PartState { fired, spikes, .. } = &mut self.parts[part];
+                fired.clear();
+                if let PartKind::Group(Group { firing: Firing::Given(given), .. }) = &plan.parts[part].kind {
+                    let coming = &given[given.partition_point(|spike| spike.step < step)..];
+                    fired.extend(coming.iter().take_while(|spike| spike.step == step).map(|spike| spike.element));
+                }
+                spikes.push(step, fired, part)?;
+            }
+            Action::Deliver { kernel, part, side, .. } => {
+                self.send(part, side, step)?;
+                if let Some((_, pathway)) = &self.parts[part].pathways[side as usize] {
+                    pathway.for_each(|synapses| runner.run(kernel, arrays, synapses, step, &mut self.desk))?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Hands a step's spikes to one end of a set of synapses.
+    #[inline]
+    pub fn send(&mut self, part: PartId, side: Side, step: u64) -> Result<(), Error> {
+        // Groups come before synapses.
+        let (groups, synapses) = self.parts.split_at_mut(part);
+        match &mut synapses[0].pathways[side as usize] {
+            Some((group, pathway)) => pathway.advance(step, &groups[*group].fired),
+            None => Ok(()),
+        }
+    }
+}
+
+/// Sets a column of floats, or a window of one, to zero.
+pub(crate) fn clear(array: &mut Array<'_>) {
+    match &mut array.data {
+        Data::F64(Cells::Write(values)) => values.fill(0.0),
+        Data::F32(Cells::Write(values)) => values.fill(0.0),
+        _ => {}
+    }
+}
