@@ -80,18 +80,16 @@ pub trait Real:
         (self.bits() ^ (other.bits() & SIGN)).real()
     }
 
-    /// A polynomial in `self`. Taking the terms in pairs halves the latency of Horner's rule, for one multiplication.
+    /// A polynomial in `self`. Horner's rule over groups of four terms has under half the latency of the plain rule,
+    /// for two more multiplications.
     #[inline(always)]
     fn polynomial<const N: usize>(self, coefficients: &[f64; N]) -> Self {
         let square = self * self;
-        let mut done = (N - 1) / 2 * 2;
-        let mut sum = match N % 2 {
-            0 => self.fma(coefficients[N - 1], coefficients[done]),
-            _ => self.constant(coefficients[done]),
-        };
+        let mut done = (N - 1) / 4 * 4;
+        let mut sum = cubic(self, square, &coefficients[done..]);
         while done > 0 {
-            done -= 2;
-            sum = sum.fma(square, self.fma(coefficients[done + 1], coefficients[done]));
+            done -= 4;
+            sum = sum.fma(square * square, cubic(self, square, &coefficients[done..done + 4]));
         }
         sum
     }
@@ -118,6 +116,18 @@ pub trait Real:
         let exponent = ((moved >> FRACTION_BITS) | ROUNDER.to_bits()).real() - (ROUNDER + BIAS);
         let fraction = (moved & ((1 << FRACTION_BITS) - 1)).plus(self.constant(FRAC_1_SQRT_2).bits());
         (exponent, fraction.real() - 1.0)
+    }
+}
+
+/// A polynomial of up to four terms.
+#[inline(always)]
+fn cubic<R: Real>(x: R, square: R, coefficients: &[f64]) -> R {
+    match *coefficients {
+        [a] => x.constant(a),
+        [a, b] => x.fma(b, a),
+        [a, b, c] => square.fma(c, x.fma(b, a)),
+        [a, b, c, d] => square.fma(x.fma(d, c), x.fma(b, a)),
+        _ => unreachable!("terms are taken four at a time"),
     }
 }
 
