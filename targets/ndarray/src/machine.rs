@@ -147,36 +147,41 @@ impl Machine<'_, '_> {
             let (below, out, above) = split(self.rows.view_mut(), *row);
             let out = &mut out[lanes.clone()];
             let inputs = Inputs { below, above, uniforms: self.uniforms, lanes: &lanes, elements };
-            let get = |position: usize| inputs.get(operands[position], self.arrays);
+            // A closure would not be inlined, which doubles the cost of a dispatch.
+            macro_rules! get {
+                ($position:literal) => {
+                    inputs.get(operands[$position], self.arrays)
+                };
+            }
             match *action {
                 Action::Element => memory::indices(out, elements),
                 Action::Step => out.fill(self.step as u64),
                 Action::Seed => out.fill(self.seed),
                 Action::Load { array, .. } => memory::load(out, &self.arrays[array.index()], elements),
-                Action::Gather(array) => memory::gather(out, &self.arrays[array.index()], get(0)),
-                Action::Lookup(ref table) => memory::look_up(out, table, get(0)),
-                Action::Unary(op) => arithmetic::unary(op, out, get(0)),
-                Action::Binary(op) => arithmetic::binary(op, out, get(0), get(1)),
-                Action::Compare(op, ty) => arithmetic::compare(op, ty, out, get(0), get(1)),
-                Action::Fma => arithmetic::fma(out, get(0), get(1), get(2)),
-                Action::Select => arithmetic::select(out, get(0), get(1), get(2)),
-                Action::Math1(function) => arithmetic::math1(function, out, get(0)),
-                Action::Math2(function) => arithmetic::math2(function, out, get(0), get(1)),
-                Action::Rare(function) => arithmetic::rare(function, out, get(0), get(1), get(2)),
-                Action::Call(ref callee) => {
-                    let arguments: SmallVec<[Lanes<'_>; USUAL_ARGUMENTS]> = (0..operands.len()).map(get).collect();
+                Action::Gather(array) => memory::gather(out, &self.arrays[array.index()], get!(0)),
+                Action::Lookup(ref table) => memory::look_up(out, table, get!(0)),
+                Action::Unary(op) => arithmetic::unary(op, out, get!(0)),
+                Action::Binary(op) => arithmetic::binary(op, out, get!(0), get!(1)),
+                Action::Compare(op, ty) => arithmetic::compare(op, ty, out, get!(0), get!(1)),
+                Action::Fma => arithmetic::fma(out, get!(0), get!(1), get!(2)),
+                Action::Select => arithmetic::select(out, get!(0), get!(1), get!(2)),
+                Action::Math1(function) => arithmetic::math1(function, out, get!(0)),
+                Action::Math2(function) => arithmetic::math2(function, out, get!(0), get!(1)),
+                Action::Rare(function) => arithmetic::rare(function, out, get!(0), get!(1), get!(2)),
+                Action::Call(ref callee, ref arguments) => {
+                    let arguments: SmallVec<[Lanes<'_>; USUAL_ARGUMENTS]> =
+                        arguments.iter().map(|&argument| inputs.get(argument, self.arrays)).collect();
                     self.staging.call(callee, out, elements, &arguments)?;
                 }
-                Action::Choose => memory::choose(self.selected, elements, get(0)),
+                Action::Choose => memory::choose(self.selected, elements, get!(0)),
                 Action::Write(array, write) => {
                     // The operands may lie in other arrays.
                     let mut target = std::mem::take(&mut self.arrays[array.index()]);
-                    let get = |position: usize| inputs.get(operands[position], self.arrays);
                     match write {
-                        Write::Store => memory::store(&mut target, elements, get(0)),
-                        Write::Scatter => memory::scatter(&mut target, lanes.len(), get(0), get(1)),
+                        Write::Store => memory::store(&mut target, elements, get!(0)),
+                        Write::Scatter => memory::scatter(&mut target, lanes.len(), get!(0), get!(1)),
                         Write::Accumulate(op, wanted) => {
-                            memory::accumulate(&mut target, op, wanted, lanes.len(), [get(0), get(1), get(2)]);
+                            memory::accumulate(&mut target, op, wanted, lanes.len(), [get!(0), get!(1), get!(2)]);
                         }
                     }
                     self.arrays[array.index()] = target;

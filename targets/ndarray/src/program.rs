@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use saltate_ir::{
-    Access, ArrayId, ArrayUse, Binary, Callee, CalleeCode, Comparison, Kernel, Math1, Math2, Op, Rare, Table, Type,
-    Unary, Value,
+    Access, ArrayId, ArrayUse, Binary, CallSite, Callee, CalleeCode, Comparison, Kernel, Math1, Math2, Op, Rare, Table,
+    Type, Unary, Value,
 };
 use smallvec::{SmallVec, smallvec};
 
@@ -26,6 +26,7 @@ pub enum Operand {
 }
 
 /// What a step does with its operands, which are in the order of the IR's.
+#[repr(u8)]
 pub enum Action {
     Element,
     Step,
@@ -45,7 +46,8 @@ pub enum Action {
     Math1(Math1),
     Math2(Math2),
     Rare(Rare),
-    Call(Arc<Callee>),
+    /// With its arguments, which may be more than a step has operands.
+    Call(Arc<Callee>, Box<[Operand]>),
     Write(ArrayId, Write),
     Choose,
 }
@@ -62,7 +64,8 @@ pub enum Write {
 
 pub struct Step {
     pub action: Action,
-    pub operands: SmallVec<[Operand; 3]>,
+    /// Those that the action does not take are true.
+    pub operands: [Operand; 3],
     /// Where the result goes. It is no operand's row.
     pub row: usize,
 }
@@ -101,7 +104,7 @@ impl Program {
             .map(|times| times.filter_map(|time| lowering.step(time, tasks[time])).collect::<Vec<_>>());
 
         let takes_arrays = |step: &Step| match &step.action {
-            Action::Call(callee) => matches!(callee.code, CalleeCode::Array(_)),
+            Action::Call(callee, _) => matches!(callee.code, CalleeCode::Array(_)),
             _ => false,
         };
         let is_one_block = free.iter().chain(&ordered).any(takes_arrays);
@@ -163,7 +166,7 @@ impl<'a> Lowering<'a> {
 
     fn step(&mut self, time: usize, task: Task) -> Option<Step> {
         let read = reads(self.kernel, task);
-        let mut operands: SmallVec<[Operand; 3]> = read.iter().map(|value| self.places[value.index()]).collect();
+        let operands = [0, 1, 2].map(|at| read.get(at).map_or(Operand::Constant(TRUE), |it| self.places[it.index()]));
         let (action, row) = match task {
             Task::Inst(value) => {
                 let action = self.action(value)?;
@@ -171,7 +174,6 @@ impl<'a> Lowering<'a> {
                 (action, row)
             }
             Task::Update(Update { array, op, guard, .. }) => {
-                operands.resize(3, Operand::Constant(TRUE));
                 let wanted = guard.map_or(TRUE, |(_, wanted)| to_word(wanted.into()));
                 (Action::Write(array, Write::Accumulate(op, wanted)), SPARE_ROW)
             }
@@ -218,7 +220,10 @@ impl<'a> Lowering<'a> {
             Op::Math1(function, _) => Action::Math1(function),
             Op::Math2(function, ..) => Action::Math2(function),
             Op::Rare { function, .. } => Action::Rare(function),
-            Op::Call(site) => Action::Call(kernel.calls[site.index()].callee.clone()),
+            Op::Call(site) => {
+                let CallSite { callee, arguments } = &kernel.calls[site.index()];
+                Action::Call(callee.clone(), arguments.iter().map(|argument| self.places[argument.index()]).collect())
+            }
         })
     }
 

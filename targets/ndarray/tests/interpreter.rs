@@ -3,8 +3,8 @@
 use std::sync::{Arc, Mutex};
 
 use saltate_ir::{
-    ArrayCall, Binary, Builder, Callee, CalleeCode, Comparison, Fault, Kernel, Op, Scalar, Scratch, Storage, Target,
-    Type, Unary, Usage, Value,
+    Array, ArrayCall, ArrayUse, Binary, Builder, Call, Callee, CalleeCode, Comparison, Fault, Kernel, Op, Scalar,
+    Scratch, Storage, Target, Type, Unary, Usage, Value,
 };
 use saltate_kernel_tests::{Case, Column, Run, Span, agree, array};
 use saltate_ndarray::Interpreter;
@@ -146,5 +146,27 @@ fn a_function_that_fails_or_cannot_be_called_is_named() {
     ] {
         let fault = apply(calling(code, 3, Type::Float), Span::Range(0..5)).unwrap_err();
         assert_eq!((fault.message(), fault.function()), (message, Some("custom")));
+    }
+}
+
+#[test]
+fn a_warm_call_allocates_nothing() {
+    let capped = synapse("capped", Storage::F64, |b, old, weight| b.binary(Binary::Max, old, weight));
+    let scalar = CalleeCode::Scalar(Arc::new(|call| Ok(call.arguments[0])));
+    let kernels = [capped.kernel, calling(scalar, 5, Type::Float), calling(over_arrays(|_| Ok(())), 5, Type::Boolean)];
+    let code = Interpreter.compile(&kernels).unwrap();
+    for (position, kernel) in kernels.iter().enumerate() {
+        for span in [Span::Range(0..1000), Span::List(vec![8, 3, 8, 500])] {
+            let lend = |used: &ArrayUse| Column::new(used.decl.storage, (0..1000).map(|at| at % 7));
+            let mut columns: Vec<Column> = kernel.arrays.iter().map(lend).collect();
+            let arrays: &mut Vec<Array<'_>> = &mut columns.iter_mut().map(Column::lend).collect();
+            let (selected, scratch) = (&mut Vec::new(), &mut Scratch::default());
+            let mut run = || {
+                let call = Call { arrays, elements: span.elements(), step: 0, seed: 0, selected, scratch };
+                code.run(position, call).unwrap();
+            };
+            let [cold, warm] = [(); 2].map(|()| allocation_counter::measure(&mut run).count_total);
+            assert!(cold > 0 && warm == 0, "`{}` allocated {cold} times, then {warm} times", kernel.name);
+        }
     }
 }
