@@ -72,31 +72,34 @@ impl Dimension {
     }
 
     /// Whether this is the dimension of a plain number.
+    #[inline]
     pub fn is_dimensionless(self) -> bool {
         self == Self::NONE
     }
 
     /// The dimension of a product, or `None` if an exponent overflows.
+    #[inline]
     pub fn checked_mul(self, other: Self) -> Option<Self> {
-        Self::try_from_fn(|base| self.0[base].checked_add(other.0[base]))
+        self.merge(other, Exponent::checked_add)
     }
 
     /// The dimension of a quotient, or `None` if an exponent overflows.
+    #[inline]
     pub fn checked_div(self, other: Self) -> Option<Self> {
-        Self::try_from_fn(|base| self.0[base].checked_sub(other.0[base]))
+        self.merge(other, Exponent::checked_sub)
     }
 
     /// The dimension of a power, or `None` if an exponent overflows.
     pub fn checked_pow(self, power: Exponent) -> Option<Self> {
-        Self::try_from_fn(|base| self.0[base].checked_mul(power))
+        self.merge(Self([power; 7]), Exponent::checked_mul)
     }
 
-    fn try_from_fn(exponent_of: impl Fn(usize) -> Option<Exponent>) -> Option<Self> {
-        let mut exponents = [Exponent::ZERO; 7];
-        for (base, exponent) in exponents.iter_mut().enumerate() {
-            *exponent = exponent_of(base)?;
+    #[inline]
+    fn merge(mut self, other: Self, f: impl Fn(Exponent, Exponent) -> Option<Exponent>) -> Option<Self> {
+        for (own, other) in self.0.iter_mut().zip(other.0) {
+            *own = f(*own, other)?;
         }
-        Some(Self(exponents))
+        Some(self)
     }
 }
 

@@ -31,11 +31,12 @@ impl Exponent {
         Self::reduced(numerator.into(), denominator.into())
     }
 
+    #[inline]
     fn reduced(mut numerator: i64, mut denominator: i64) -> Option<Self> {
-        if denominator == 0 {
-            return None;
-        }
         if denominator != 1 {
+            if denominator == 0 {
+                return None;
+            }
             let common = greatest_common_divisor(numerator, denominator) * denominator.signum();
             numerator /= common;
             denominator /= common;
@@ -84,35 +85,41 @@ impl Exponent {
     }
 
     /// The sum, or `None` on overflow.
+    #[inline]
     pub fn checked_add(self, other: Self) -> Option<Self> {
         let ((a, b), (c, d)) = (self.wide(), other.wide());
         Self::reduced(a * d + c * b, b * d)
     }
 
     /// The difference, or `None` on overflow.
+    #[inline]
     pub fn checked_sub(self, other: Self) -> Option<Self> {
         let ((a, b), (c, d)) = (self.wide(), other.wide());
         Self::reduced(a * d - c * b, b * d)
     }
 
     /// The product, or `None` on overflow.
+    #[inline]
     pub fn checked_mul(self, other: Self) -> Option<Self> {
         let ((a, b), (c, d)) = (self.wide(), other.wide());
         Self::reduced(a * c, b * d)
     }
 
     /// The quotient, or `None` on overflow or if `other` is zero.
+    #[inline]
     pub fn checked_div(self, other: Self) -> Option<Self> {
         let ((a, b), (c, d)) = (self.wide(), other.wide());
         Self::reduced(a * d, b * c)
     }
 
     /// Wide enough that no sum of two cross products overflows.
+    #[inline]
     fn wide(self) -> (i64, i64) {
         (self.numerator.into(), self.denominator.into())
     }
 }
 
+#[cold]
 fn greatest_common_divisor(mut a: i64, mut b: i64) -> i64 {
     while b != 0 {
         (a, b) = (b, a % b);

@@ -5,7 +5,7 @@ use std::f64::consts::{LN_2, LOG2_E};
 use ndarray::Zip;
 
 use super::rules::{self, Rule};
-use super::{AsQuantity, Broadcast, Combined, OfRank, Quantity, Rank, Result, Shaped, Values, shapes};
+use super::{AsQuantity, Broadcast, Combined, Element, OfRank, Quantity, Rank, Result, Shaped, Values, shapes};
 use crate::Dimension;
 
 /// Any operand; the result has its unit.
@@ -357,7 +357,7 @@ impl<V: Values> Quantity<V> {
     }
 
     #[inline]
-    pub(super) fn combine<Q: AsQuantity, T>(
+    pub(super) fn combine<Q: AsQuantity, T: Element>(
         &self,
         operation: &str,
         rule: Rule,

@@ -28,6 +28,7 @@ pub use self::histogram::Histogram;
 pub use self::index::Iter;
 pub use self::products::Overlap;
 pub use self::rank::{Broadcast, Rank, Shaped};
+use self::values::Element;
 pub use self::values::{AsQuantity, Values, ValuesMut};
 use crate::Dimension;
 
@@ -180,7 +181,7 @@ impl<V: Values> Quantity<V> {
         self.si.as_array_view()
     }
 
-    fn map<T>(&self, f: impl Fn(f64) -> T) -> Shaped<V::Rank, T> {
+    fn map<T: Element>(&self, f: impl Fn(f64) -> T) -> Shaped<V::Rank, T> {
         Rank::map(self.array(), f)
     }
 

@@ -156,7 +156,8 @@ impl PartialEq<Quantity> for f64 {
 impl<Q: AsQuantity<Rank = Ix0>> PartialOrd<Q> for Quantity {
     #[track_caller]
     fn partial_cmp(&self, other: &Q) -> Option<Ordering> {
-        or_panic(self.combine("cmp", rules::comparable, other, |x, y| x.partial_cmp(&y))).si
+        or_panic(rules::comparable("cmp", &[self, other]));
+        self.si.partial_cmp(&other.as_quantity().si[()])
     }
 }
 

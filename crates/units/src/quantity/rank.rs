@@ -2,6 +2,8 @@
 
 use ndarray::{Array, ArrayView, Ix0, Ix1, Ix2, Ix3, Ix4, Ix5, Ix6, IxDyn};
 
+use super::{Element, Values};
+
 /// A number of axes: one of ndarray's `Ix0` to `Ix6`, or `IxDyn`.
 ///
 /// Generic code uses it as the bound where ndarray's `Dimension` would stand. Only ndarray can
@@ -13,7 +15,7 @@ pub trait Rank: ndarray::Dimension + 'static {
     type More: Rank;
 
     #[doc(hidden)]
-    type Of<T>;
+    type Of<T: Element>: Values<T, Rank = Self>;
     #[doc(hidden)]
     type Max<O: Rank>: Rank;
     #[doc(hidden)]
@@ -24,11 +26,11 @@ pub trait Rank: ndarray::Dimension + 'static {
     type IfVector<Then: Rank, Else: Rank>: Rank;
 
     #[doc(hidden)]
-    fn wrap<T>(array: Array<T, Self>) -> Self::Of<T>;
+    fn wrap<T: Element>(array: Array<T, Self>) -> Self::Of<T>;
 
     /// Allocates nothing for a scalar.
     #[doc(hidden)]
-    fn map<A: Copy, T>(array: ArrayView<'_, A, Self>, f: impl Fn(A) -> T) -> Self::Of<T>;
+    fn map<A: Copy, T: Element>(array: ArrayView<'_, A, Self>, f: impl Fn(A) -> T) -> Self::Of<T>;
 }
 
 /// The values of a result of rank `D`: a bare `T` if it has no axes, and otherwise `Array<T, D>`.
@@ -45,30 +47,30 @@ pub(super) type IfVector<D, Then, Else> = <D as Rank>::IfVector<Then, Else>;
 impl Rank for Ix0 {
     type Less = Ix0;
     type More = Ix1;
-    type Of<T> = T;
+    type Of<T: Element> = T;
     type Max<O: Rank> = O;
     type Plus<O: Rank> = O;
     type IfScalar<Then: Rank, Else: Rank> = Then;
     type IfVector<Then: Rank, Else: Rank> = Else;
 
-    fn wrap<T>(array: Array<T, Self>) -> T {
+    fn wrap<T: Element>(array: Array<T, Self>) -> T {
         array.into_scalar()
     }
 
-    fn map<A: Copy, T>(array: ArrayView<'_, A, Self>, f: impl Fn(A) -> T) -> T {
+    fn map<A: Copy, T: Element>(array: ArrayView<'_, A, Self>, f: impl Fn(A) -> T) -> T {
         f(*array.into_scalar())
     }
 }
 
 macro_rules! array_items {
     () => {
-        type Of<T> = Array<T, Self>;
+        type Of<T: Element> = Array<T, Self>;
 
-        fn wrap<T>(array: Array<T, Self>) -> Array<T, Self> {
+        fn wrap<T: Element>(array: Array<T, Self>) -> Array<T, Self> {
             array
         }
 
-        fn map<A: Copy, T>(array: ArrayView<'_, A, Self>, f: impl Fn(A) -> T) -> Array<T, Self> {
+        fn map<A: Copy, T: Element>(array: ArrayView<'_, A, Self>, f: impl Fn(A) -> T) -> Array<T, Self> {
             array.mapv(f)
         }
     };

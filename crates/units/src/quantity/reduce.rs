@@ -4,7 +4,7 @@ use ndarray::{Array1, ArrayRef, Axis};
 
 use super::elementwise::{maximum, minimum};
 use super::rank::Less;
-use super::{OfRank, Quantity, QuantityArray, QuantityError, Rank, Result, Shaped, Values, rules, shapes};
+use super::{Element, OfRank, Quantity, QuantityArray, QuantityError, Rank, Result, Shaped, Values, rules, shapes};
 
 /// Reductions that keep the unit and have a value for no elements.
 macro_rules! totals {
@@ -175,7 +175,7 @@ impl<V: Values> Quantity<V> {
         if count == 0 { Err(QuantityError::shape(operation, "at least one element", self.shape())) } else { Ok(()) }
     }
 
-    fn reduce<T>(
+    fn reduce<T: Element>(
         &self,
         operation: &str,
         axis: Axis,

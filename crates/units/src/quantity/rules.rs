@@ -90,6 +90,10 @@ pub(super) fn first(_: &str, [a, _]: &[&dyn Operand; 2]) -> Result<Dimension> {
 #[inline]
 pub(super) fn product(operation: &str, [a, b]: &[&dyn Operand; 2]) -> Result<Dimension> {
     let (a, b) = (a.unit(), b.unit());
+    // A number times a unit is the commonest product by far.
+    if a.is_dimensionless() {
+        return Ok(b);
+    }
     a.checked_mul(b).ok_or_else(|| bad_exponent(operation, format_args!("{a} times {b}")))
 }
 

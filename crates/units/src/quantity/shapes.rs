@@ -4,7 +4,7 @@ use std::borrow::Borrow;
 
 use ndarray::{Array, ArrayBase, ArrayD, ArrayRef, ArrayView, ArrayView1, Axis, Data, Zip};
 
-use super::{Broadcast, QuantityError, Rank, Result, Shaped};
+use super::{Broadcast, Element, QuantityError, Rank, Result, Shaped};
 
 /// The shape that `a` and `b` broadcast to.
 pub(super) fn common<D: Rank>(operation: &str, a: &[usize], b: &[usize]) -> Result<D> {
@@ -33,7 +33,7 @@ pub(super) fn broadcast<'a, T, D: Rank, E: Rank>(
 
 /// Applies `f` to each pair of elements, after broadcasting.
 #[inline]
-pub(super) fn zip<A: Copy, B: Copy, D: Rank, E: Rank, T>(
+pub(super) fn zip<A: Copy, B: Copy, D: Rank, E: Rank, T: Element>(
     operation: &str,
     a: ArrayView<'_, A, D>,
     b: ArrayView<'_, B, E>,
@@ -113,7 +113,7 @@ pub(super) fn vector<'a, D: Rank>(operation: &str, array: ArrayView<'a, f64, D>)
 }
 
 /// Puts a result that was worked out with a dynamic rank into the type that was promised for it.
-pub(super) fn shaped<D: Rank, T>(operation: &str, array: ArrayD<T>) -> Result<Shaped<D, T>> {
+pub(super) fn shaped<D: Rank, T: Element>(operation: &str, array: ArrayD<T>) -> Result<Shaped<D, T>> {
     with_rank::<_, _, D>(operation, array).map(Rank::wrap)
 }
 

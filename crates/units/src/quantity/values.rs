@@ -4,14 +4,16 @@ use ndarray::{ArcArray, Array, ArrayBase, ArrayRef, ArrayView, ArrayViewMut, Dat
 
 use super::{Quantity, QuantityView, Rank};
 
+pub(super) use self::sealed::Element;
+
 mod sealed {
     use ndarray::{ArrayBase, ArrayRef, Data};
 
     pub trait Sealed {}
 
-    impl Sealed for f64 {}
-    impl Sealed for i32 {}
-    impl Sealed for bool {}
+    /// What a result is made of.
+    pub trait Element: super::Values<Self, Rank = ndarray::Ix0> {}
+
     impl Sealed for [f64] {}
     impl Sealed for Vec<f64> {}
     impl<const N: usize> Sealed for [f64; N] {}
@@ -41,6 +43,9 @@ pub trait Values<T = f64>: sealed::Sealed + Sized {
 
 macro_rules! scalar_values {
     ($($scalar:ty),*) => {$(
+        impl sealed::Sealed for $scalar {}
+        impl Element for $scalar {}
+
         impl Values<$scalar> for $scalar {
             type Rank = Ix0;
 
@@ -62,7 +67,7 @@ macro_rules! scalar_values {
     )*};
 }
 
-scalar_values!(f64, i32, bool);
+scalar_values!(f64, i32, usize, bool);
 
 impl<T, S: Data<Elem = T>, D: Rank> Values<T> for ArrayBase<S, D> {
     type Rank = D;

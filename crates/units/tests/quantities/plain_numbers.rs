@@ -21,7 +21,7 @@ fn a_plain_zero_fits_any_unit() -> Outcome {
     check(0.0 + 2.0 * volt, 2.0, "volt");
     check(2.0 * volt - [0.0, -0.0], [2.0, 2.0], "volt");
     check([volt, volt].iter().sum::<Quantity>(), 2.0, "volt");
-    assert!(0.0 == 0.0 * mV && mV > 0.0 && 0.0 < mV);
+    assert!(0.0 == 0.0 * mV && mV > 0.0 && 0.0 > -mV);
     let mut total = Quantity::from(Array1::zeros(2));
     total += [1.0, 2.0] * volt;
     total.set(0, 0.0)?;
@@ -156,4 +156,14 @@ fn arrays_go_in_and_out_without_a_copy() {
     assert_eq!(v.flatten().si().as_ptr(), address);
     let values = Quantity::from_si(v.into_si(), Dimension::AMP).into_dyn().into_si();
     assert_eq!((values.as_ptr(), values[0]), (address, 5.0));
+}
+
+#[test]
+fn code_can_be_generic_over_operands() {
+    fn spread(values: impl AsQuantity) -> Result<Quantity, QuantityError> {
+        let values = values.as_quantity();
+        (values - values.mean()).abs().max()
+    }
+    check(spread([1.0, 2.0, 6.0] * volt).unwrap(), 3.0, "volt");
+    check(spread(4.0).unwrap(), 0.0, "1");
 }

@@ -55,7 +55,7 @@ fn work_on_one_array_succeeds_exactly_if_the_axes_suit() {
         let axes = shape.len();
         assert_eq!(succeeded![q.trace(), q.diagonal(isize::MIN), q.diagonal(1), q.rot90(i32::MIN)], [axes >= 2; 4]);
         assert_eq!(succeeded![q.cov(), q.corrcoef()], [matches!(axes, 1 | 2); 2]);
-        assert_eq!(succeeded![q.trim_zeros(), q.searchsorted(0.0), q.slice(&s![..;-2].as_ref()[..])], [axes == 1; 3]);
+        assert_eq!(succeeded![q.trim_zeros(), q.searchsorted(0.0), q.slice(s![..;-2].as_ref())], [axes == 1; 3]);
         assert_eq!(q.squeeze().flatten().cumsum().len(), q.len());
         assert!(q.to_string().ends_with(" volt"));
     }
