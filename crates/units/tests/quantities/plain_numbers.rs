@@ -162,7 +162,7 @@ fn arrays_go_in_and_out_without_a_copy() {
 fn code_can_be_generic_over_operands() {
     fn spread(values: impl AsQuantity) -> Result<Quantity, QuantityError> {
         let values = values.as_quantity();
-        (values - values.mean()).abs().max()
+        (&values - values.mean()).abs().max()
     }
     check(spread([1.0, 2.0, 6.0] * volt).unwrap(), 3.0, "volt");
     check(spread(4.0).unwrap(), 0.0, "1");
