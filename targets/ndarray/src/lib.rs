@@ -1,8 +1,8 @@
 //! The interpreter: a target that needs no executable memory and no compiler.
 //!
 //! A kernel becomes a list of steps over the rows of a two-dimensional array. Each step is dispatched once for a block
-//! of elements that fits the first-level cache, and is a loop that the Rust compiler has vectorised for the processor
-//! in hand.
+//! of elements, small enough for the step's rows to fit the first-level cache, and is a loop that the Rust compiler has
+//! vectorised for the processor in hand.
 //!
 //! - `schedule` finds what may be done for a whole block at once, and `program` gives each value a row.
 //! - `machine` runs the steps: `arithmetic`, `memory` and `host` are their loops.

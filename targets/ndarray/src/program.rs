@@ -121,14 +121,14 @@ impl Program {
     }
 }
 
-/// Long enough to pay for the dispatch, and short enough for the rows to stay in the cache.
+/// Long enough to pay for the dispatch. The rows of a step, which the steps just before it wrote, fit the first-level
+/// cache, and all the rows fit the second.
 fn block_length(rows: usize) -> usize {
-    const FIRST_LEVEL_WORDS: usize = 3 << 10;
-    const SECOND_LEVEL_WORDS: usize = 64 << 10;
+    const LONGEST: usize = 768;
+    const SECOND_LEVEL_WORDS: usize = 32 << 10;
     // A whole number of unrolled vector loops.
     const GRAIN: usize = 64;
-    let length = (FIRST_LEVEL_WORDS / rows).clamp(256, 512).min(SECOND_LEVEL_WORDS / rows);
-    (length / GRAIN).max(1) * GRAIN
+    (SECOND_LEVEL_WORDS / rows).clamp(GRAIN, LONGEST) / GRAIN * GRAIN
 }
 
 /// Turns tasks into steps. A task's time is its position in the order of execution.
