@@ -165,7 +165,7 @@ impl<'a> Connector<'a> {
         }
         let key = random(random(self.runner.seed, self.rule.stream), source as u64);
         let scale = 1.0 / log1p(-chance);
-        let mut gaps = (0..).map(|k| log(1.0 - uniform(random(key, k))) * scale);
+        let mut gaps = (0..).map(|k| gap(1.0 - uniform(random(key, k)), scale));
         while !candidates.is_empty() {
             let elements = if chance == 1.0 {
                 let batch = candidates.start..candidates.end.min(candidates.start + BATCH);
@@ -195,4 +195,14 @@ impl<'a> Connector<'a> {
         }
         Ok(())
     }
+}
+
+/// A number with the whole part of `log(x) * scale`.
+///
+/// The system's logarithm is several times as fast as ours is in scalar code. The two differ in the last bits at most,
+/// so ours is needed only next to a whole number.
+#[inline]
+fn gap(x: f64, scale: f64) -> f64 {
+    let quick = x.ln() * scale;
+    if (quick * (1.0 - 1e-12)) as i64 == (quick * (1.0 + 1e-12)) as i64 { quick } else { log(x) * scale }
 }

@@ -111,3 +111,29 @@ fn left_in_cgroups(membership: &str, mount: &Path) -> Option<u64> {
 fn field(text: &str, name: &str) -> Option<u64> {
     text.lines().find_map(|line| line.strip_prefix(name))?.split_whitespace().next()?.parse().ok()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_tightest_control_group_counts() {
+        let mount = tempfile::tempdir().unwrap();
+        for (path, text) in [
+            ("job/task/memory.max", "max\n"),
+            ("job/task/memory.current", "10\n"),
+            ("job/memory.max", "1000\n"),
+            ("job/memory.current", "700\n"),
+            ("job/memory.stat", "active_file 1\ninactive_file 200\n"),
+            ("memory/memory.limit_in_bytes", "400\n"),
+            ("memory/memory.usage_in_bytes", "100\n"),
+        ] {
+            let path = mount.path().join(path);
+            std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+            std::fs::write(path, text).unwrap();
+        }
+        assert_eq!(left_in_cgroups("0::/job/task\n", mount.path()), Some(500));
+        assert_eq!(left_in_cgroups("4:memory:/outside\n3:cpu:/\n0::/job\n", mount.path()), Some(300));
+        assert_eq!(left_in_cgroups("0::/\n", mount.path()), None);
+    }
+}

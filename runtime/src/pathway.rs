@@ -72,6 +72,11 @@ impl Pathway {
         self.spans.iter().try_for_each(|span| act(Elements::Range(span.positions())))
     }
 
+    /// The number of synapses that act in this step.
+    pub fn len(&self) -> usize {
+        self.list.len() + self.spans.iter().map(|span| span.positions().len()).sum::<usize>()
+    }
+
     fn send(&mut self, step: u64, fired: &[u32]) -> Result<(), Error> {
         let rows = &*self.bundles.rows;
         match &self.bundles.delays {

@@ -1,5 +1,6 @@
 //! The spikes and traces that a run leaves.
 
+use std::any::Any;
 use std::ops::Range;
 
 use saltate_ir::{Array, ArrayId, Cell, Elements, Type, with_cells};
@@ -80,6 +81,8 @@ pub(crate) struct Recorder {
     indices: Option<Vec<u32>>,
     /// The same in ascending order, each once.
     distinct: Option<Vec<u32>>,
+    /// Where each of `indices` is in `distinct`, if the two differ.
+    places: Option<Vec<u32>>,
 }
 
 impl Recorder {
@@ -93,6 +96,9 @@ impl Recorder {
             indices.dedup();
             indices
         });
+        let places = indices.as_ref().zip(distinct.as_ref()).filter(|(a, b)| a != b).map(|(indices, distinct)| {
+            indices.iter().map(|index| distinct.partition_point(|other| other < index) as u32).collect()
+        });
         Ok(Self {
             claim: Claim(part, Purpose::Recording),
             every: recording.every.max(1),
@@ -100,6 +106,7 @@ impl Recorder {
             columns: recording.traces.iter().map(|&(_, id)| (id, plan.columns[id.index()].storage.ty())).collect(),
             indices,
             distinct,
+            places,
         })
     }
 
@@ -156,6 +163,35 @@ impl Recorder {
     pub fn sample(&self, traces: &mut [Given], arrays: &[Array<'_>], elements: &Elements<'_>) {
         for (trace, (column, _)) in traces.iter_mut().zip(&self.columns) {
             with_values!(trace, values => append(values, &arrays[column.index()], elements));
+        }
+    }
+
+    /// Appends the rows of some steps, and empties the `blocks` that were sampled in them.
+    ///
+    /// The blocks are consecutive, and each has sampled its [`elements_in`](Self::elements_in).
+    pub fn weave<'a>(&self, traces: &mut Traces, steps: &Range<u64>, blocks: impl Iterator<Item = &'a mut [Given]>) {
+        let rows = self.rows_in(steps) as usize;
+        if rows == 0 {
+            return;
+        }
+        traces.steps.extend((steps.start.div_ceil(self.every)..).take(rows).map(|row| row * self.every));
+        let mut blocks: Vec<_> = blocks.filter(|samples| samples.first().is_some_and(|it| !it.is_empty())).collect();
+        for (number, trace) in traces.values.iter_mut().enumerate() {
+            let samples = blocks.iter().map(|samples| &samples[number]);
+            with_values!(trace, values => self.weave_trace(values, rows, samples));
+        }
+        blocks.iter_mut().flat_map(|samples| &mut **samples).for_each(|it| with_values!(it, values => values.clear()));
+    }
+
+    fn weave_trace<'a, T: Cell>(&self, trace: &mut Vec<T>, rows: usize, blocks: impl Iterator<Item = &'a Given>) {
+        let typed = |block: &'a Given| with_values!(block, values => (values as &dyn Any).downcast_ref::<Vec<T>>());
+        let mut blocks: Vec<_> = blocks.filter_map(typed).map(|values| values.chunks(values.len() / rows)).collect();
+        let mut distinct = Vec::new();
+        for _ in 0..rows {
+            let row = if self.places.is_some() { &mut distinct } else { &mut *trace };
+            blocks.iter_mut().filter_map(Iterator::next).for_each(|piece| row.extend_from_slice(piece));
+            trace.extend(self.places.iter().flatten().map(|&place| distinct[place as usize]));
+            distinct.clear();
         }
     }
 }

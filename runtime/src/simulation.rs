@@ -8,10 +8,12 @@ use saltate_ir::{Array, ArrayId, Code};
 use saltate_plan::{PartId, PartKind, Plan, Side};
 
 use crate::column::{Buffer, table};
+use crate::crew::Crew;
 use crate::memory::check_together;
 use crate::runner::Runner;
+use crate::schedule::Schedule;
 use crate::setup::{bundle, set_up};
-use crate::state::State;
+use crate::state::{State, World};
 use crate::{Error, Purpose, Spikes, Traces};
 
 /// What a plan leaves open.
@@ -32,6 +34,8 @@ pub struct Simulation {
     step: u64,
     columns: Vec<Buffer>,
     state: State,
+    schedule: Schedule,
+    crew: Crew,
     /// Whether the caches must be filled before the next step.
     stale: bool,
     /// What stopped it in the middle of a step.
@@ -43,7 +47,9 @@ impl Simulation {
     pub fn new(plan: Arc<Plan>, code: Arc<dyn Code>, settings: Settings) -> Result<Self, Error> {
         let seed = settings.seed;
         let (columns, state) = set_up(&plan, Runner { code: &*code, seed })?;
-        let mut simulation = Self { plan, code, seed, step: 0, columns, state, stale: true, failure: None };
+        let (schedule, crew) = (Schedule::new(&plan, &state.parts), Crew::new(settings.threads, false));
+        let mut simulation =
+            Self { plan, code, seed, step: 0, columns, state, schedule, crew, stale: true, failure: None };
         simulation.refresh()?;
         Ok(simulation)
     }
@@ -56,19 +62,14 @@ impl Simulation {
         if let Some(failure) = &self.failure {
             return Err(failure.clone());
         }
-        let steps = self.step..self.step.saturating_add(steps);
+        let mut steps = self.step..self.step.saturating_add(steps);
         self.reserve_traces(&steps)?;
         self.refresh()?;
-        self.run(steps).inspect_err(|error| self.failure = Some(error.clone()))
-    }
-
-    fn run(&mut self, steps: Range<u64>) -> Result<(), Error> {
         let (runner, arrays) = (Runner { code: &*self.code, seed: self.seed }, &mut table(&mut self.columns));
-        for step in steps {
-            self.plan.step.iter().try_for_each(|&action| self.state.act(&self.plan, runner, arrays, action, step))?;
-            self.step = step + 1;
-        }
-        Ok(())
+        let mut world = World { plan: &self.plan, runner, arrays, state: &mut self.state };
+        let outcome = self.schedule.advance(&mut world, &self.crew, &mut steps);
+        self.step = steps.start;
+        outcome.inspect_err(|error| self.failure = Some(error.clone()))
     }
 
     fn reserve_traces(&mut self, steps: &Range<u64>) -> Result<(), Error> {
@@ -117,7 +118,15 @@ impl Simulation {
 
     /// The number of threads that the steps so far have gained from.
     pub fn threads_used(&self) -> usize {
-        1
+        let shared = self.crew.insists || self.schedule.has_gained_from_threads();
+        shared.then(|| self.crew.pool()).flatten().map_or(1, |pool| pool.current_num_threads())
+    }
+
+    /// Shares all the work that can be shared among `threads` threads, whether or not that pays.
+    ///
+    /// Small models never gain from threads, so this is how tests reach the code that divides work.
+    pub fn insist_on_threads(&mut self, threads: usize) {
+        self.crew = Crew::new(threads, true);
     }
 
     /// The number of elements of a part.

@@ -18,6 +18,8 @@ pub(crate) struct PartState {
     /// The spikes of this step, in ascending order.
     pub fired: Vec<u32>,
     pub spikes: Spikes,
+    /// For a group that has run ahead: the runs and the indices of `spikes` that the other parts have caught up with.
+    pub replayed: Option<(usize, usize)>,
     pub recorder: Option<Arc<Recorder>>,
     pub traces: Traces,
     pub wiring: Option<Arc<Wiring>>,
@@ -30,6 +32,23 @@ pub(crate) struct PartState {
 pub(crate) struct State {
     pub parts: Vec<PartState>,
     pub desk: Desk,
+}
+
+/// All that the steps of a run work on.
+pub(crate) struct World<'a, 'data> {
+    pub plan: &'a Plan,
+    pub runner: Runner<'a>,
+    /// Every column, whole.
+    pub arrays: &'a mut [Array<'data>],
+    pub state: &'a mut State,
+}
+
+impl World<'_, '_> {
+    /// Does what some actions say, on this thread.
+    #[inline]
+    pub fn act(&mut self, actions: &[Action], step: u64) -> Result<(), Error> {
+        actions.iter().try_for_each(|&action| self.state.act(self.plan, self.runner, self.arrays, action, step))
+    }
 }
 
 impl State {
@@ -71,21 +90,31 @@ impl State {
                 runner.select(kernel, arrays, Elements::Range(0..*size), step, &mut self.desk, fired)?;
                 spikes.push(step, fired, part)?;
             }
-            Action::FireGiven(part) => {
-                let PartState { fired, spikes, .. } = &mut self.parts[part];
-                fired.clear();
-                if let PartKind::Group(Group { firing: Firing::Given(given), .. }) = &plan.parts[part].kind {
-                    let coming = &given[given.partition_point(|spike| spike.step < step)..];
-                    fired.extend(coming.iter().take_while(|spike| spike.step == step).map(|spike| spike.element));
-                }
-                spikes.push(step, fired, part)?;
-            }
+            Action::FireGiven(part) => self.fire_given(plan, part, step)?,
             Action::Deliver { kernel, part, side, .. } => {
                 self.send(part, side, step)?;
                 if let Some((_, pathway)) = &self.parts[part].pathways[side as usize] {
                     pathway.for_each(|synapses| runner.run(kernel, arrays, synapses, step, &mut self.desk))?;
                 }
             }
+        }
+        Ok(())
+    }
+
+    /// Looks up the spikes of a step: in the plan, or among those of a group that has run ahead.
+    #[inline]
+    pub fn fire_given(&mut self, plan: &Plan, part: PartId, step: u64) -> Result<(), Error> {
+        let PartState { fired, spikes, replayed, .. } = &mut self.parts[part];
+        fired.clear();
+        if let Some((run, index)) = replayed {
+            if let Some(&(_, count)) = spikes.runs.get(*run).filter(|next| next.0 == step) {
+                fired.extend_from_slice(&spikes.indices[*index..][..count as usize]);
+                (*run, *index) = (*run + 1, *index + count as usize);
+            }
+        } else if let PartKind::Group(Group { firing: Firing::Given(given), .. }) = &plan.parts[part].kind {
+            let coming = &given[given.partition_point(|spike| spike.step < step)..];
+            fired.extend(coming.iter().take_while(|spike| spike.step == step).map(|spike| spike.element));
+            spikes.push(step, fired, part)?;
         }
         Ok(())
     }
