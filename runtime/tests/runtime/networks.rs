@@ -235,6 +235,20 @@ fn networks_act_as_one_loop_would() {
     }
 }
 
+/// With nothing but updates at the start of a step, threads go on into it without meeting.
+#[test]
+fn recurrent_networks_act_as_one_loop_would() {
+    for seed in 0..12 {
+        let mut network = Network::new(seed);
+        let (cells, given) = (network.cells(150), network.given(5));
+        network.synapses(&cells, &cells);
+        network.synapses(&given, &cells);
+        network.draft.0.step.clear();
+        network.draft.0.parts.iter_mut().for_each(|part| part.recording = None);
+        assert_runs_plainly(&network.start(), 20, &format!("network {seed}"));
+    }
+}
+
 #[test]
 fn groups_of_many_blocks_act_as_one_loop_would() {
     for seed in 0..6 {
