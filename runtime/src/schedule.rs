@@ -89,7 +89,7 @@ impl Schedule {
         while !steps.is_empty() {
             let left = steps.end - steps.start;
             // No stint is left so short that its time would say little.
-            let len = if left < 2 * self.pacer.stint() { left } else { self.pacer.stint() };
+            let len = if crew.insists || left < 2 * self.pacer.stint() { left } else { self.pacer.stint() };
             let mut stint = steps.start..steps.start + len;
             steps.start = stint.end;
             let threads = if crew.insists { usize::MAX } else { self.pacer.threads_for(1) };
