@@ -1,0 +1,278 @@
+//! One instruction at a time, for one element or for two.
+
+use std::sync::Arc;
+
+use cranelift_codegen::ir::{self, Block, InstBuilder, MemFlagsData, types};
+use cranelift_codegen::isa::TargetIsa;
+use cranelift_frontend::{FunctionBuilder, Variable};
+use rustc_hash::FxHashMap;
+use saltate_ir::{Access, ArrayId, CallSite, Kernel, Op, Scalar, Storage, Type, Value};
+use smallvec::SmallVec;
+
+use super::arithmetic::{self, from_word, to_word};
+use super::signature;
+use crate::frame::{self, WORD, Window};
+use crate::host;
+
+/// Accesses that cannot trap, and may be unaligned.
+const MEMORY: MemFlagsData = MemFlagsData::new().with_notrap();
+
+/// The operands of an instruction.
+pub type Operands = SmallVec<[ir::Value; 4]>;
+
+/// A function of the type [`Entry`](crate::memory::Entry) in the making.
+pub struct Translator<'a> {
+    pub b: FunctionBuilder<'a>,
+    pub kernel: &'a Kernel,
+    /// The two ends of the elements.
+    pub ends: [ir::Value; 2],
+    isa: &'a dyn TargetIsa,
+    frame: ir::Value,
+    next_selected: Variable,
+    exit: Block,
+    /// The words of the frame that were loaded on entry, by their offsets.
+    words: FxHashMap<usize, ir::Value>,
+    /// The addresses that indices have led to. Each index belongs to one loop, so this is never stale.
+    places: FxHashMap<(ArrayId, ir::Value), ir::Value>,
+}
+
+impl<'a> Translator<'a> {
+    pub fn new(mut b: FunctionBuilder<'a>, isa: &'a dyn TargetIsa, kernel: &'a Kernel) -> Self {
+        let (entry, exit) = (b.create_block(), b.create_block());
+        b.append_block_params_for_function_params(entry);
+        b.switch_to_block(entry);
+        let [frame, start, end, selected] = [0, 1, 2, 3].map(|position| b.block_params(entry)[position]);
+        let next_selected = b.declare_var(types::I64);
+        b.def_var(next_selected, selected);
+        let (words, places) = Default::default();
+        Self { b, kernel, ends: [start, end], isa, frame, next_selected, exit, words, places }
+    }
+
+    pub fn finish(mut self) {
+        self.b.ins().jump(self.exit, []);
+        self.b.switch_to_block(self.exit);
+        let next_selected = self.b.use_var(self.next_selected);
+        self.b.ins().return_(&[next_selected]);
+        self.b.seal_all_blocks();
+        self.b.finalize(self.isa.frontend_config());
+    }
+
+    /// Loads the windows of the arrays here, ahead of the loops.
+    pub fn load_windows(&mut self) {
+        for (slot, used) in self.kernel.arrays.iter().enumerate() {
+            let Window { address, first, last } = Window::of(slot);
+            for offset in [address, first, last].into_iter().take(if used.access == Access::Indexed { 3 } else { 1 }) {
+                let word = self.word(offset);
+                self.words.insert(offset, word);
+            }
+        }
+    }
+
+    pub fn word(&mut self, offset: usize) -> ir::Value {
+        match self.words.get(&offset) {
+            Some(&word) => word,
+            None => self.b.ins().load(types::I64, MEMORY, self.frame, offset as i32),
+        }
+    }
+
+    pub fn set_word(&mut self, offset: usize, value: ir::Value) {
+        let word = to_word(&mut self.b, value);
+        self.b.ins().store(MEMORY, word, self.frame, offset as i32);
+    }
+
+    /// The element at an address in a list.
+    pub fn listed(&mut self, address: ir::Value) -> ir::Value {
+        self.b.ins().uload32(MEMORY, address, 0)
+    }
+
+    /// Appends an element to the selection if a scalar boolean holds, without a branch.
+    pub fn select_element(&mut self, element: ir::Value, holds: ir::Value) {
+        let (place, count) = (self.b.use_var(self.next_selected), to_word(&mut self.b, holds));
+        self.b.ins().istore32(MEMORY, element, place, 0);
+        let next = self.offset(place, count, size_of::<u32>());
+        self.b.def_var(self.next_selected, next);
+    }
+
+    fn address_of<T>(&mut self, pointer: *const T) -> ir::Value {
+        self.b.ins().iconst(types::I64, pointer.expose_provenance() as i64)
+    }
+
+    fn offset(&mut self, base: ir::Value, position: ir::Value, bytes: usize) -> ir::Value {
+        let scaled = self.b.ins().ishl_imm_u(position, i64::from(bytes.ilog2()));
+        self.b.ins().iadd(base, scaled)
+    }
+
+    /// The storage of an array, and the address that an index means in it.
+    fn place(&mut self, array: ArrayId, index: ir::Value) -> (Storage, ir::Value) {
+        let slot = self.kernel.slot(array).expect("the kernel was verified");
+        let (used, window) = (&self.kernel.arrays[slot], Window::of(slot));
+        if let Some(&place) = self.places.get(&(array, index)) {
+            return (used.decl.storage, place);
+        }
+        let base = self.word(window.address);
+        let place = match used.access {
+            Access::Shared => base,
+            Access::Element => self.offset(base, index, used.decl.storage.bytes()),
+            Access::Indexed => {
+                let (first, last) = (self.word(window.first), self.word(window.last));
+                let position = self.b.ins().isub(index, first);
+                let position = self.b.ins().umin(position, last);
+                self.offset(base, position, used.decl.storage.bytes())
+            }
+        };
+        self.places.insert((array, index), place);
+        (used.decl.storage, place)
+    }
+
+    fn load(&mut self, array: ArrayId, index: ir::Value) -> ir::Value {
+        match self.place(array, index) {
+            (Storage::F32, place) => {
+                let narrow = self.b.ins().load(types::F32, MEMORY, place, 0);
+                self.b.ins().fpromote(types::F64, narrow)
+            }
+            (Storage::I32, place) => self.b.ins().sload32(MEMORY, place, 0),
+            (Storage::U32, place) => self.b.ins().uload32(MEMORY, place, 0),
+            (storage, place) => self.b.ins().load(arithmetic::scalar_type(storage.ty()), MEMORY, place, 0),
+        }
+    }
+
+    fn store(&mut self, array: ArrayId, index: ir::Value, value: ir::Value) {
+        match self.place(array, index) {
+            (Storage::F32, place) => {
+                let narrow = self.b.ins().fdemote(types::F32, value);
+                self.b.ins().store(MEMORY, narrow, place, 0)
+            }
+            (Storage::I32 | Storage::U32, place) => self.b.ins().istore32(MEMORY, value, place, 0),
+            (_, place) => self.b.ins().store(MEMORY, value, place, 0),
+        };
+    }
+
+    fn call(&mut self, function: *const u8, arguments: &[ir::Value]) -> ir::Value {
+        let signature = self.b.import_signature(signature(self.isa, arguments.len()));
+        let function = self.address_of(function);
+        let call = self.b.ins().call_indirect(signature, function, arguments);
+        self.b.inst_results(call)[0]
+    }
+
+    fn call_user(&mut self, site: &CallSite, arguments: &[ir::Value], element: ir::Value) -> ir::Value {
+        let offset = frame::spare(self.kernel);
+        for (position, &argument) in arguments.iter().enumerate() {
+            self.set_word(offset + WORD * position, argument);
+        }
+        let (host, callee) = (self.word(frame::HOST), self.address_of(Arc::as_ptr(&site.callee)));
+        let words = self.b.ins().iadd_imm_u(self.frame, offset as i64);
+        let failed = self.call(host::call as *const u8, &[host, callee, words, element]);
+        let next = self.b.create_block();
+        self.b.ins().brif(failed, self.exit, [], next, []);
+        self.b.switch_to_block(next);
+        let result = self.word(offset);
+        from_word(&mut self.b, result, site.callee.result)
+    }
+
+    /// `rare()` where `guard` is not zero, on a cold path, and otherwise `usual`.
+    pub fn rarely(
+        &mut self,
+        guard: ir::Value,
+        usual: Option<ir::Value>,
+        rare: impl FnOnce(&mut Self) -> Option<ir::Value>,
+    ) -> Option<ir::Value> {
+        let (cold, next) = (self.b.create_block(), self.b.create_block());
+        let result = usual.map(|usual| self.b.append_block_param(next, self.b.func.dfg.value_type(usual)));
+        self.b.set_cold_block(cold);
+        self.b.ins().brif(guard, cold, [], next, &usual.map(Into::into));
+        self.b.switch_to_block(cold);
+        let value = rare(self);
+        self.b.ins().jump(next, &value.map(Into::into));
+        self.b.switch_to_block(next);
+        result
+    }
+
+    /// An instruction for one element. A store gives what it stores.
+    pub fn scalar(&mut self, value: Value, x: &[ir::Value], element: ir::Value) -> ir::Value {
+        let inst = self.kernel.inst(value);
+        match inst.op {
+            Op::Constant(constant) => arithmetic::constant(&mut self.b, constant),
+            Op::Element => element,
+            Op::Step => self.word(frame::STEP),
+            Op::Seed => self.word(frame::SEED),
+            Op::Load(array, _) => self.load(array, x[0]),
+            Op::Store { array, .. } => {
+                self.store(array, x[0], x[1]);
+                x[1]
+            }
+            Op::Lookup(table, _) => {
+                let values = &self.kernel.tables[table.index()].values;
+                let last = self.b.ins().iconst(types::I64, values.len() as i64 - 1);
+                let (base, position) = (self.address_of(values.as_ptr()), self.b.ins().umin(x[0], last));
+                let place = self.offset(base, position, size_of::<f64>());
+                self.b.ins().load(types::F64, MEMORY, place, 0)
+            }
+            Op::Rare { .. } => {
+                let helper = host::helper(inst.op).expect("every rare function has one");
+                let zero = arithmetic::constant(&mut self.b, Scalar::Integer(0).cast(inst.ty));
+                let call = |this: &mut Self| {
+                    let words = [x[1], x[2]].map(|operand| to_word(&mut this.b, operand));
+                    let result = this.call(helper as *const u8, &words);
+                    Some(from_word(&mut this.b, result, inst.ty))
+                };
+                self.rarely(x[0], Some(zero), call).unwrap_or(zero)
+            }
+            Op::Call(site) => self.call_user(&self.kernel.calls[site.index()], x, element),
+            op => arithmetic::primitive(&mut self.b, op, x),
+        }
+    }
+
+    /// An instruction of an independent kernel without calls, for `element` and the one after it.
+    pub fn pair(&mut self, value: Value, x: &[ir::Value], element: ir::Value) -> ir::Value {
+        let inst = self.kernel.inst(value);
+        let is_dense = |array: ArrayId| {
+            let used = self.kernel.slot(array).map(|slot| &self.kernel.arrays[slot]);
+            used.is_some_and(|used| used.access == Access::Element && used.decl.storage.bytes() == WORD)
+        };
+        match inst.op {
+            Op::Element => {
+                let first = arithmetic::join(&mut self.b, [element; 2]);
+                let offsets = arithmetic::pair_constant(&mut self.b, [0.into(), 1.into()]);
+                self.b.ins().iadd(first, offsets)
+            }
+            Op::Load(array, _) if is_dense(array) => {
+                let (_, place) = self.place(array, element);
+                self.b.ins().load(arithmetic::pair_type(inst.ty), MEMORY, place, 0)
+            }
+            Op::Store { array, .. } if is_dense(array) => {
+                let (_, place) = self.place(array, element);
+                self.b.ins().store(MEMORY, x[1], place, 0);
+                x[1]
+            }
+            Op::Rare { .. } => {
+                let zero = arithmetic::pair_constant(&mut self.b, [Scalar::Integer(0).cast(inst.ty); 2]);
+                let any = self.b.ins().vany_true(x[0]);
+                self.rarely(any, Some(zero), |this| Some(this.lane_by_lane(value, x, element))).unwrap_or(zero)
+            }
+            op if arithmetic::has_pair_form(op) => arithmetic::primitive(&mut self.b, op, x),
+            _ => self.lane_by_lane(value, x, element),
+        }
+    }
+
+    fn lane_by_lane(&mut self, value: Value, x: &[ir::Value], first: ir::Value) -> ir::Value {
+        let lanes = [0, 1].map(|lane: u8| {
+            let element = self.b.ins().iadd_imm_u(first, i64::from(lane));
+            let operands = self.kernel.operands(value).into_iter().zip(x).map(|(operand, &pair)| {
+                let operand = self.kernel.inst(operand);
+                if operand.op == Op::Element { element } else { arithmetic::lane(&mut self.b, pair, lane, operand.ty) }
+            });
+            let operands: Operands = operands.collect();
+            self.scalar(value, &operands, element)
+        });
+        arithmetic::join(&mut self.b, lanes)
+    }
+
+    /// Appends those of `element` and the one after it for which a vector of booleans holds.
+    pub fn select_pair(&mut self, element: ir::Value, holds: ir::Value) {
+        for lane in [0, 1] {
+            let element = self.b.ins().iadd_imm_u(element, i64::from(lane));
+            let holds = arithmetic::lane(&mut self.b, holds, lane, Type::Boolean);
+            self.select_element(element, holds);
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! The memory through which a routine gets its arguments, and in which it keeps what does not fit in registers.
+//!
+//! It starts with three words for the call and three for each array. The rest belongs to the routine's emitter.
+
+use saltate_ir::{Access, Array, ArrayUse, Cells, Kernel, Storage, with_cells};
+
+/// The size of a word.
+pub const WORD: usize = 8;
+/// The offset of the number of the step.
+pub const STEP: usize = 0;
+/// The offset of the seed.
+pub const SEED: usize = WORD;
+/// The offset of the address of the call's [`Host`](crate::host::Host).
+pub const HOST: usize = 2 * WORD;
+
+/// The unit in which frames are sized and aligned: a cache line, and the widest vector.
+#[derive(Clone, Copy, Default)]
+#[repr(C, align(64))]
+pub struct Line([u64; 8]);
+
+/// The offsets of the words that describe an array.
+#[derive(Clone, Copy)]
+pub struct Window {
+    /// For [`Access::Element`], where element 0 would be; for [`Access::Shared`], where the value is; for
+    /// [`Access::Indexed`], where the first value is.
+    pub address: usize,
+    /// For [`Access::Indexed`], the index of the first value.
+    pub first: usize,
+    /// For [`Access::Indexed`], the position of the last value.
+    pub last: usize,
+}
+
+impl Window {
+    /// Those of the array at a position of [`Kernel::arrays`].
+    pub const fn of(slot: usize) -> Self {
+        let address = 3 * WORD * (1 + slot);
+        Self { address, first: address + WORD, last: address + 2 * WORD }
+    }
+}
+
+/// The offset of the emitter's part, which starts on a line.
+pub fn spare(kernel: &Kernel) -> usize {
+    Window::of(kernel.arrays.len()).address.next_multiple_of(size_of::<Line>())
+}
+
+/// What a routine needs of an array: an [`ArrayUse`] without its name, to keep calls within few cache lines.
+#[derive(Clone, Copy)]
+pub struct Binding {
+    pub id: u32,
+    storage: Storage,
+    bytes: u8,
+    access: Access,
+    written: bool,
+}
+
+impl Binding {
+    pub fn new(used: &ArrayUse) -> Self {
+        let storage = used.decl.storage;
+        Self { id: used.decl.id.0, storage, bytes: storage.bytes() as u8, access: used.access, written: used.written }
+    }
+
+    /// The words of an array's [`Window`], if it passes [`Call::check`](saltate_ir::Call::check) for the elements
+    /// from `start` up to `end`.
+    #[inline(always)]
+    pub fn window(self, array: &mut Array<'_>, start: usize, end: usize) -> Option<[u64; 3]> {
+        if array.storage() != self.storage {
+            return None;
+        }
+        let (address, len) = with_cells!(&mut array.data, cells => match cells {
+            Cells::Write(values) => (values.as_mut_ptr().expose_provenance(), values.len()),
+            Cells::Read(_) if self.written => return None,
+            Cells::Read(values) => (values.as_ptr().expose_provenance(), values.len()),
+        });
+        let (first, last, bytes) = (array.first, len.checked_sub(1)?, usize::from(self.bytes));
+        let address = match self.access {
+            Access::Element if first > start || end - first > len => return None,
+            Access::Element => address.wrapping_sub(first * bytes),
+            Access::Shared => address + first.wrapping_neg().min(last) * bytes,
+            Access::Indexed => address,
+        };
+        Some([address as u64, first as u64, last as u64])
+    }
+}

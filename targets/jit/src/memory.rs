@@ -1,0 +1,89 @@
+//! The pages that hold code. They are writable while it is emitted, and executable only afterwards.
+
+#![expect(unsafe_code, reason = "addresses become functions")]
+
+use std::mem::ManuallyDrop;
+use std::sync::Mutex;
+
+use cranelift_codegen::Context;
+use cranelift_codegen::isa::{OwnedTargetIsa, TargetIsa};
+use cranelift_jit::{JITBuilder, JITModule};
+use cranelift_module::{FuncId, Module, ModuleError, default_libcall_names};
+use saltate_ir::Fault;
+
+use crate::frame::Line;
+use crate::host;
+
+/// A compiled function, of a frame, the two ends of some elements, and the place for the first selected element.
+///
+/// The ends are indices, or addresses in a list; they differ. It gives the place after the last selected element.
+pub type Entry = unsafe extern "C" fn(frame: *mut Line, start: usize, end: usize, selected: *mut u32) -> *mut u32;
+
+/// Functions that are being defined, numbered from 0. Dropping it frees them.
+pub struct Memory {
+    module: ManuallyDrop<JITModule>,
+    functions: Vec<FuncId>,
+}
+
+fn failed(error: ModuleError) -> Fault {
+    Fault::new(format!("the JIT could not make code\n{error:?}"))
+}
+
+impl Memory {
+    pub fn new(isa: OwnedTargetIsa) -> Self {
+        let mut builder = JITBuilder::with_isa(isa, default_libcall_names());
+        builder.symbols(host::library());
+        Self { module: ManuallyDrop::new(JITModule::new(builder)), functions: Vec::new() }
+    }
+
+    pub fn isa(&self) -> &dyn TargetIsa {
+        self.module.isa()
+    }
+
+    fn declare(&mut self) -> Result<FuncId, Fault> {
+        let signature = crate::cranelift::signature(self.isa(), 4);
+        let id = self.module.declare_anonymous_function(&signature).map_err(failed)?;
+        self.functions.push(id);
+        Ok(id)
+    }
+
+    /// Compiles the function in `context`, and gives its number.
+    pub fn define(&mut self, context: &mut Context) -> Result<usize, Fault> {
+        let id = self.declare()?;
+        self.module.define_function(id, context).map_err(failed)?;
+        Ok(self.functions.len() - 1)
+    }
+
+    /// Makes the functions executable.
+    pub fn seal(mut self) -> Result<Executable, Fault> {
+        self.module.finalize_definitions().map_err(failed)?;
+        let entry = |&id: &FuncId| {
+            // SAFETY: both emitters make functions of this signature.
+            unsafe { std::mem::transmute::<*const u8, Entry>(self.module.get_finalized_function(id)) }
+        };
+        Ok(Executable { entries: self.functions.iter().map(entry).collect(), _memory: Mutex::new(self) })
+    }
+}
+
+impl Drop for Memory {
+    fn drop(&mut self) {
+        // SAFETY: the module is not used again. Its functions are reached only through a borrow of the `Executable`
+        // that owns this, so none is running.
+        unsafe { ManuallyDrop::take(&mut self.module).free_memory() }
+    }
+}
+
+/// Functions that can be called for as long as this lives.
+pub struct Executable {
+    entries: Box<[Entry]>,
+    /// The lock is never taken. It makes this `Sync`.
+    _memory: Mutex<Memory>,
+}
+
+impl Executable {
+    /// The function of a number. It must not be kept beyond the borrow.
+    #[inline]
+    pub fn entry(&self, function: usize) -> Entry {
+        self.entries[function]
+    }
+}
