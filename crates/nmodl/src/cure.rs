@@ -5,12 +5,23 @@ use crate::sources::{Sources, Span};
 /// A corrected line is shown only up to this many bytes.
 const LONGEST_SHOWN: usize = 160;
 
+/// What a cure changes. Each may make those of later stages needless, so they wait for it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Stage {
+    /// Spellings, definitions of units, and the units of names.
+    Declaration,
+    /// The parentheses and units of numbers.
+    Notation,
+    /// Conversion factors, which alone change computed values.
+    Factor,
+}
+
 /// Edits of one file that belong together.
 #[derive(Clone, Debug)]
 pub struct Cure {
     /// What to do, in the imperative.
     pub description: String,
-    pub changes_values: bool,
+    pub stage: Stage,
     /// The text that the cure relies on. Of two cures whose claims overlap, one waits for the next check.
     pub claim: Span,
     /// What to replace, and by what, in the order of the text.
@@ -18,12 +29,8 @@ pub struct Cure {
 }
 
 impl Cure {
-    pub fn keeping_values(description: String, claim: Span) -> Self {
-        Self { description, changes_values: false, claim, edits: Vec::new() }
-    }
-
-    pub fn changing_values(description: String, claim: Span) -> Self {
-        Self { changes_values: true, ..Self::keeping_values(description, claim) }
+    pub fn new(stage: Stage, description: String, claim: Span) -> Self {
+        Self { description, stage, claim, edits: Vec::new() }
     }
 
     #[must_use]

@@ -13,10 +13,12 @@ const MOST_SHOWN: usize = 500;
 pub enum Round {
     /// Syntax, declarations and the lines of UNITS blocks.
     Reading,
-    /// Names that do not fit their declarations.
-    Usage,
+    /// Names that follow from others: `t`, and the derivatives of STATEs.
+    Implied,
     /// Names of units, arrays and NEURON's conventions.
     Names,
+    /// Names that are used both as variables and as functions.
+    Usage,
     /// Statements, whose errors keep the order in which they were found.
     Statements,
     /// Warnings.
@@ -27,12 +29,17 @@ pub enum Round {
 pub struct Findings {
     diagnostics: Vec<(Round, Span, Diagnostic)>,
     cures: Vec<(Round, Cure)>,
+    /// How many errors statements have given. Those too late to be shown are not kept.
+    in_statements: usize,
 }
 
 impl Findings {
     /// Adds a diagnostic, which within its round is sorted by `order`.
     pub fn report(&mut self, round: Round, order: Span, diagnostic: Diagnostic) {
-        self.diagnostics.push((round, order, diagnostic));
+        self.in_statements += usize::from(round == Round::Statements);
+        if round != Round::Statements || self.in_statements <= MOST_SHOWN {
+            self.diagnostics.push((round, order, diagnostic));
+        }
     }
 
     pub fn report_with_cure(&mut self, round: Round, order: Span, diagnostic: Diagnostic, cure: Option<Cure>) {
@@ -52,8 +59,9 @@ impl Findings {
         let key = |round, span| (round, if round == Round::Statements { Vec::new() } else { sources.position(span) });
         self.diagnostics.sort_by_cached_key(|&(round, span, _)| key(round, span));
         let mut all: Vec<Diagnostic> = self.diagnostics.into_iter().map(|(_, _, diagnostic)| diagnostic).collect();
-        if all.len() > MOST_SHOWN {
-            let message = format!("{} more errors and warnings are left out", all.len() - MOST_SHOWN);
+        let left_out = all.len().saturating_sub(MOST_SHOWN) + self.in_statements.saturating_sub(MOST_SHOWN);
+        if left_out > 0 {
+            let message = format!("{left_out} more errors and warnings are left out");
             all.truncate(MOST_SHOWN);
             all.push(Diagnostic::warning(Kind::Limit, message).in_file(sources.source(FileId::MAIN).name()));
         }

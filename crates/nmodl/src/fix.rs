@@ -3,17 +3,21 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use saltate_diagnostics::{Diagnostic, Kind, Location, Source};
 use saltate_files::text::Encoding;
 use similar::TextDiff;
 
-use crate::cure::Cure;
+use crate::cure::{Cure, Stage};
 use crate::sources::{Library, Sources};
 use crate::{check, find};
 
 /// Each round cures one level of nesting, or uncovers the next kind of error, so real files need few.
 const MOST_ROUNDS: usize = 200;
+
+/// After this, a diff settles for larger hunks. Finding the smallest takes time in the square of the changes.
+const LONGEST_DIFF: Duration = Duration::from_secs(2);
 
 /// Which cures to apply.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -79,7 +83,8 @@ impl FixedFile {
     /// The changes as a unified diff.
     pub fn diff(&self) -> String {
         let name = self.before.name();
-        TextDiff::from_lines(self.before.text(), self.after.text()).unified_diff().header(name, name).to_string()
+        let diff = TextDiff::configure().timeout(LONGEST_DIFF).diff_lines(self.before.text(), self.after.text());
+        diff.unified_diff().header(name, name).to_string()
     }
 
     fn refusal(&self, reason: impl std::fmt::Display) -> Diagnostic {
@@ -140,13 +145,9 @@ fn fix(mut library: Library, wanted: Cures) -> Fix {
     let (mut sources, mut findings) = check::run(&mut library);
     for _ in 0..MOST_ROUNDS {
         let mut cures = findings.take_cures();
-        // A cure that keeps values may make a factor needless, so factors wait for all of them.
-        if wanted == Cures::KeepingValues || cures.iter().any(|cure| !cure.changes_values) {
-            cures.retain(|cure| !cure.changes_values);
-        }
-        if cures.is_empty() {
-            break;
-        }
+        let first = cures.iter().map(|cure| cure.stage).min();
+        let Some(stage) = first.filter(|&stage| stage != Stage::Factor || wanted == Cures::WithFactors) else { break };
+        cures.retain(|cure| cure.stage == stage);
         for (index, cures) in independent(cures, &sources) {
             let source = &mut library.documents[index].source;
             *source = histories.entry(index).or_insert_with(|| History::new(source)).apply(source, cures);
@@ -190,10 +191,10 @@ impl History {
 
     fn apply(&mut self, source: &Source, cures: Vec<Cure>) -> Source {
         let (mut text, mut copied, mut round) = (String::new(), 0, Vec::new());
-        for Cure { description, changes_values, edits, .. } in cures {
+        for Cure { description, stage, edits, .. } in cures {
             let (Some((first, _)), Some((last, _))) = (edits.first(), edits.last()) else { continue };
             let location = self.original.at(self.trace(first.bytes().start)..self.trace(last.bytes().end));
-            self.changes.push(Change { location, description, changes_values });
+            self.changes.push(Change { location, description, changes_values: stage == Stage::Factor });
             for (span, replacement) in edits {
                 text.extend([&source.text()[copied..span.bytes().start], &replacement]);
                 round.push((span.bytes(), text.len() - replacement.len()..text.len()));

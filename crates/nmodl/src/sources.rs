@@ -8,7 +8,7 @@ use saltate_diagnostics::{Diagnostic, Kind, Location, Source};
 use saltate_files::text::{Encoding, read_decoded};
 
 /// The most bytes in a mechanism, counting a file as often as it is included.
-const LARGEST: usize = 8 << 20;
+const LARGEST: usize = 4 << 20;
 const MOST_INCLUDES: usize = 1000;
 const DEEPEST_INCLUDE: usize = 16;
 

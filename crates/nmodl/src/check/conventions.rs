@@ -5,7 +5,7 @@ use saltate_diagnostics::{Diagnostic, Kind};
 
 use super::declarations::Meaning;
 use super::{Checker, Units};
-use crate::cure::Cure;
+use crate::cure::{Cure, Stage};
 use crate::findings::Round;
 use crate::sources::Span;
 use crate::syntax::tree::{CodeKind, ItemKind, NeuronLine, Statement, UnitsId};
@@ -49,7 +49,7 @@ impl<'a> Checker<'a> {
             let mut first_uses: FxHashMap<&str, Span> = FxHashMap::default();
             first_uses.extend(self.tree.names.iter().rev().map(|&name| (self.text(name), name)));
             for (name, convention) in shared {
-                if let Some(first_use) = first_uses.remove(name) {
+                if let Some(&first_use) = first_uses.get(name) {
                     self.check_convention(first_use, convention, neuron);
                 }
             }
@@ -171,5 +171,6 @@ impl<'a> Checker<'a> {
 
 /// Adds units to a declaration that has none, after the token `last`.
 pub fn declare_units(name: &str, last: Span, units: &str) -> Cure {
-    Cure::keeping_values(format!("declare `{name}` in ({units})"), last).replace(last.end(), format!(" ({units})"))
+    Cure::new(Stage::Declaration, format!("declare `{name}` in ({units})"), last)
+        .replace(last.end(), format!(" ({units})"))
 }

@@ -18,7 +18,7 @@ const PROVIDED: &str = "acos asin at_time atan atan2 b_flux boundary ceil cos co
     revhyperbol revsawtooth revsigmoid romberg sawtooth schedule scop_random set_seed setseed sigmoid sin sinh spline \
     sqrt squarewave state_discontinuity step stepforce tan tanh threshold";
 
-pub fn is_provided(name: &str) -> bool {
+fn is_provided(name: &str) -> bool {
     static NAMES: std::sync::LazyLock<Vec<&str>> = std::sync::LazyLock::new(|| PROVIDED.split(' ').collect());
     NAMES.binary_search(&name).is_ok()
 }
@@ -107,7 +107,7 @@ impl<'a> Checker<'a> {
         {
             let error =
                 self.error(Kind::Name, time.name, "`t` is declared twice: it is the time, which NEURON declares");
-            self.findings.report(Round::Usage, time.name, error.with_help("remove this declaration"));
+            self.findings.report(Round::Implied, time.name, error.with_help("remove this declaration"));
             self.globals.doubt("t");
         }
     }

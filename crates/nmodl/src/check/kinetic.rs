@@ -28,13 +28,16 @@ impl<'a> Scheme<'a> {
 
 impl<'a> Checker<'a> {
     /// A COMPARTMENT holds for the whole block, so a first pass collects them, and checks diffusion as it goes.
+    /// As in modlunit, LOCALs keep the units that it gives them.
     pub(super) fn kinetic_block(&mut self, body: &'a Block) {
-        let off = self.switch.off;
+        let (off, mark) = (self.switch.off, self.scope.enter());
+        self.bind_locals(&body.locals);
         (self.switch.is_rehearsal, self.scheme.is_damaged) = (true, false);
-        self.block(body, &[]);
+        body.statements.iter().for_each(|statement| self.statement(statement, &[]));
         (self.switch.is_rehearsal, self.switch.off) = (false, off);
-        self.block(body, &[]);
+        body.statements.iter().for_each(|statement| self.statement(statement, &[]));
         self.scheme.compartments = FxHashMap::default();
+        self.scope.leave(mark);
     }
 
     /// The value after COMPARTMENT or LONGITUDINAL_DIFFUSION, in the first pass only.
@@ -152,7 +155,7 @@ impl<'a> Checker<'a> {
             let words = size.units.known().map(|units| format!("a size that is {}", self.unit_names.describe(units)));
             error = error.with_label(self.sources.at(size.span), words.unwrap_or_default());
         }
-        self.findings.report(Round::Statements, *other, self.with_declarations(error, vec![*first, *other]));
+        self.findings.report(Round::Statements, *other, self.with_declarations(error, &[*first, *other]));
         Units::Unknown
     }
 
@@ -162,6 +165,7 @@ impl<'a> Checker<'a> {
         for next in others {
             let (_, amount) = self.species_units(next);
             sum.units = self.match_sides(Context::Sum, &sum, &amount);
+            sum.span = sum.span.to(amount.span);
         }
         let total = self.evaluate(total);
         self.match_sides(Context::Equation, &sum, &total);

@@ -1,6 +1,7 @@
 //! The check of units, in modlunit's three rounds: declarations, names, statements.
 
 mod conventions;
+mod culprits;
 mod declarations;
 mod expressions;
 mod kinetic;

@@ -3,7 +3,7 @@
 use saltate_diagnostics::{Diagnostic, Kind};
 
 use super::Checker;
-use super::declarations::{Meaning, is_provided};
+use super::declarations::Meaning;
 use super::scope::BindingKind;
 use crate::findings::Round;
 use crate::sources::Span;
@@ -38,7 +38,7 @@ impl<'a> Checker<'a> {
                 let error =
                     self.error(Kind::Name, place.name, format!("`{base}` has a derivative, and is not a STATE"));
                 let error = error.with_help(format!("declare `{base}` in the STATE block"));
-                return self.findings.report(Round::Usage, place.name, error);
+                return self.findings.report(Round::Implied, place.name, error);
             }
             _ => (false, None),
         };
@@ -52,11 +52,10 @@ impl<'a> Checker<'a> {
 
     pub(super) fn note_use(&mut self, span: Span, as_function: bool) {
         let name = self.text(span);
-        if self.switch.is_rehearsal || is_provided(name) || !as_function && self.scope.get(name).is_some() {
+        if self.switch.is_rehearsal || !as_function && self.scope.get(name).is_some() {
             return;
         }
-        let declared =
-            self.globals.get(name).filter(|global| matches!(global.meaning, Meaning::Code(code) if code.is_callable()));
+        let declared = self.globals.get(name).filter(|global| matches!(global.meaning, Meaning::Code(_)));
         let Usage(uses) = self.usage.entry(name).or_insert(Usage([None, declared.map(|global| global.name)]));
         let is_first = uses[usize::from(as_function)].is_none();
         uses[usize::from(as_function)].get_or_insert(span);

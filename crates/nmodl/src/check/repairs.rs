@@ -4,7 +4,7 @@ use super::conventions::declare_units;
 use super::mismatch::{Context, Side};
 use super::term::Term;
 use super::{Checker, Units};
-use crate::cure::Cure;
+use crate::cure::{Cure, Stage};
 use crate::syntax::tree::NodeKind;
 use crate::unit::is_one;
 use crate::unit::spelled::{Spelled, write_number};
@@ -95,7 +95,7 @@ impl<'a> Checker<'a> {
     fn drop_parentheses(&self, factors: &[Term<'a>]) -> Option<Repair> {
         let claim = factors.first()?.span().to(factors.last()?.span());
         let number = self.text(factors.first()?.operand().span());
-        let mut cure = Cure::keeping_values(format!("write {number} without parentheses"), claim);
+        let mut cure = Cure::new(Stage::Notation, format!("write {number} without parentheses"), claim);
         let text = self.sources.source(claim.file).text();
         let gap = |neighbour: Option<char>| if neighbour.is_some_and(char::is_alphanumeric) { " " } else { "" };
         for span in factors.iter().map(|factor| factor.span()) {
@@ -116,11 +116,11 @@ impl<'a> Checker<'a> {
             if corrected.is_normal() && !self.text(span).starts_with(char::is_alphabetic) {
                 let corrected = write_number(corrected);
                 let description = format!("change the conversion factor ({}) to ({corrected})", self.text(span));
-                return Cure::changing_values(description, term.span()).replace(span, corrected);
+                return Cure::new(Stage::Factor, description, term.span()).replace(span, corrected);
             }
         }
         let factor = write_number(factor);
-        let cure = Cure::changing_values(format!("multiply by the conversion factor ({factor})"), term.span());
+        let cure = Cure::new(Stage::Factor, format!("multiply by the conversion factor ({factor})"), term.span());
         match context {
             Context::Base | Context::Exponent => cure.wrap(term.span(), format!("(({factor})*"), ")"),
             _ if term.is_looser_than_product() => cure.wrap(term.span(), format!("({factor})*("), ")"),
@@ -129,6 +129,14 @@ impl<'a> Checker<'a> {
                 cure.replace(term.span().part(sign..sign), format!("({factor})*"))
             }
         }
+    }
+
+    /// Makes a term plain where only its number is wanted, as in `printf`.
+    pub(super) fn divide_by_units(&self, term: Term<'a>, found: &Spelled<'a>) -> Option<Repair> {
+        let one = format!("1({})", self.unit_names.spell_exactly(found)?);
+        let cure = Cure::new(Stage::Notation, format!("divide by {one}"), term.span());
+        let (before, after) = if term.is_looser_than_product() { ("(", ")") } else { ("", "") };
+        Some(Repair::new(cure.wrap(term.span(), before, &format!("{after}/{one}")), None))
     }
 
     /// Gives a number the units that make a term plain, as in `exp(v/18(mV))`, where one factor has them all.
@@ -152,7 +160,7 @@ impl<'a> Checker<'a> {
         let written = self.text(number.span());
         // NEURON's translator reads a name before a parenthesis as a call, even that of a DEFINE.
         (!written.starts_with(char::is_alphabetic)).then(|| {
-            let cure = Cure::keeping_values(format!("give {written} its units, ({units})"), term.span());
+            let cure = Cure::new(Stage::Notation, format!("give {written} its units, ({units})"), term.span());
             Repair::new(cure.replace(number.span().end(), format!("({units})")), None)
         })
     }
@@ -161,6 +169,6 @@ impl<'a> Checker<'a> {
 /// Puts parentheses around the numbers in a term that already multiply it by `factor`.
 fn add_parentheses(term: Term, factor: f64) -> Option<Repair> {
     let numbers = making(factor, multipliers(term, Term::bare_number), is_power_of_ten)?;
-    let cure = Cure::keeping_values("put the conversion factor in parentheses".to_owned(), term.span());
+    let cure = Cure::new(Stage::Notation, "put the conversion factor in parentheses".to_owned(), term.span());
     Some(Repair::new(numbers.iter().fold(cure, |cure, number| cure.wrap(number.span(), "(", ")")), Some(BARE_NUMBER)))
 }

@@ -90,11 +90,13 @@ impl<'a> Checker<'a> {
         for (position, argument) in arguments.iter().enumerate() {
             let units = declared.get(position).unwrap_or(argument).units;
             let kind = BindingKind::Argument(units.map(|id| self.units_span(id)));
-            self.scope.bind(self.text(argument.name), argument.name, kind, self.written(units));
+            // A call has been told that this argument lacks units, and errors in the body would follow from that.
+            let units = if self.blamed.contains(&argument.name) { Units::Unknown } else { self.written(units) };
+            self.scope.bind(self.text(argument.name), argument.name, kind, units);
         }
     }
 
-    fn bind_locals(&mut self, locals: &[Local]) {
+    pub(super) fn bind_locals(&mut self, locals: &[Local]) {
         for local in locals {
             let kind = if local.size.is_some() { BindingKind::Array } else { BindingKind::Local };
             self.scope.bind(self.text(local.name), local.name, kind, Units::plain());
@@ -109,7 +111,7 @@ impl<'a> Checker<'a> {
     }
 
     /// `received` are the arguments of the NET_RECEIVE around the block, if any.
-    pub(super) fn block(&mut self, block: &'a Block, received: &'a [Argument]) {
+    fn block(&mut self, block: &'a Block, received: &'a [Argument]) {
         let mark = self.scope.enter();
         self.bind_locals(&block.locals);
         for statement in &block.statements {
@@ -118,7 +120,7 @@ impl<'a> Checker<'a> {
         self.scope.leave(mark);
     }
 
-    fn statement(&mut self, statement: &'a Statement, received: &'a [Argument]) {
+    pub(super) fn statement(&mut self, statement: &'a Statement, received: &'a [Argument]) {
         let mark = self.scope.enter();
         self.switch.statement_failed = false;
         match statement {

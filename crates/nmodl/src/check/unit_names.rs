@@ -4,7 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use saltate_diagnostics::{Diagnostic, Kind};
 
 use super::{Checker, Units};
-use crate::cure::Cure;
+use crate::cure::{Cure, Stage};
 use crate::findings::Round;
 use crate::sources::Span;
 use crate::syntax::tree::{Item, UnitsId, UnitsLine};
@@ -58,6 +58,7 @@ impl<'a> UnitNames<'a> {
 
     /// A unit as the file would write it, without parentheses.
     pub fn spell(&self, units: &Spelled<'a>) -> String {
+        let units = &units.simplified();
         let own = self.own_spelling(units.unit).filter(|own| own.length() < units.length() || units.length() > 2);
         own.unwrap_or(units).to_string()
     }
@@ -68,11 +69,12 @@ impl<'a> UnitNames<'a> {
         table::evaluate(&spelling, |name| self.whole(name))?.matches(units.unit).then_some(spelling)
     }
 
-    /// A unit in prose: "in mV", or "dimensionless".
+    /// A unit in prose: "in (mV)", or "dimensionless".
     pub fn describe(&self, units: &Spelled<'a>) -> String {
         match units.unit {
             unit if unit.matches(Unit::ONE) => "dimensionless".to_owned(),
             unit if !unit.scale().is_normal() => "scaled by zero or beyond all measure".to_owned(),
+            _ if units.is_number() => format!("scaled by {units}"),
             _ => format!("in ({})", self.spell(units)),
         }
     }
@@ -177,8 +179,9 @@ impl<'a> Checker<'a> {
             None => self.error(Kind::Unit, name, format!("the unit `{written}` is built in, and cannot be defined")),
         };
         let line = self.with_its_blank_line(name.to(meaning).with_parentheses());
-        let cure = (unit.is_some_and(|unit| unit.matches(earlier)))
-            .then(|| Cure::keeping_values(format!("remove this definition of `{written}`"), line).replace(line, ""));
+        let cure = (unit.is_some_and(|unit| unit.matches(earlier))).then(|| {
+            Cure::new(Stage::Declaration, format!("remove this definition of `{written}`"), line).replace(line, "")
+        });
         let help = match cure {
             Some(_) => "remove this definition, which changes nothing".to_owned(),
             None => {

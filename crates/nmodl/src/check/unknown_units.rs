@@ -3,7 +3,7 @@
 use saltate_diagnostics::{Kind, nearest};
 
 use super::{Checker, Units};
-use crate::cure::Cure;
+use crate::cure::{Cure, Stage};
 use crate::findings::Round;
 use crate::sources::{FileId, Span};
 use crate::syntax::tree::{Item, ItemKind, UnitsId};
@@ -78,8 +78,8 @@ impl<'a> Checker<'a> {
         let is_customary = table::look_up(part.name, |name| whole(name).inspect(|_| missing = name)).is_some();
         // Each slip needs its own cure, and one definition cures every use of a name.
         if !is_customary && let Some(spelling) = customary::respell(part, own_names(), whole) {
-            let cure =
-                Cure::keeping_values(format!("write `{spelling}` for `{}`", part.name), at).replace(at, spelling);
+            let cure = Cure::new(Stage::Declaration, format!("write `{spelling}` for `{}`", part.name), at)
+                .replace(at, spelling);
             return self.findings.report_with_cure(round, order, error.with_help(cure.help(self.sources)), Some(cure));
         }
         if self.unit_names.reported.contains(missing) {
@@ -124,7 +124,7 @@ impl<'a> Checker<'a> {
             let claim = first.map_or(Span::new(FileId::MAIN, 0..text.len()), |item| item.keyword);
             let (end, indent) = (line_end(text), indent(text));
             let block = format!("UNITS {{{end}{indent}{line}{end}}}{end}{end}");
-            return Cure::keeping_values(description, claim).replace(claim.start(), block);
+            return Cure::new(Stage::Declaration, description, claim).replace(claim.start(), block);
         };
         let text = self.sources.source(brace.file).text();
         let after = &text[brace.bytes().end..];
@@ -134,7 +134,7 @@ impl<'a> Checker<'a> {
             Some(_) => (0, format!(" {line}")),
         };
         let place = brace.end().part(offset..offset);
-        Cure::keeping_values(description, place).replace(place, addition)
+        Cure::new(Stage::Declaration, description, place).replace(place, addition)
     }
 }
 

@@ -5,7 +5,7 @@ use pest::error::{ErrorVariant, InputLocation};
 use saltate_diagnostics::{Diagnostic, Kind, nearest};
 
 use super::{Builder, Grammar, Pair, Rule, first_word};
-use crate::cure::Cure;
+use crate::cure::{Cure, Stage};
 use crate::findings::Round;
 use crate::pasted;
 use crate::sources::Span;
@@ -132,7 +132,9 @@ impl Builder<'_> {
             self.lose_anything();
         }
         let word = first_word(stray.as_str());
-        let starts_afresh = !word.is_empty() && !word.eq_ignore_ascii_case("else") && stray.as_str().contains('=');
+        // The rest of a broken statement's lines are stray too, and rarely look like the start of another.
+        let is_start = stray.as_str().contains(['=', '~']) || is_keyword(word);
+        let starts_afresh = is_start && !word.eq_ignore_ascii_case("else");
         if self.recovery.explained_until.is_some_and(|until| start <= until) || after_stray && !starts_afresh {
             return;
         }
@@ -198,7 +200,7 @@ impl Builder<'_> {
         let first = self.rest(at).chars().next()?;
         let advice = pasted::advice(first, &pasted::in_code(first)?);
         let line = self.rest(at).split(['\n', '\r', ':', '?', '"']).next()?;
-        let mut cure = Cure::keeping_values(advice.clone(), Span::new(self.file, at..at + line.len()));
+        let mut cure = Cure::new(Stage::Declaration, advice.clone(), Span::new(self.file, at..at + line.len()));
         // A micro sign may stand in a name, whose other uses would have to change with it.
         for (offset, c) in line.char_indices().filter(|&(offset, c)| offset == 0 || !c.is_alphanumeric()) {
             if let Some(spelling) = pasted::in_code(c) {
@@ -302,12 +304,16 @@ fn first_token(text: &str) -> &str {
     }
 }
 
+fn is_keyword(word: &str) -> bool {
+    Grammar::parse(Rule::keyword, word).is_ok()
+}
+
 fn describe(token: &str) -> String {
     match token.chars().next() {
         None => "the end of the file".to_owned(),
         Some('\n' | '\r') => "the end of the line".to_owned(),
         Some(c) if !c.is_ascii_graphic() => pasted::describe(c),
-        Some(_) if Grammar::parse(Rule::keyword, token).is_ok() => format!("the keyword `{token}`"),
+        Some(_) if is_keyword(token) => format!("the keyword `{token}`"),
         Some(_) => format!("`{}`", &token[..token.len().min(40)]),
     }
 }
@@ -352,7 +358,7 @@ fn describe_wanted(rules: &[Rule]) -> String {
             Rule::species | Rule::species_sum => "a species",
             Rule::method => "a method",
             Rule::moment => "INITIAL, BREAKPOINT, SOLVE or STEP",
-            Rule::units if rules.len() <= 2 => "units in parentheses",
+            Rule::units if rules.len() == 1 => "units in parentheses",
             _ => continue,
         };
         if !wanted.contains(&words) {
