@@ -1,0 +1,275 @@
+//! The statements of a kernel. A value that is used once is folded into its user, up to a readable length.
+
+use saltate_ir::{Access, ArrayId, ArrayUse, CallId, Fault, Kernel, Op, Storage, Type, Value};
+
+use super::expression::Expression;
+use super::layout::{Item, Layout};
+use super::names::Names;
+use super::text::{Writer, cell_type, value_type};
+use super::{Shared, math};
+
+/// An expression that is longer than this gets a name, which also bounds how deeply any is nested.
+const LONGEST_FOLDED: usize = 48;
+
+/// How the code reaches one of a kernel's arrays.
+#[derive(Clone)]
+pub enum Place {
+    /// Through something that can be indexed.
+    Array(String),
+    /// It is a parameter of a scalar function.
+    Parameter(String),
+    /// It is a result of a scalar function.
+    Result,
+}
+
+/// What surrounds a kernel's code.
+pub struct Scope {
+    pub names: Names,
+    /// For each of the kernel's arrays, in their order.
+    pub places: Vec<Place>,
+    pub element: String,
+    pub step: String,
+    pub seed: String,
+}
+
+/// What the code has used of its scope.
+#[derive(Clone, Copy, Default)]
+pub struct Used {
+    pub element: bool,
+    pub step: bool,
+    pub seed: bool,
+}
+
+pub struct Body<'a> {
+    kernel: &'a Kernel,
+    pub layout: Layout<'a>,
+    pub scope: &'a mut Scope,
+    shared: &'a mut Shared,
+    expressions: Vec<Option<Expression>>,
+    pub used: Used,
+    /// The position of the element in its block.
+    pub lane: String,
+    /// The declarations of the arrays that carry values from one loop over a block to another.
+    pub carriers: Vec<String>,
+    /// What is stored to each [`Place::Result`].
+    pub results: Vec<(ArrayId, String)>,
+}
+
+impl<'a> Body<'a> {
+    pub fn new(kernel: &'a Kernel, split: bool, scope: &'a mut Scope, shared: &'a mut Shared) -> Self {
+        Self {
+            kernel,
+            layout: Layout::new(kernel, split),
+            scope,
+            shared,
+            expressions: vec![None; kernel.insts.len()],
+            used: Used::default(),
+            lane: String::new(),
+            carriers: Vec::new(),
+            results: Vec::new(),
+        }
+    }
+
+    /// Writes all the statements, for one element.
+    pub fn write_all(&mut self, out: &mut Writer) -> Result<(), Fault> {
+        self.write(&[&self.layout.prologue[..], &self.layout.body].concat(), out)
+    }
+
+    pub fn write(&mut self, items: &[Item], out: &mut Writer) -> Result<(), Fault> {
+        let mut last_said = "";
+        for item in items {
+            match *item {
+                Item::Value(value) => self.write_value(value, out)?,
+                Item::Notes(value) => {
+                    for &note in &self.layout.notes[&value] {
+                        if note.text != last_said {
+                            out.comment(&note.text);
+                            last_said = &note.text;
+                        }
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// How a value that has been written is referred to.
+    pub fn refer(&mut self, value: Value) -> Expression {
+        match self.kernel.inst(value).op {
+            Op::Step => self.used.step = true,
+            Op::Seed => self.used.seed = true,
+            Op::Element => self.used.element = true,
+            _ => {}
+        }
+        self.expressions[value.index()].clone().expect("an operand is written before its user")
+    }
+
+    pub fn operands(&mut self, value: Value) -> Vec<Expression> {
+        self.kernel.operands(value).into_iter().map(|operand| self.refer(operand)).collect()
+    }
+
+    /// Gives a value a place in an array over the block, and returns that place.
+    pub fn carry(&mut self, value: Value) -> String {
+        let (name, ty) = (self.name(value), self.kernel.inst(value).ty);
+        // Values of one width vectorise best.
+        self.carriers.push(format!("{} {name}[saltate::block];", value_type(ty.max(Type::Integer))));
+        let place = format!("{name}[{}]", self.lane);
+        let text = if ty == Type::Boolean { format!("({place} != 0)") } else { place.clone() };
+        self.expressions[value.index()] = Some(Expression::atom(text));
+        place
+    }
+
+    fn write_value(&mut self, value: Value, out: &mut Writer) -> Result<(), Fault> {
+        let inst = self.kernel.inst(value);
+        if let Op::Store { array, index, value: stored } = inst.op {
+            self.write_store(array, index, stored, out);
+            return Ok(());
+        }
+        let expression = self.expression(value)?;
+        let (uses, leaves) = (self.layout.uses[value.index()], self.layout.leaves[value.index()]);
+        let is_folded = uses == 1
+            && !leaves
+            && expression.text.len() <= LONGEST_FOLDED
+            && !matches!(inst.op, Op::Load(..) | Op::Call(_))
+            && self.noted_name(value).is_none();
+        if is_folded || self.is_free(value) {
+            self.expressions[value.index()] = Some(expression);
+        } else if leaves && !self.kernel.is_uniform(value) {
+            out.line(format!("{} = {};", self.carry(value), expression.text));
+        } else {
+            let (name, attribute) = (self.name(value), if uses == 0 { "[[maybe_unused]] " } else { "" });
+            out.line(format!("{attribute}const {} {name} = {};", value_type(inst.ty), expression.text));
+            self.expressions[value.index()] = Some(Expression::atom(name));
+        }
+        Ok(())
+    }
+
+    /// Whether a value is short, the same wherever it stands, and costs nothing to say again.
+    fn is_free(&self, value: Value) -> bool {
+        match self.kernel.inst(value).op {
+            Op::Constant(_) | Op::Element | Op::Step | Op::Seed => true,
+            Op::Load(array, _) => match self.array(array) {
+                (_, Place::Parameter(_)) => true,
+                (used, _) => {
+                    matches!((used.access, used.decl.storage), (Access::Element, Storage::F64 | Storage::I64))
+                        && !used.written
+                        && self.layout.uses[value.index()] > 0
+                }
+            },
+            _ => false,
+        }
+    }
+
+    fn noted_name(&self, value: Value) -> Option<&'a str> {
+        self.layout.notes.get(&value)?.iter().find_map(|note| note.name.as_deref())
+    }
+
+    fn name(&mut self, value: Value) -> String {
+        let wanted = match self.kernel.inst(value).op {
+            Op::Load(array, _) => match self.array(array) {
+                (used, _) if used.written => Some(format!("{}_old", used.decl.name)),
+                (used, _) if used.access == Access::Shared => Some(used.decl.name.clone()),
+                (used, _) => Some(format!("{}_here", used.decl.name)),
+            },
+            _ => self.noted_name(value).map(|name| match self.is_written(name) {
+                true => format!("{name}_new"),
+                false => name.to_owned(),
+            }),
+        };
+        match wanted {
+            Some(wanted) => self.scope.names.fresh(&wanted),
+            None => self.scope.names.temporary(),
+        }
+    }
+
+    fn is_written(&self, name: &str) -> bool {
+        self.kernel.arrays.iter().any(|used| used.written && used.decl.name == name)
+    }
+
+    fn array(&self, array: ArrayId) -> (&'a ArrayUse, &Place) {
+        let slot = self.kernel.slot(array).expect("a kernel lists its arrays");
+        (&self.kernel.arrays[slot], &self.scope.places[slot])
+    }
+
+    /// The cell at an index, or `None` for a result.
+    fn cell(&mut self, array: ArrayId, index: Value) -> Option<String> {
+        match self.array(array).1.clone() {
+            Place::Array(name) => Some(format!("{name}[{}]", self.refer(index).text)),
+            Place::Parameter(name) => Some(name),
+            Place::Result => None,
+        }
+    }
+
+    fn write_store(&mut self, array: ArrayId, index: Value, stored: Value, out: &mut Writer) {
+        let value = self.refer(stored).text;
+        let Some(cell) = self.cell(array, index) else { return self.results.push((array, value)) };
+        out.line(match self.array(array).0.decl.storage {
+            Storage::F64 | Storage::I64 => format!("{cell} = {value};"),
+            Storage::Bool => format!("saltate::store({cell}, {value});"),
+            narrow => format!("{cell} = static_cast<{}>({value});", cell_type(narrow)),
+        });
+    }
+
+    fn expression(&mut self, value: Value) -> Result<Expression, Fault> {
+        let inst = self.kernel.inst(value);
+        if let Op::Load(array, index) = inst.op {
+            let cell = self.cell(array, index).ok_or_else(|| Fault::new("a function reads its own result"))?;
+            let is_flag = inst.ty == Type::Boolean && matches!(self.array(array).1, Place::Array(_));
+            return Ok(Expression::atom(if is_flag { format!("saltate::load({cell})") } else { cell }));
+        }
+        let mut x = self.operands(value);
+        Ok(match inst.op {
+            Op::Constant(constant) => Expression::constant(constant),
+            Op::Element => Expression::atom(&self.scope.element),
+            Op::Step => Expression::atom(&self.scope.step),
+            Op::Seed => Expression::atom(&self.scope.seed),
+            Op::Lookup(table, _) => {
+                let table = self.shared.data.table(&self.kernel.tables[table.index()]);
+                Expression::support("lookup", [&Expression::atom(table), &x[0]])
+            }
+            Op::Unary(op, _) => Expression::unary(op, &x[0]),
+            Op::Binary(op, ..) => Expression::binary(op, &x[0], &x[1]),
+            Op::Compare(op, a, b) => {
+                if self.draws_a_warning(a, b) {
+                    x = x.iter().map(|operand| Expression::support("integer", [operand])).collect();
+                }
+                Expression::compare(op, &x[0], &x[1], matches!(self.kernel.inst(a).op, Op::Constant(_)))
+            }
+            Op::Fma(..) => Expression::support("fma", &x),
+            Op::Select(..) => Expression::select(inst.ty, &x),
+            Op::Math1(function, _) => Expression::support(&math::Function::One(function).name(), &x),
+            Op::Math2(function, ..) => Expression::support(&math::Function::Two(function).name(), &x),
+            Op::Rare { function, .. } => Expression::rare(function, &x[0], &x[1..]),
+            Op::Call(call) => self.call(value, call, x)?,
+            Op::Load(..) | Op::Store { .. } => unreachable!("both were dealt with"),
+        })
+    }
+
+    /// Compilers remark on comparisons of integers whose outcome they can see, such as `n == n` or `(n & 1) == 2`.
+    fn draws_a_warning(&self, a: Value, b: Value) -> bool {
+        use saltate_ir::Binary::{BitAnd, BitOr};
+        let is_masked = |value| matches!(self.kernel.inst(value).op, Op::Binary(BitAnd | BitOr, ..));
+        self.kernel.inst(a).ty == Type::Integer && (a == b || is_masked(a) || is_masked(b))
+    }
+
+    fn call(&mut self, value: Value, call: CallId, mut arguments: Vec<Expression>) -> Result<Expression, Fault> {
+        let callee = &self.kernel.calls[call.index()].callee;
+        let function = self.shared.function(callee)?;
+        let element = if self.kernel.is_uniform(value) { "0" } else { &self.scope.element };
+        self.used.element |= (callee.takes_element || function.needs_origin) && !self.kernel.is_uniform(value);
+        arguments.extend(callee.takes_element.then(|| Expression::atom(element)));
+        if function.needs_origin {
+            (self.used.step, self.used.seed) = (true, true);
+            let Scope { step, seed, .. } = &self.scope;
+            // Kernels have names of their own, so each call in a model draws from a stream of its own.
+            let site = self
+                .kernel
+                .name
+                .bytes()
+                .fold(u64::from(call.0), |key, byte| saltate_ir::math::random(key, byte.into()));
+            let site = Expression::constant((site as i64).into()).text;
+            arguments.push(Expression::atom(format!("{{saltate::random({seed}, {site}), {step}, {element}}}")));
+        }
+        Ok(Expression::call(&function.path, &arguments))
+    }
+}

@@ -1,0 +1,133 @@
+//! The order in which a kernel's values are written down, and the loops that they are split into.
+
+use std::ops::Range;
+
+use rustc_hash::FxHashMap;
+use saltate_ir::{Kernel, Note, Op, Value};
+
+use super::math;
+
+/// With more values than this passing between its loops, a kernel is left in one.
+const MOST_CARRIED: usize = 96;
+
+/// One thing to write down.
+#[derive(Clone, Copy)]
+pub enum Item {
+    /// The notes on a value, which precede the code that is there for its sake.
+    Notes(Value),
+    Value(Value),
+}
+
+/// What a loop over a block of elements does.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum StageKind {
+    /// Whatever is left between the others.
+    Plain,
+    /// One call that no compiler can vectorise.
+    Call,
+    /// One function that vectorises unless an argument is huge.
+    Guarded,
+}
+
+pub struct Stage {
+    pub kind: StageKind,
+    pub items: Range<usize>,
+}
+
+pub struct Layout<'a> {
+    pub prologue: Vec<Item>,
+    pub body: Vec<Item>,
+    /// The parts of `body`. There is at least one, and the last is plain.
+    pub stages: Vec<Stage>,
+    pub notes: FxHashMap<Value, Vec<&'a Note>>,
+    /// How often each value is used.
+    pub uses: Vec<u32>,
+    /// Whether each value is used in another stage than its own, or outside the prologue.
+    pub leaves: Vec<bool>,
+}
+
+impl<'a> Layout<'a> {
+    /// With `split`, what would keep a loop from vectorising gets a loop of its own.
+    pub fn new(kernel: &'a Kernel, split: bool) -> Self {
+        let mut notes: FxHashMap<Value, Vec<&Note>> = FxHashMap::default();
+        kernel.notes.iter().for_each(|note| notes.entry(note.value).or_default().push(note));
+        let mut uses = vec![0; kernel.insts.len()];
+        let operands = kernel.values().flat_map(|(value, _)| kernel.operands(value));
+        operands.chain(kernel.selection).for_each(|operand| uses[operand.index()] += 1);
+
+        let prologue = kernel.values().take(kernel.body_start).flat_map(|(value, _)| {
+            notes.contains_key(&value).then_some(Item::Notes(value)).into_iter().chain([Item::Value(value)])
+        });
+        let body = order(kernel, &notes, &uses);
+        let mut layout = Self { prologue: prologue.collect(), body, stages: vec![], notes, uses, leaves: vec![] };
+        layout.divide(kernel, split);
+        if layout.leaves[kernel.body_start..].iter().filter(|&&leaves| leaves).count() > MOST_CARRIED {
+            layout.divide(kernel, false);
+        }
+        layout
+    }
+
+    fn divide(&mut self, kernel: &Kernel, split: bool) {
+        const PROLOGUE: usize = usize::MAX;
+        let mut stage_of = vec![PROLOGUE; kernel.insts.len()];
+        let (mut stages, mut start) = (Vec::new(), 0);
+        for (at, item) in self.body.iter().enumerate() {
+            let Item::Value(value) = *item else { continue };
+            let kind = if split { stage_kind(kernel.inst(value).op) } else { StageKind::Plain };
+            if kind != StageKind::Plain {
+                stages.push(Stage { kind: StageKind::Plain, items: start..at });
+            }
+            stage_of[value.index()] = stages.len();
+            if kind != StageKind::Plain {
+                start = at + 1;
+                stages.push(Stage { kind, items: at..start });
+            }
+        }
+        self.leaves = vec![false; kernel.insts.len()];
+        let uses = kernel.values().flat_map(|(user, _)| {
+            let stage = stage_of[user.index()];
+            kernel.operands(user).into_iter().map(move |operand| (operand, stage))
+        });
+        for (value, stage) in uses.chain(kernel.selection.map(|selection| (selection, stages.len()))) {
+            self.leaves[value.index()] |= stage_of[value.index()] != stage;
+        }
+        stages.push(Stage { kind: StageKind::Plain, items: start..self.body.len() });
+        self.stages = stages;
+    }
+}
+
+fn stage_kind(op: Op) -> StageKind {
+    match op {
+        Op::Call(_) | Op::Rare { .. } => StageKind::Call,
+        _ if math::Function::of(op).is_some_and(math::Function::is_guarded) => StageKind::Guarded,
+        _ => StageKind::Plain,
+    }
+}
+
+/// Effects and noted values keep their order. Any other value comes just before the first of those that needs it.
+fn order(kernel: &Kernel, notes: &FxHashMap<Value, Vec<&Note>>, uses: &[u32]) -> Vec<Item> {
+    let mut placed: Vec<bool> = kernel.values().map(|(value, _)| kernel.is_uniform(value)).collect();
+    let mut items = Vec::new();
+    for (anchor, inst) in kernel.values().skip(kernel.body_start) {
+        let is_pinned = match inst.op {
+            Op::Load(array, _) => kernel.slot(array).is_some_and(|slot| kernel.arrays[slot].written),
+            Op::Call(_) => true,
+            _ => false,
+        };
+        let is_noted = notes.contains_key(&anchor);
+        if !(is_pinned || is_noted || uses[anchor.index()] == 0 || kernel.selection == Some(anchor)) {
+            continue;
+        }
+        let (mut needed, mut pending) = (Vec::new(), vec![anchor]);
+        while let Some(value) = pending.pop() {
+            if !std::mem::replace(&mut placed[value.index()], true) {
+                needed.push(value);
+                pending.extend(kernel.operands(value));
+            }
+        }
+        needed.sort_unstable();
+        items.extend(is_noted.then_some(Item::Notes(anchor)));
+        items.extend(needed.into_iter().map(Item::Value));
+    }
+    items
+}

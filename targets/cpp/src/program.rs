@@ -1,0 +1,219 @@
+//! Running a built project.
+//!
+//! With `--report FILE`, the program keeps one JSON object in that file: its progress, and at last its summary or its
+//! failure. It also stops, as on Ctrl-C, once its standard input is closed; so it does not outlive this process.
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+use std::{fmt, fs, thread};
+
+use saltate_ir::{ArrayId, Fault};
+use saltate_plan::PartId;
+use serde::Deserialize;
+
+use crate::toolchain::Entry;
+
+/// How often [`Program::run_watched`] calls back.
+const WATCH_EVERY: Duration = Duration::from_millis(50);
+
+/// A built [`Project`](crate::Project).
+#[derive(Clone, Debug)]
+pub struct Program {
+    entry: Entry,
+    path: PathBuf,
+}
+
+/// What may differ between runs of one program.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct RunSettings {
+    /// The seed of the random numbers.
+    pub seed: u64,
+    /// How many steps to take.
+    pub steps: u64,
+    /// The most threads to use; 0 for all cores.
+    pub threads: usize,
+}
+
+/// How a run went.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+pub struct Summary {
+    /// How many steps it took.
+    pub steps: u64,
+    /// The most threads that it could use: 1 if the compiler has no OpenMP.
+    pub threads: usize,
+    /// The time for connecting and for start values.
+    pub setup_seconds: f64,
+    /// The time for the steps.
+    pub run_seconds: f64,
+    /// Whether it was stopped early.
+    pub interrupted: bool,
+}
+
+/// Why a run left no results.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum RunError {
+    /// A user's function threw, or the program could not be started or did not end properly.
+    #[serde(deserialize_with = "fault")]
+    Fault(Fault),
+    /// The results cannot be written, for this reason.
+    Output(String),
+    /// Something does not fit in memory.
+    Memory {
+        /// The part that needs it.
+        part: PartId,
+        /// The bytes that are needed, or 0 if that is not known.
+        needed: u64,
+        /// The bytes that are left, or 0 if the system refused without saying.
+        available: u64,
+    },
+    /// A rule makes 2³² synapses or more.
+    TooManySynapses {
+        /// The synapses.
+        part: PartId,
+        /// About how many it makes.
+        estimate: f64,
+    },
+    /// A rule's filter would have to test more than 10¹¹ pairs.
+    TooManyPairs {
+        /// The synapses.
+        part: PartId,
+        /// About how many it would test.
+        pairs: f64,
+    },
+    /// A delay is negative or not finite.
+    Delay {
+        /// The synapses.
+        part: PartId,
+        /// The first with such a delay; 0 if the delay is shared.
+        synapse: usize,
+        /// The delay.
+        #[serde(deserialize_with = "float_from_bits")]
+        seconds: f64,
+    },
+    /// The start values of a column are too many or too few.
+    GivenLength {
+        /// The column.
+        #[serde(deserialize_with = "array_id")]
+        column: ArrayId,
+        /// Its length.
+        expected: usize,
+    },
+    /// A recording names an element that its part does not have.
+    RecordIndex {
+        /// The part.
+        part: PartId,
+        /// The element.
+        index: u32,
+        /// The size of the part.
+        size: usize,
+    },
+}
+
+fn fault<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Fault, D::Error> {
+    Ok(match <(String, Option<String>)>::deserialize(from)? {
+        (message, Some(function)) => Fault::in_function(&function, message),
+        (message, None) => Fault::new(message),
+    })
+}
+
+/// JSON has no NaN.
+fn float_from_bits<'de, D: serde::Deserializer<'de>>(from: D) -> Result<f64, D::Error> {
+    i64::deserialize(from).map(|bits| f64::from_bits(bits as u64))
+}
+
+fn array_id<'de, D: serde::Deserializer<'de>>(from: D) -> Result<ArrayId, D::Error> {
+    u32::deserialize(from).map(ArrayId)
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Report {
+    Progress(u64),
+    Summary(Summary),
+    Failure(RunError),
+}
+
+impl Program {
+    pub(crate) fn new(entry: Entry, path: PathBuf) -> Self {
+        Self { entry, path }
+    }
+
+    /// Runs the program, which writes its results into `out`. Its `run.json` gives 0 for `compile_seconds`.
+    pub fn run(&self, out: &Path, settings: &RunSettings) -> Result<Summary, RunError> {
+        self.run_watched(out, settings, |_| true)
+    }
+
+    /// As [`run`](Self::run). Now and then `watch` is told how many steps are done; if it returns `false`, the run
+    /// stops at a step as it does on Ctrl-C.
+    pub fn run_watched(
+        &self,
+        out: &Path,
+        settings: &RunSettings,
+        mut watch: impl FnMut(u64) -> bool,
+    ) -> Result<Summary, RunError> {
+        let failed = |error| Fault::new(format!("cannot run the C++ program `{}`: {error}", self.path.display()));
+        let scratch = self.entry.scratch()?;
+        let report = scratch.path().join("report.json");
+        let read = || serde_json::from_str::<Report>(&String::from_utf8_lossy(&fs::read(&report).ok()?)).ok();
+
+        let mut command = Command::new(&self.path);
+        command.arg("--out").arg(out).arg("--report").arg(&report).stdin(Stdio::piped());
+        command.args([
+            "--seed",
+            &settings.seed.to_string(),
+            "--steps",
+            &settings.steps.min(i64::MAX as u64).to_string(),
+        ]);
+        if settings.threads > 0 {
+            command.args(["--threads", &settings.threads.min(i32::MAX as usize).to_string()]);
+        }
+        let mut child = command.spawn().map_err(failed)?;
+        let mut lifeline = child.stdin.take();
+        let (ended, end) = mpsc::channel();
+        thread::Builder::new().spawn(move || ended.send(child.wait())).map_err(failed)?;
+        let mut done = 0;
+        let status = loop {
+            match end.recv_timeout(WATCH_EVERY) {
+                Ok(status) => break status.map_err(failed)?,
+                Err(RecvTimeoutError::Disconnected) => unreachable!("the thread sends before it ends"),
+                Err(RecvTimeoutError::Timeout) => {
+                    if let Some(Report::Progress(steps)) = read() {
+                        done = steps;
+                    }
+                    lifeline.take_if(|_| !watch(done));
+                }
+            }
+        };
+        match read() {
+            Some(Report::Summary(summary)) => Ok(summary),
+            Some(Report::Failure(error)) => Err(error),
+            _ => Err(Fault::new(format!("the C++ program ended before its time, with {status}")).into()),
+        }
+    }
+}
+
+impl From<Fault> for RunError {
+    fn from(fault: Fault) -> Self {
+        Self::Fault(fault)
+    }
+}
+
+impl fmt::Display for RunError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Fault(fault) => fault.fmt(f),
+            Self::Output(reason) => f.write_str(reason),
+            Self::Memory { part, .. } => write!(f, "there is too little memory for part {part}"),
+            Self::TooManySynapses { part, .. } => write!(f, "part {part} would have too many synapses"),
+            Self::TooManyPairs { part, .. } => write!(f, "part {part} would test too many pairs"),
+            Self::Delay { part, seconds, .. } => write!(f, "part {part} has a delay of {seconds} s"),
+            Self::GivenLength { column, expected } => write!(f, "column {} has room for {expected} values", column.0),
+            Self::RecordIndex { part, index, .. } => write!(f, "part {part} has no element {index} to record"),
+        }
+    }
+}
+
+impl std::error::Error for RunError {}

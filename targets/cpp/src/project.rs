@@ -1,0 +1,118 @@
+//! The C++ project of a plan.
+
+mod build_files;
+mod create;
+mod kernels;
+mod part;
+mod schedule;
+mod write;
+
+use std::io;
+use std::path::Path;
+
+use saltate_ir::{ArrayId, Fault};
+use saltate_plan::{PartId, Plan, Role};
+
+use crate::code::{Names, Shared};
+use crate::sources::{PROGRAM_SUPPORT, Sources};
+
+/// The file that holds the seed and the number of steps. A cached build has a neutral one.
+const SETTINGS: &str = "model/settings.hpp";
+
+/// What a project's program does unless its flags say otherwise, and what its README calls it.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct ProjectSettings {
+    /// The seed of the random numbers.
+    pub seed: u64,
+    /// The number of steps. Without it, the program needs `--duration`.
+    pub steps: Option<u64>,
+    /// The name of the model. This is any text.
+    pub title: String,
+}
+
+/// A C++17 project that runs one plan, and needs neither Saltate nor Rust.
+#[derive(Clone, Debug)]
+pub struct Project {
+    /// All that decides the program, with neutral settings.
+    pub(crate) sources: Sources,
+    /// The files that only [`Project::write`] adds or replaces.
+    extras: Vec<(&'static str, String)>,
+}
+
+impl Project {
+    /// Generates the project. The only files that it reads are the further sources that functions ask for.
+    pub fn new(plan: &Plan, settings: &ProjectSettings) -> Result<Self, Fault> {
+        let (mut generator, mut sources) = (Generator::new(plan), Sources::new(PROGRAM_SUPPORT));
+        // The schedule comes first, as it tells each part which functions it must have.
+        let main = generator.schedule();
+        for part in 0..plan.parts.len() {
+            let (header, source) = generator.part_files(part)?;
+            let name = &generator.parts[part].namespace;
+            sources.add(&format!("model/{name}.hpp"), header);
+            sources.add_generated(&format!("model/{name}.cpp"), source);
+        }
+        sources.add_generated("main.cpp", main);
+        sources.add(SETTINGS, schedule::settings(plan.dt, &ProjectSettings::default()));
+        sources.add_shared(&generator.shared)?;
+        let mut extras = build_files::all(&sources, &settings.title);
+        extras.push((SETTINGS, schedule::settings(plan.dt, settings)));
+        Ok(Self { sources, extras })
+    }
+
+    /// Writes the project into a folder, which is made if need be, in place of any that was written there before.
+    ///
+    /// A file that someone else made or changed is never removed or replaced. If one is in the way, nothing is written.
+    pub fn write(&self, dir: &Path) -> io::Result<()> {
+        let sources = self.sources.files.iter().map(|(path, contents)| (&**path, &**contents));
+        write::replace(dir, &sources.chain(self.extras.iter().map(|(path, text)| (*path, text.as_bytes()))).collect())
+    }
+}
+
+/// What is known of a plan's C++ while it is generated.
+struct Generator<'a> {
+    plan: &'a Plan,
+    shared: Shared,
+    parts: Vec<PartCode>,
+    /// The identifier of each column, in the namespace of its part.
+    columns: Vec<String>,
+}
+
+/// The namespace of one part.
+struct PartCode {
+    /// Its identifier, which also names its files.
+    namespace: String,
+    names: Names,
+    /// Its columns that have memory.
+    columns: Vec<ArrayId>,
+    kernels: Vec<kernels::KernelFunction>,
+}
+
+impl<'a> Generator<'a> {
+    fn new(plan: &'a Plan) -> Self {
+        let mut namespaces = Names::for_files();
+        namespaces.reserve(&["data", "shared", "settings", "set_up", "step"]);
+        let part_code = |part: &saltate_plan::Part| {
+            let mut names = Names::default();
+            names.reserve(&["self", "create", "finish_setup", "clock", "size"]);
+            PartCode { namespace: namespaces.fresh(&part.name), names, columns: Vec::new(), kernels: Vec::new() }
+        };
+        let mut parts: Vec<PartCode> = plan.parts.iter().map(part_code).collect();
+        let mut columns = Vec::new();
+        for (id, column) in plan.columns.iter().enumerate() {
+            let part = &mut parts[column.part];
+            part.columns.extend((column.role != Role::Unused).then(|| ArrayId::new(id)));
+            columns.push(part.names.fresh(&column.name));
+        }
+        Self { plan, shared: Shared::new("saltate"), parts, columns }
+    }
+
+    /// A column, as any part refers to it.
+    fn column_path(&self, column: ArrayId) -> String {
+        format!("{}::{}", self.parts[self.plan.columns[column.index()].part].namespace, self.columns[column.index()])
+    }
+
+    /// A part's `saltate::Part*`, as any part refers to it.
+    fn part_path(&self, part: PartId) -> String {
+        format!("{}::self", self.parts[part].namespace)
+    }
+}

@@ -1,0 +1,80 @@
+//! The header and the source of a group or a set of synapses.
+
+use std::collections::BTreeSet;
+
+use saltate_ir::Fault;
+use saltate_plan::{Extent, PartId, PartKind, Role};
+
+use super::Generator;
+use crate::code::{Writer, cell_type};
+
+impl Generator<'_> {
+    /// The texts of a part's header and of its source.
+    pub fn part_files(&mut self, id: PartId) -> Result<(String, String), Fault> {
+        let (plan, part) = (self.plan, &self.plan.parts[id]);
+        let (mut declarations, mut definitions) = (Writer::default(), Writer::default());
+        declarations.line("extern saltate::Part* self;\n");
+        definitions.line("saltate::Part* self;");
+        for &column in &self.parts[id].columns {
+            let (name, column) = (&self.columns[column.index()], &plan.columns[column.index()]);
+            let unit = if column.unit.is_empty() { String::new() } else { format!(" : {}", column.unit) };
+            let extent = match column.extent {
+                Extent::Each => "",
+                Extent::Shared => " (one value)",
+                Extent::Sources => " (for each source)",
+                Extent::Targets => " (for each target)",
+            };
+            let life = if column.role == Role::Setup { " (only during setup)" } else { "" };
+            declarations.comment(&format!("{}{unit}{extent}{life}", column.name));
+            declarations.line(format!("extern {}* {name};", cell_type(column.storage)));
+            definitions.line(format!("{}* {name};", cell_type(column.storage)));
+        }
+
+        declarations.gap();
+        declarations.line("void create(saltate::Clock clock);");
+        self.write_create(id, &mut definitions)?;
+        let finish = self.finish_setup(id);
+        if !finish.is_empty() {
+            declarations.line("void finish_setup();");
+            definitions.gap();
+            definitions.open("SALTATE_COLD void finish_setup()");
+            finish.iter().for_each(|statement| definitions.line(statement));
+            definitions.close();
+        }
+
+        let mut included = BTreeSet::from([id]);
+        definitions.lines("\nSALTATE_EXACT_BEGIN");
+        for function in self.parts[id].kernels.clone() {
+            declarations.line(self.write_kernel(id, &function, &mut definitions)?);
+            included.extend(
+                plan.kernels[function.kernel].arrays.iter().map(|used| plan.columns[used.decl.id.index()].part),
+            );
+        }
+        definitions.lines("\nSALTATE_EXACT_END");
+        let traces = part.recording.iter().flat_map(|recording| &recording.traces);
+        included.extend(traces.map(|(_, column)| plan.columns[column.index()].part));
+        let title = match &part.kind {
+            PartKind::Group(group) => format!("The group `{}`, of size {}.", part.name, group.size),
+            PartKind::Synapses(synapses) => {
+                included.extend([synapses.source, synapses.target]);
+                let [source, target] = [synapses.source, synapses.target].map(|end| &plan.parts[end].name);
+                format!("The synapses `{}`, from `{source}` to `{target}`.", part.name)
+            }
+        };
+
+        let namespace = format!("model::{}", self.parts[id].namespace);
+        let (mut header, mut source) = (Writer::default(), Writer::default());
+        header.comment(&format!("{title} All values are in SI units."));
+        header.lines("#pragma once\n\n#include \"../saltate/runtime.hpp\"");
+        header.namespace(&namespace, &declarations.finish());
+        source.comment(&title);
+        if !part.description.is_empty() {
+            source.line("//");
+            part.description.iter().flat_map(|text| text.lines()).for_each(|line| source.comment(&format!("  {line}")));
+        }
+        included.iter().for_each(|&part| source.line(format!("#include \"{}.hpp\"", self.parts[part].namespace)));
+        source.line("#include \"shared.hpp\"");
+        source.namespace(&namespace, &definitions.finish());
+        Ok((header.finish(), source.finish()))
+    }
+}

@@ -1,0 +1,46 @@
+// A folder of results that changes whole or not at all.
+#pragma once
+
+#include <stdint.h>
+
+#include <map>
+#include <set>
+#include <string>
+
+namespace saltate {
+
+// Files are staged inside the folder, and exchanged for the earlier run's at the end. Only what the earlier `run.json`
+// lists is ever replaced or removed. Saltate itself keeps the same lock and journal, so each can tidy after the other.
+class Folder {
+public:
+    // Makes the folder if need be, locks it, and undoes an exchange that a kill cut short.
+    explicit Folder(std::string root);
+    // Without a commit, the folder is left as it was found.
+    ~Folder();
+    Folder(const Folder&) = delete;
+    Folder& operator=(const Folder&) = delete;
+
+    // Announces a file such as `P/final/v.npy`, and checks that nothing is in its way.
+    void add(const std::string& name, const std::string& unit);
+    void write(const std::string& name, uint64_t offset, const char* bytes, size_t count);
+    // `members` are those of `run.json` apart from the units, each with its comma.
+    void commit(const std::string& members);
+
+private:
+    using Names = std::set<std::string>;
+
+    void open();
+    void close() noexcept;
+    Names earlier_files() const;
+    void check_way(const std::string& name, const Names& ours) const;
+    void settle(const std::string& run) const;
+
+    std::string root_, work_, run_;
+    // The outermost folder that had to be made, if any.
+    std::string made_;
+    int lock_ = -1;
+    Names earlier_;
+    std::map<std::string, std::string> units_;
+};
+
+}  // namespace saltate

@@ -1,0 +1,112 @@
+// The count of memory, and the columns.
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "simulation.hpp"
+
+namespace saltate {
+namespace {
+
+double bytes_in_use = 0;
+
+// The first number in a file that a format matches, line by line; or infinity.
+double read_number(const char* path, const char* format) {
+    double number = infinity;
+    if (FILE* file = fopen(path, "r")) {
+        char line[256];
+        while (fgets(line, sizeof line, file) && sscanf(line, format, &number) != 1) {
+        }
+        fclose(file);
+    }
+    return number;
+}
+
+double bytes_of_the_machine() {
+    const double physical = static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
+    const double free = 1024 * read_number("/proc/meminfo", "MemAvailable: %lf");
+    return min(min(physical, free), read_number("/sys/fs/cgroup/memory.max", "%lf"));
+}
+
+[[noreturn]] void fail_for_memory(const Part& owner, double needed, double available) {
+    const auto whole = [](double bytes) { return static_cast<uint64_t>(min(bytes, 1e19)); };
+    throw Failure{"there is too little memory: `" + owner.name + "` needs " + std::to_string(whole(ceil(needed / 1e6))) + " MB more",
+                  report_of("memory", member("part", owner.number) + ", " + member("needed", whole(needed)) + ", " +
+                                          member("available", whole(available)))};
+}
+
+// Memory that begins on a cache line.
+void* new_column(Part& part, size_t bytes) {
+    constexpr size_t line = 64, page = 4096, huge_page = 2 << 20;
+    // Large columns that began at the same place in a page would compete for the same sets of the caches.
+    const size_t stagger = bytes < page ? 0 : part.columns.size() * 5 % (page / line) * line;
+    const size_t alignment = bytes < page ? line : page;
+    Buffer<char> memory(part);
+    memory.resize(bytes + alignment + stagger);
+    char* const aligned = memory.begin() + (0 - reinterpret_cast<uintptr_t>(memory.begin())) % alignment;
+#if defined(MADV_HUGEPAGE)
+    if (bytes >= 2 * huge_page) madvise(aligned, bytes / page * page, MADV_HUGEPAGE);
+#else
+    static_cast<void>(huge_page);
+#endif
+    part.columns.push_back({aligned + stagger, std::move(memory)});
+    return aligned + stagger;
+}
+
+}  // namespace
+
+void require_memory(const Part& owner, double bytes) {
+    static const double total = bytes_of_the_machine();
+    if (bytes > total - bytes_in_use) fail_for_memory(owner, bytes, max(total - bytes_in_use, 0));
+}
+
+void* reallocate(const Part& owner, void* block, size_t old_bytes, size_t new_bytes) {
+    const double more = static_cast<double>(new_bytes) - static_cast<double>(old_bytes);
+    require_memory(owner, more);
+    void* const moved = realloc(block, new_bytes);
+    if (!moved) fail_for_memory(owner, max(more, 0), 0);
+    bytes_in_use += more;
+    return moved;
+}
+
+void deallocate(void* block, size_t bytes) {
+    free(block);
+    bytes_in_use -= static_cast<double>(bytes);
+}
+
+void release(Part* part, const void* column) {
+    for (Column& each : part->columns) {
+        if (each.values == column) each = {nullptr, Buffer<char>(*part)};
+    }
+}
+
+void clear(double* column, int64_t length) {
+    for (int64_t at = 0; at < length; ++at) column[at] = 0.0;
+}
+
+template <class T>
+T* filled(Part* part, int64_t length, T value) {
+    T* const column = static_cast<T*>(new_column(*part, length * sizeof(T)));
+    for (int64_t at = 0; at < length; ++at) column[at] = value;
+    return column;
+}
+
+template <class T>
+T* given(Part* part, int64_t length, const T* values, int64_t count, Label label) {
+    if (count != length) {
+        throw Failure{"`" + part->name + "` has " + std::to_string(length) + " elements, but " + std::to_string(count) +
+                          " start values of `" + label.name + "`",
+                      report_of("given_length", member("column", label.number) + ", " + member("expected", length))};
+    }
+    T* const column = static_cast<T*>(new_column(*part, length * sizeof(T)));
+    for (int64_t at = 0; at < length; ++at) column[at] = values[at];
+    return column;
+}
+
+#define SALTATE_INSTANTIATE(T)                \
+    template T* filled<T>(Part*, int64_t, T); \
+    template T* given<T>(Part*, int64_t, const T*, int64_t, Label);
+SALTATE_FOR_EACH_STORAGE(SALTATE_INSTANTIATE)
+
+}  // namespace saltate

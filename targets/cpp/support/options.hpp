@@ -1,0 +1,26 @@
+// The program's flags.
+#pragma once
+
+#include <string>
+
+#include "runtime.hpp"
+
+namespace saltate {
+
+struct Options {
+    Settings settings;
+    std::string out = "results";
+    // 0 means all cores.
+    int threads = 0;
+    bool quiet = false;
+    bool wants_help = false;
+    // Where Saltate, if it started the program, reads how the run is going.
+    std::string report;
+};
+
+extern const char usage[];
+
+// Throws a `Failure` with status 2 if the flags are wrong.
+Options read_options(int argc, char** argv, Settings settings);
+
+}  // namespace saltate

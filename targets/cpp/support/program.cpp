@@ -1,0 +1,188 @@
+// The run from its flags to its exit status.
+#include <poll.h>
+#include <signal.h>
+#include <stdio.h>
+#include <time.h>
+#include <unistd.h>
+
+#include <new>
+
+#include "folder.hpp"
+#include "json.hpp"
+#include "options.hpp"
+#include "simulation.hpp"
+
+namespace saltate {
+namespace {
+
+volatile sig_atomic_t is_interrupted = 0;
+
+// The first Ctrl-C stops at a step. A second one ends the program, and the earlier results stay.
+void catch_signals() {
+    struct sigaction action = {};
+    action.sa_handler = [](int) { is_interrupted = 1; };
+    action.sa_flags = SA_RESETHAND | SA_RESTART;
+    sigaction(SIGINT, &action, nullptr);
+    // A file that outgrows its limit is then an error like any other.
+    signal(SIGXFSZ, SIG_IGN);
+}
+
+double now() {
+    timespec time;
+    clock_gettime(CLOCK_MONOTONIC, &time);
+    return static_cast<double>(time.tv_sec) + 1e-9 * static_cast<double>(time.tv_nsec);
+}
+
+SALTATE_EXACT_BEGIN
+
+// Some flags make a compiler ignore the pragmas against contraction, and define no macro that would tell.
+__attribute__((noinline)) bool rounds_as_written() {
+    volatile double near_one = 1.0 + 0x1p-30, square = 1.0 + 0x1p-29, large = 0x1p60, tiny = 0x1p-1070;
+    const double x = near_one, y = large;
+    return x * x - square == 0.0 && (x + y) - y == 0.0 && tiny * 2.0 != 0.0;
+}
+
+SALTATE_EXACT_END
+
+// Tells Saltate, or else the person at the terminal, how the run is going.
+class Reporter {
+public:
+    explicit Reporter(const Options& options) : options_(options) {}
+
+    void progress(int64_t done) {
+        if (is_watched()) {
+            report("{" + member("progress", done) + "}");
+            // Saltate stops the run by closing its input, which also happens if Saltate is killed.
+            pollfd input{STDIN_FILENO, POLLIN, 0};
+            if (poll(&input, 1, 0) > 0) is_interrupted = 1;
+        } else if (!options_.quiet && isatty(STDERR_FILENO)) {
+            const double share = to_float(done) / to_float(simulation.steps);
+            fprintf(stderr, "\r%3.0f%%, %.0f s left   ", 100 * share, (now() - start_) * (1 - share) / share);
+            has_open_line_ = true;
+        }
+    }
+
+    void summary(const std::string& members, int64_t steps, double seconds) {
+        end_line();
+        if (is_watched()) return report("{\"summary\": {" + members + "\"format\": 1}}");
+        if (options_.quiet) return;
+        printf("%s %lld steps in %.3g s; the results are in `%s`\n", steps < simulation.steps ? "interrupted after" : "ran",
+               static_cast<long long>(steps), seconds, options_.out.c_str());
+    }
+
+    int failure(const Failure& failure) {
+        end_line();
+        if (is_watched() && !failure.report.empty()) {
+            report("{\"failure\": " + failure.report + "}");
+        } else {
+            fprintf(stderr, "error: %s\n", failure.message.c_str());
+        }
+        return failure.status;
+    }
+
+private:
+    bool is_watched() const { return !options_.report.empty(); }
+
+    void end_line() {
+        if (has_open_line_) fputs("\r                              \r", stderr);
+    }
+
+    void report(const std::string& text) const {
+        if (FILE* const file = fopen(options_.report.c_str(), "w")) {
+            fputs(text.c_str(), file);
+            fclose(file);
+        }
+    }
+
+    const Options& options_;
+    double start_ = now();
+    bool has_open_line_ = false;
+};
+
+// Returns how many steps were taken.
+int64_t take_steps(void (*step)(Clock), int64_t seed, Reporter& reporter) {
+    constexpr double report_every = 0.1;
+    int64_t done = 0;
+    double reported = now();
+    // Reading the time can cost more than a step, so it is read after ever longer strides.
+    for (int64_t stride = 1; done < simulation.steps && !is_interrupted;) {
+        const int64_t end = simulation.steps - done < stride ? simulation.steps : done + stride;
+        const double before = now();
+        for (; done < end && !is_interrupted; ++done) step({done, seed});
+        const double after = now();
+        stride = after - before < report_every / 8 ? 2 * stride : (stride + 1) / 2;
+        if (after - reported >= report_every) {
+            reporter.progress(done);
+            reported = after;
+        }
+    }
+    return done;
+}
+
+Failure fault(const std::string& message, const char* function = nullptr) {
+    return {message, "{\"fault\": [" + json::quote(message) + ", " + (function ? json::quote(function) : "null") + "]}"};
+}
+
+std::string seconds_text(double seconds) {
+    char text[32];
+    snprintf(text, sizeof text, "%.9f", seconds);
+    return text;
+}
+
+void run(const Options& options, void (*set_up)(Clock), void (*step)(Clock), Reporter& reporter) {
+    if (!rounds_as_written()) {
+        throw fault("this build does not round as written: compile with -ffp-contract=off, and with no unsafe math");
+    }
+    catch_signals();
+    Folder folder(options.out);
+    simulation.folder = &folder;
+    simulation.dt = options.settings.dt;
+    simulation.steps = options.settings.steps;
+    simulation.threads = usable_threads(options.threads);
+
+    const int64_t seed = integer(options.settings.seed);
+    const double started = now();
+    set_up({0, seed});
+    const double ready = now();
+    const int64_t steps = take_steps(step, seed, reporter);
+    const double ended = now();
+    for (const auto& part : simulation.parts) finish_results(*part);
+
+    std::string members;
+    const auto add = [&](const char* name, const std::string& value) { members += "  " + json::quote(name) + ": " + value + ",\n"; };
+    add("target", "\"cpp\"");
+    add("threads", std::to_string(simulation.threads));
+    add("seed", std::to_string(options.settings.seed));
+    add("steps", std::to_string(steps));
+    add("interrupted", steps < simulation.steps ? "true" : "false");
+    add("compile_seconds", "0.0");
+    add("setup_seconds", seconds_text(ready - started));
+    add("run_seconds", seconds_text(ended - ready));
+    folder.commit("  \"format\": 1,\n" + members);
+    reporter.summary(members, steps, ended - ready);
+}
+
+}  // namespace
+
+int run_program(int argc, char** argv, Settings settings, void (*set_up)(Clock), void (*step)(Clock)) {
+    Options options;
+    Reporter reporter(options);
+    try {
+        options = read_options(argc, argv, settings);
+        if (options.wants_help) {
+            fputs(usage, stdout);
+        } else {
+            run(options, set_up, step, reporter);
+        }
+        return 0;
+    } catch (const Failure& failure) {
+        return reporter.failure(failure);
+    } catch (const FunctionError& error) {
+        return reporter.failure(fault(std::string("`") + error.function + "` failed: " + error.reason, error.function));
+    } catch (const std::bad_alloc&) {
+        simulation.parts.clear();
+        return reporter.failure(fault("there is too little memory"));
+    }
+}
+
+}  // namespace saltate

@@ -1,0 +1,86 @@
+// Sharing a part's elements among threads. This is the only file that OpenMP matters to.
+#include <string.h>
+
+#include <exception>
+
+#include "simulation.hpp"
+
+#if defined(_OPENMP)
+#include <omp.h>
+#endif
+
+namespace saltate {
+namespace {
+
+// A thread's share must be worth this many additions to repay waking it and waiting for it.
+constexpr int64_t least_share = 400'000;
+
+// The elements of one thread.
+struct Share {
+    int64_t begin, end, found;
+    std::exception_ptr error;
+};
+
+int64_t count_shares(const Part& part, Cost cost) {
+    if (simulation.threads == 1) return 1;
+    const double worthwhile = to_float(part.size) * to_float(cost.additions) / least_share;
+    return worthwhile < 2 ? 1 : to_integer(min(worthwhile, simulation.threads));
+}
+
+// Calls `work` for each share, in parallel. A thread has the same elements in every step, so they stay in its cache.
+template <class Work>
+const std::vector<Share>& share_out(int64_t size, int64_t count, Work work) {
+    static std::vector<Share> shares;
+    shares.resize(count);
+    const int64_t each = (size + count * block - 1) / (count * block) * block;
+#if defined(_OPENMP)
+#pragma omp parallel for schedule(static, 1) num_threads(simulation.threads)
+#endif
+    for (int64_t at = 0; at < count; ++at) {
+        Share& share = shares[at];
+        share = {at * each, (at + 1) * each < size ? (at + 1) * each : size, 0, nullptr};
+        try {
+            if (share.begin < share.end) work(share);
+        } catch (...) {
+            share.error = std::current_exception();
+        }
+    }
+    for (const Share& share : shares) {
+        if (share.error) std::rethrow_exception(share.error);
+    }
+    return shares;
+}
+
+}  // namespace
+
+int usable_threads([[maybe_unused]] int wanted) {
+#if defined(_OPENMP)
+    const int cores = omp_get_num_procs();
+    return wanted == 0 || wanted > cores ? cores : wanted;
+#else
+    return 1;
+#endif
+}
+
+void run_all(Part* part, RangeKernel kernel, Clock clock, Cost cost) {
+    const int64_t count = count_shares(*part, cost);
+    if (count > 1) {
+        share_out(part->size, count, [&](Share& share) { kernel(share.begin, share.end, clock); });
+    } else if (part->size > 0) {
+        kernel(0, part->size, clock);
+    }
+}
+
+int64_t select_all(const Part& part, RangeSelector kernel, Clock clock, Cost cost, uint32_t* selected) {
+    const int64_t count = count_shares(part, cost);
+    if (count == 1) return part.size > 0 ? kernel(0, part.size, clock, selected) : 0;
+    const auto select = [&](Share& share) { share.found = kernel(share.begin, share.end, clock, selected + share.begin); };
+    int64_t found = 0;
+    for (const Share& share : share_out(part.size, count, select)) {
+        if (share.found > 0) memmove(selected + found, selected + share.begin, share.found * sizeof *selected);
+        found += share.found;
+    }
+    return found;
+}
+
+}  // namespace saltate
