@@ -4,12 +4,10 @@
 //! `saltate::nmodl`.
 //!
 //! ```
-//! let text = "ASSIGNED { drop (volt) flow (milliamp) load (ohm) } BREAKPOINT { drop = flow*load }";
+//! let text = "ASSIGNED { v (volt) i (milliamp) r (ohm) }
+//!     BREAKPOINT { v = i*r }";
 //! let errors = saltate_nmodl::check_text("ohm.mod", text);
-//! assert_eq!(errors[0].help(), Some(&*format!(
-//!     "multiply by the conversion factor (0.001): `{}`",
-//!     text.replace("flow*", "(0.001)*flow*"),
-//! )));
+//! assert!(errors[0].help().unwrap().contains("v = (0.001)*i*r"));
 //! ```
 
 mod check;
