@@ -114,6 +114,18 @@ fn selection_cases() -> Vec<Case> {
             b.select_elements(all);
         }));
     }
+    // A target may use narrower vectors for few elements, and must not select the lanes that those lack.
+    for most_elements in [1, 2, 4, 8] {
+        let negated = |b: &mut Builder| {
+            let element = b.push(Op::Element);
+            let flag = b.load(&array(0, Storage::Bool), element);
+            let negated = b.unary(Unary::Not, flag);
+            b.select_elements(negated);
+        };
+        let usage = Usage { most_elements, ..Usage::default() };
+        cases
+            .push(Case::new(&format!("a negation selects among {most_elements}"), usage, negated).with_assorted_runs());
+    }
     for shared in [false, true] {
         cases.push(case(&format!("the selection is loaded (shared: {shared})"), |b, element| {
             let index = if shared { b.constant(0) } else { element };
