@@ -3,11 +3,13 @@
 //! This crate is internal to Saltate. Only the `saltate` crate is a promised interface.
 
 mod diagnostic;
+mod pasted;
 mod render;
 mod source;
 mod suggest;
 
 pub use diagnostic::{Diagnostic, Kind, Label, Severity};
+pub use pasted::pasted_spelling;
 pub use render::Style;
 pub use source::{Location, Source};
 pub use suggest::{list, nearest};

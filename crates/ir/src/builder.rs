@@ -221,17 +221,34 @@ impl Builder {
     /// Builds `kernel` again, with the values that `replace` gives in place of some of its own.
     ///
     /// `replace` sees each operation with its operands translated already.
-    pub fn rebuild(kernel: &Kernel, mut replace: impl FnMut(&mut Self, Value, Op) -> Option<Value>) -> Kernel {
+    pub fn rebuild(kernel: &Kernel, replace: impl FnMut(&mut Self, Value, Op) -> Option<Value>) -> Kernel {
         let mut builder = Self::new();
+        builder.append_kernel(kernel, replace);
+        builder.finish(&kernel.name, kernel.usage)
+    }
+
+    /// A kernel that does for each element what `first` does and then what `second` does. It selects as `second`.
+    pub fn join(first: &Kernel, second: &Kernel) -> Kernel {
+        let mut builder = Self::new();
+        builder.append_kernel(first, |_, _, _| None);
+        builder.append_kernel(second, |_, _, _| None);
+        let purpose = second.name.rsplit('.').next().unwrap_or_default();
+        builder.finish(&format!("{}_and_{purpose}", first.name), second.usage)
+    }
+
+    fn append_kernel(&mut self, kernel: &Kernel, mut replace: impl FnMut(&mut Self, Value, Op) -> Option<Value>) {
         let mut new: Vec<Value> = Vec::with_capacity(kernel.insts.len());
         for (value, inst) in kernel.values() {
-            let replacement = replace(&mut builder, value, inst.op.map(|operand| new[operand.index()]));
-            new.push(replacement.unwrap_or_else(|| builder.copy(kernel, value, |operand| new[operand.index()])));
+            let replacement = replace(self, value, inst.op.map(|operand| new[operand.index()]));
+            new.push(replacement.unwrap_or_else(|| self.copy(kernel, value, |operand| new[operand.index()])));
         }
-        builder.selection = kernel.selection.map(|selection| new[selection.index()]);
-        builder.notes =
-            kernel.notes.iter().map(|note| Note { value: new[note.value.index()], ..note.clone() }).collect();
-        builder.finish(&kernel.name, kernel.usage)
+        self.selection = kernel.selection.map(|selection| new[selection.index()]);
+        self.notes.extend(kernel.notes.iter().map(|note| Note { value: new[note.value.index()], ..note.clone() }));
+    }
+
+    /// Whether a stateful function of the user's has been called.
+    pub fn has_state(&self) -> bool {
+        self.calls.iter().any(|call| call.callee.stateful)
     }
 
     /// Makes the kernel select the elements where a boolean holds.

@@ -21,13 +21,14 @@ pub struct Hoisted {
 /// Moves the costly values that depend on steady arrays alone into caches. No bit of any result changes.
 ///
 /// `new_cache` makes a steady array of a type: with a value for each element if its flag is set, else with one.
-pub fn hoist(kernel: &Kernel, mut new_cache: impl FnMut(Type, bool) -> ArrayDecl) -> Hoisted {
+/// Where it declines, the value stays in the kernel.
+pub fn hoist(kernel: &Kernel, mut new_cache: impl FnMut(Type, bool) -> Option<ArrayDecl>) -> Hoisted {
     let (shared, kernel) = split(kernel, false, &mut new_cache);
     let (each, kernel) = split(&kernel, true, &mut new_cache);
     Hoisted { shared, each, kernel }
 }
 
-fn split(kernel: &Kernel, per_element: bool, new_cache: &mut impl FnMut(Type, bool) -> ArrayDecl) -> (Kernel, Kernel) {
+fn split(kernel: &Kernel, per_element: bool, new_cache: &mut impl FnMut(Type, bool) -> Option<ArrayDecl>) -> (Kernel, Kernel) {
     let mut filler = Builder::new();
     // For each value that the filler can compute: its copy there, and what it costs with all that it needs.
     let mut steady: FxHashMap<Value, (Value, u32)> = FxHashMap::default();
@@ -56,8 +57,9 @@ fn split(kernel: &Kernel, per_element: bool, new_cache: &mut impl FnMut(Type, bo
         if let Some(&(copy, cost)) = steady.get(&value)
             && cost > LOAD_COST
             && !caches.contains_key(&value)
+            && let Some(cache) = new_cache(kernel.inst(value).ty, per_element)
         {
-            let (cache, at) = (new_cache(kernel.inst(value).ty, per_element), index(&mut filler));
+            let at = index(&mut filler);
             filler.store(&cache, at, copy);
             caches.insert(value, cache);
         }

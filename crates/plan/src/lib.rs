@@ -9,7 +9,7 @@ mod part;
 
 use std::sync::Arc;
 
-use saltate_ir::{ArrayId, Kernel, Scalar, Storage};
+use saltate_ir::{ArrayId, Kernel, Scalar, Storage, Type};
 
 pub use part::{Connect, Firing, GivenSpike, Group, Part, PartKind, Recording, Rule, Synapses};
 
@@ -101,6 +101,25 @@ pub enum Given {
 }
 
 impl Given {
+    /// Values, each cast to a type.
+    pub fn collect(ty: Type, values: impl IntoIterator<Item = Scalar>) -> Self {
+        let values = values.into_iter();
+        match ty {
+            Type::Boolean => Self::Boolean(values.map(Scalar::to_bool).collect()),
+            Type::Integer => Self::Integer(values.map(Scalar::to_i64).collect()),
+            Type::Float => Self::Float(values.map(Scalar::to_f64).collect()),
+        }
+    }
+
+    /// Their type.
+    pub fn ty(&self) -> Type {
+        match self {
+            Self::Boolean(_) => Type::Boolean,
+            Self::Integer(_) => Type::Integer,
+            Self::Float(_) => Type::Float,
+        }
+    }
+
     /// The number of values.
     pub fn len(&self) -> usize {
         match self {

@@ -1,0 +1,133 @@
+//! Checking a call against its function's rules.
+
+use std::ops::Range;
+
+use saltate_diagnostics::{Diagnostic, Kind};
+use saltate_ir::{Scalar, Type, Value};
+use saltate_syntax::{Fragment, NodeId};
+use saltate_units::Dimension;
+
+use crate::checker::{Checked, Checker};
+use crate::typed::{Facts, Licence, Term};
+use crate::{ArgumentUnit, Function, LARGEST_EXPANSION, Scope, Shape, Symbol, unknown_name};
+
+impl<S: Scope> Checker<'_, S> {
+    pub fn call(
+        &mut self,
+        node: NodeId,
+        name: Range<usize>,
+        arguments: &[NodeId],
+    ) -> Checked<(Term<S::Variable>, Facts)> {
+        let name = self.expression.text.fragment(name);
+        let function = match self.lookup(name.as_str()) {
+            Some(Symbol::Function(function)) => function,
+            Some(Symbol::Failed) => return Err(None),
+            Some(_) => return Err(Some(self.not_a_function(&name, arguments))),
+            None => return Err(Some(unknown_name(&name, true, self.scope))),
+        };
+        if arguments.len() != function.parameters.len() {
+            return Err(Some(self.wrong_count(node, &function, arguments.len())));
+        }
+        let facts = arguments.iter().map(|&argument| self.facts(argument)).collect::<Checked<Vec<Facts>>>()?;
+        let dimensions = self.argument_dimensions(&function, arguments, &facts)?;
+        for (position, parameter) in function.parameters.iter().enumerate() {
+            if let Some(wanted) = parameter.ty.filter(|&wanted| wanted != facts[position].shape.ty) {
+                return Err(Some(self.wrong_type(
+                    &function,
+                    position,
+                    arguments[position],
+                    wanted,
+                    facts[position].shape.ty,
+                )));
+            }
+        }
+        let dimension = function.result_dimension(&dimensions).ok_or_else(|| {
+            let units = dimensions.iter().map(Dimension::to_string).collect::<Vec<_>>().join(", ");
+            Diagnostic::error(Kind::Unit, format!("`{name}` cannot take these units: {units}")).at(self.location(node))
+        })?;
+        let ty = function.result_type(facts.iter().map(|facts| facts.shape.ty));
+        let ty = if dimension.is_dimensionless() { ty } else { Type::Float };
+        let constant =
+            facts.iter().map(|facts| facts.constant).collect::<Option<Vec<Scalar>>>().and_then(|constants| {
+                // The folder's work counts too, so that many calls of a large function are refused in good time.
+                (!function.stateful && self.folder.work() <= LARGEST_EXPANSION).then_some(())?;
+                let values: Vec<Value> =
+                    constants.into_iter().map(|constant| self.folder.builder.constant(constant)).collect();
+                let result = self.folder.call(&function, &values);
+                self.folder.builder.known(result)
+            });
+        let facts = Facts { shape: Shape { ty, dimension }, licence: Licence::None, constant };
+        Ok((Term::Call(function, arguments.to_vec()), facts))
+    }
+
+    /// The dimension that each argument counts as.
+    fn argument_dimensions(
+        &self,
+        function: &Function,
+        arguments: &[NodeId],
+        facts: &[Facts],
+    ) -> Checked<Vec<Dimension>> {
+        let leader = |position: usize| match function.parameters[position].unit {
+            ArgumentUnit::SameAs(leader) => leader,
+            _ => position,
+        };
+        let is_free = |position: usize| match facts[position].licence {
+            Licence::None => false,
+            Licence::Zero => true,
+            Licence::Infinity => leader(position) != position,
+        };
+        let dimension = |position: usize| {
+            if let ArgumentUnit::Fixed(wanted) = function.parameters[leader(position)].unit {
+                if !is_free(position) {
+                    self.of_dimension(arguments[position], wanted, &function.describe_parameter(position))?;
+                }
+                return Ok(wanted);
+            }
+            let decides = (0..arguments.len()).find(|&other| leader(other) == leader(position) && !is_free(other));
+            let decides = decides.unwrap_or(position);
+            if !is_free(position) && facts[position].shape.dimension != facts[decides].shape.dimension {
+                let message = format!("these arguments of `{}` must have one unit", function.name);
+                return Err(self.mismatch(&message, arguments[decides], arguments[position]));
+            }
+            Ok(facts[decides].shape.dimension)
+        };
+        (0..arguments.len()).map(dimension).collect()
+    }
+
+    fn not_a_function(&self, name: &Fragment, arguments: &[NodeId]) -> Diagnostic {
+        let help = match arguments {
+            [factor] => format!("to multiply, write `{name}*({})`", self.expression.fragment(*factor)),
+            _ => format!("write `{name}` without parentheses"),
+        };
+        Diagnostic::error(Kind::Type, format!("`{name}` is a value, not a function"))
+            .at(name.location())
+            .with_help(help)
+    }
+
+    fn wrong_count(&self, node: NodeId, function: &Function, given: usize) -> Diagnostic {
+        let wanted = function.parameters.len();
+        let message =
+            format!("`{}` takes {wanted} argument{}, not {given}", function.name, if wanted == 1 { "" } else { "s" });
+        Diagnostic::error(Kind::Type, message)
+            .at(self.location(node))
+            .with_help(format!("write `{}`", function.signature()))
+    }
+
+    fn wrong_type(
+        &self,
+        function: &Function,
+        position: usize,
+        argument: NodeId,
+        wanted: Type,
+        found: Type,
+    ) -> Diagnostic {
+        let text = self.expression.fragment(argument);
+        let cure = match wanted {
+            Type::Boolean => format!("({text}) != 0"),
+            Type::Integer => format!("int({text})"),
+            Type::Float => format!("1.0*({text})"),
+        };
+        let message = format!("{} must be of type {wanted}, not {found}", function.describe_parameter(position));
+        Diagnostic::error(Kind::Type, message).at(text.location()).with_help(format!("write `{cure}`"))
+    }
+}

@@ -1,0 +1,306 @@
+//! Names, units and types of an expression, node by node.
+
+use saltate_diagnostics::{Diagnostic, Kind, Location};
+use saltate_ir::{Scalar, Type};
+use saltate_syntax::{BinaryOp, Expression, NodeId, NodeKind, UnaryOp};
+use saltate_units::{Dimension, Exponent};
+
+use crate::cure::{describe, unit_cure};
+use crate::scope::type_named;
+use crate::typed::{Facts, Licence, Term};
+use crate::{
+    Constant, LARGEST_EXPANSION, Lowering, Scope, Shape, Symbol, Typed, builtin_symbol, operator, unknown_name,
+};
+
+/// No expression reports more errors than this.
+const MOST_ERRORS: usize = 20;
+
+/// Checks an expression. `None` means that it has an error, which is in `diagnostics` now or was before.
+pub fn check<S: Scope>(
+    expression: &Expression,
+    scope: &S,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Option<Typed<S::Variable>> {
+    let mut checker = Checker { expression, scope, facts: Vec::new(), folder: Lowering::for_constants() };
+    let (mut terms, mut errors) = (Vec::with_capacity(expression.nodes.len()), Vec::<Diagnostic>::new());
+    for node in 0..expression.nodes.len() {
+        let checked = checker.node(node);
+        checker.facts.push(checked.as_ref().ok().map(|(_, facts)| *facts));
+        match checked {
+            Ok(term) => terms.push(term),
+            Err(Some(error))
+                if error.kind() == Kind::Name && errors.iter().any(|it| it.message() == error.message()) => {}
+            Err(error) => errors.extend(error),
+        }
+        if errors.len() == MOST_ERRORS {
+            break;
+        }
+    }
+    diagnostics.extend(errors);
+    let typed = (terms.len() == expression.nodes.len()).then(|| Typed { expression: expression.clone(), terms })?;
+    if typed.expanded_size() > LARGEST_EXPANSION {
+        let message =
+            format!("with its functions inlined, this expression has more than {LARGEST_EXPANSION} operations");
+        diagnostics.push(Diagnostic::error(Kind::Limit, message).at(typed.location()));
+        return None;
+    }
+    Some(typed)
+}
+
+/// The value of an expression that has no variables.
+pub fn evaluate<S: Scope>(
+    expression: &Expression,
+    scope: &S,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Option<(Constant, Typed<S::Variable>)> {
+    let typed = check(expression, scope, diagnostics)?;
+    let Some(value) = typed.constant() else {
+        let error = Diagnostic::error(Kind::Model, "this value must be known before the model runs");
+        diagnostics.push(match typed.stateful_call() {
+            Some(call) => {
+                error.with_label(call.location(), "differs each time").with_help("draw it in `init`, into a parameter")
+            }
+            None => error.at(typed.location()),
+        });
+        return None;
+    };
+    Some((Constant { value, dimension: typed.shape().dimension }, typed))
+}
+
+/// What follows the colon of a declaration: `integer`, `boolean`, or a unit without a scale.
+pub fn check_declaration(unit: &Expression, diagnostics: &mut Vec<Diagnostic>) -> Option<Shape> {
+    if let Some(ty) = type_named(unit.whole().as_str()) {
+        return Some(Shape::plain(ty));
+    }
+    let (Constant { value, dimension }, typed) = evaluate(unit, &Declarations, diagnostics)?;
+    if (value.to_f64() - 1.0).abs() < 1e-12 {
+        return Some(Shape::float(dimension));
+    }
+    diagnostics.push(
+        Diagnostic::error(Kind::Unit, format!("a declaration takes a unit without a scale, not `{}`", unit.whole()))
+            .at(typed.location())
+            .with_note("values are always kept in SI units")
+            .with_help(format!("write `{dimension}`")),
+    );
+    Some(Shape::float(dimension))
+}
+
+struct Declarations;
+
+impl Scope for Declarations {
+    type Variable = ();
+
+    fn lookup(&self, _: &str) -> Option<Symbol<()>> {
+        None
+    }
+
+    fn names(&self) -> Vec<String> {
+        vec!["integer".into(), "boolean".into()]
+    }
+
+    fn explain_missing(&self, name: &str) -> Option<String> {
+        let ours = match name {
+            "bool" => "boolean",
+            "float" | "double" | "dimensionless" => "1",
+            _ => return None,
+        };
+        Some(format!("write `{ours}`"))
+    }
+}
+
+/// `Err(None)` is a failure that follows from an earlier one.
+pub(crate) type Checked<T> = Result<T, Option<Diagnostic>>;
+
+pub(crate) struct Checker<'a, S> {
+    pub expression: &'a Expression,
+    pub scope: &'a S,
+    facts: Vec<Option<Facts>>,
+    /// Constants are folded by the code that lowers them, so that the two cannot differ.
+    pub folder: Lowering,
+}
+
+impl<S: Scope> Checker<'_, S> {
+    pub fn facts(&self, node: NodeId) -> Checked<Facts> {
+        self.facts[node].ok_or(None)
+    }
+
+    pub fn location(&self, node: NodeId) -> Location {
+        self.expression.fragment(node).location()
+    }
+
+    pub fn lookup(&self, name: &str) -> Option<Symbol<S::Variable>> {
+        self.scope.lookup(name).or_else(|| builtin_symbol(name))
+    }
+
+    fn node(&mut self, node: NodeId) -> Checked<(Term<S::Variable>, Facts)> {
+        let literal = |value: Scalar| {
+            let licence = if value.ty() != Type::Boolean && !value.to_bool() { Licence::Zero } else { Licence::None };
+            Ok((Term::Literal(value), Facts { shape: Shape::plain(value.ty()), licence, constant: Some(value) }))
+        };
+        match &self.expression.nodes[node].kind {
+            NodeKind::Boolean(value) => literal((*value).into()),
+            NodeKind::Integer(value) => literal((*value).into()),
+            NodeKind::Float(value) => literal((*value).into()),
+            NodeKind::Name(bytes) => self.name(bytes.clone()),
+            NodeKind::Unary(op, operand) => Ok((Term::Unary(*op, *operand), self.unary(*op, *operand)?)),
+            NodeKind::Binary(op, a, b) => Ok((Term::Binary(*op, *a, *b), self.binary(node, *op, *a, *b)?)),
+            NodeKind::Call { name, arguments } => self.call(node, name.clone(), arguments),
+        }
+    }
+
+    fn name(&self, bytes: std::ops::Range<usize>) -> Checked<(Term<S::Variable>, Facts)> {
+        let name = self.expression.text.fragment(bytes);
+        let own = self.scope.lookup(name.as_str());
+        let is_own = own.is_some();
+        match own.or_else(|| builtin_symbol(name.as_str())) {
+            Some(Symbol::Constant(constant)) => {
+                let licence = if name.as_str() == "inf" { Licence::Infinity } else { Licence::None };
+                let term = if is_own { Term::Named(constant.value) } else { Term::Literal(constant.value) };
+                Ok((term, Facts { shape: constant.shape(), licence, constant: Some(constant.value) }))
+            }
+            Some(Symbol::Variable(variable, shape)) => {
+                Ok((Term::Variable(variable), Facts { shape, licence: Licence::None, constant: None }))
+            }
+            Some(Symbol::Function(function)) => Err(Some(
+                Diagnostic::error(Kind::Type, format!("`{name}` is a function, not a value"))
+                    .at(name.location())
+                    .with_help(format!("call it: `{}`", function.signature())),
+            )),
+            Some(Symbol::Failed) => Err(None),
+            None => Err(Some(unknown_name(&name, false, self.scope))),
+        }
+    }
+
+    fn unary(&mut self, op: UnaryOp, operand: NodeId) -> Checked<Facts> {
+        let Facts { shape, licence, constant } = self.facts(operand)?;
+        let builder = &mut self.folder.builder;
+        let constant = constant.and_then(|constant| {
+            let operand = builder.constant(constant);
+            let result = operator::unary(builder, op, operand);
+            builder.known(result)
+        });
+        if op != UnaryOp::Not {
+            return Ok(Facts { shape: Shape { ty: shape.ty.max(Type::Integer), ..shape }, licence, constant });
+        }
+        self.dimensionless(operand, "the operand of `not`")?;
+        Ok(Facts { shape: Shape::BOOLEAN, licence: Licence::None, constant })
+    }
+
+    fn binary(&mut self, node: NodeId, op: BinaryOp, a: NodeId, b: NodeId) -> Checked<Facts> {
+        let (left, right) = (self.facts(a)?, self.facts(b)?);
+        let (x, y) = (left.shape.dimension, right.shape.dimension);
+        let dimension = match op {
+            BinaryOp::And | BinaryOp::Or => {
+                self.boolean(a, op)?;
+                self.boolean(b, op).map(|()| Some(Dimension::NONE))?
+            }
+            BinaryOp::Add | BinaryOp::Subtract => Some(self.common_dimension(op, a, b, &[Licence::Zero])?),
+            BinaryOp::Modulo => Some(self.common_dimension(op, a, b, &[])?),
+            BinaryOp::Multiply => x.checked_mul(y),
+            BinaryOp::Divide => x.checked_div(y),
+            BinaryOp::FloorDivide => {
+                self.dimensionless(a, "each operand of `//`")?;
+                self.dimensionless(b, "each operand of `//`").map(|()| Some(Dimension::NONE))?
+            }
+            BinaryOp::Power => self.power(a, b)?,
+            _ => self.common_dimension(op, a, b, &[Licence::Zero, Licence::Infinity]).map(|_| Some(Dimension::NONE))?,
+        };
+        let dimension = dimension.ok_or_else(|| self.unit_too_large(node))?;
+        let ty = operator::result_type(op, left.shape.ty, right.shape.ty, right.constant);
+        let builder = &mut self.folder.builder;
+        let constant = left.constant.zip(right.constant).and_then(|(x, y)| {
+            let operands = [x, y].map(|constant| builder.constant(constant));
+            let result = operator::binary(builder, op, operands, Some(y));
+            builder.known(result)
+        });
+        Ok(Facts { shape: Shape { ty, dimension }, licence: Licence::None, constant })
+    }
+
+    pub fn unit_too_large(&self, node: NodeId) -> Diagnostic {
+        Diagnostic::error(Kind::Unit, "the unit of this has an exponent that is too large, or no simple fraction")
+            .at(self.location(node))
+    }
+
+    fn boolean(&self, node: NodeId, op: BinaryOp) -> Checked<()> {
+        if self.facts(node)?.shape.ty == Type::Boolean {
+            return Ok(());
+        }
+        Err(Some(
+            Diagnostic::error(Kind::Type, format!("`{}` joins conditions, but this is a number", op.symbol()))
+                .at(self.location(node))
+                .with_help(format!("compare it with something, as in `{} != 0`", self.expression.fragment(node))),
+        ))
+    }
+
+    fn dimensionless(&self, node: NodeId, subject: &str) -> Checked<()> {
+        self.of_dimension(node, Dimension::NONE, subject)
+    }
+
+    pub fn of_dimension(&self, node: NodeId, wanted: Dimension, subject: &str) -> Checked<()> {
+        let Facts { shape: Shape { dimension: found, .. }, licence, .. } = self.facts(node)?;
+        if found == wanted || licence == Licence::Zero {
+            return Ok(());
+        }
+        Err(Some(
+            Diagnostic::error(
+                Kind::Unit,
+                format!("{subject} must be {}, but this is {}", describe(wanted), describe(found)),
+            )
+            .with_label(self.location(node), describe(found))
+            .with_optional_help(unit_cure(self.expression, node, found, wanted)),
+        ))
+    }
+
+    fn common_dimension(&self, op: BinaryOp, a: NodeId, b: NodeId, free: &[Licence]) -> Checked<Dimension> {
+        let (left, right) = (self.facts(a)?, self.facts(b)?);
+        if left.shape.dimension == right.shape.dimension || free.contains(&right.licence) {
+            return Ok(left.shape.dimension);
+        }
+        if free.contains(&left.licence) {
+            return Ok(right.shape.dimension);
+        }
+        let verb = match op {
+            BinaryOp::Add => "add",
+            BinaryOp::Subtract => "subtract",
+            BinaryOp::Modulo => "take a remainder of",
+            _ => "compare",
+        };
+        Err(self.mismatch(&format!("cannot {verb} values of different units"), a, b))
+    }
+
+    /// The error for two nodes that must have one dimension, and do not.
+    pub fn mismatch(&self, message: &str, a: NodeId, b: NodeId) -> Option<Diagnostic> {
+        let (x, y) = (self.facts[a]?.shape.dimension, self.facts[b]?.shape.dimension);
+        let is_bare_number = |node: NodeId| {
+            self.facts[node].is_some_and(|it| it.constant.is_some() && it.shape.dimension.is_dimensionless())
+        };
+        // A bare number has most likely lost its unit. Beside one, a value that has a unit is taken to be right.
+        let cure = match is_bare_number(a) {
+            true => unit_cure(self.expression, a, x, y),
+            false => unit_cure(self.expression, b, y, x),
+        };
+        Some(
+            Diagnostic::error(Kind::Unit, format!("{message}: {x} and {y}"))
+                .with_label(self.location(b), describe(y))
+                .with_label(self.location(a), describe(x))
+                .with_optional_help(cure),
+        )
+    }
+
+    fn power(&self, base: NodeId, exponent: NodeId) -> Checked<Option<Dimension>> {
+        self.dimensionless(exponent, "an exponent")?;
+        let dimension = self.facts(base)?.shape.dimension;
+        if dimension.is_dimensionless() {
+            return Ok(Some(dimension));
+        }
+        let Some(power) = self.facts(exponent)?.constant else {
+            return Err(Some(
+                Diagnostic::error(Kind::Unit, "a value with a unit can only be raised to a constant power")
+                    .with_label(self.location(exponent), "not a constant")
+                    .with_label(self.location(base), describe(dimension))
+                    .with_optional_help(unit_cure(self.expression, base, dimension, Dimension::NONE)),
+            ));
+        };
+        Ok(Exponent::from_f64(power.to_f64()).and_then(|power| dimension.checked_pow(power)))
+    }
+}

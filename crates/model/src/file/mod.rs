@@ -1,0 +1,11 @@
+//! The model file: TOML in, a [`spec::Model`](crate::spec::Model) out, and back.
+
+mod numbers;
+mod read;
+mod strings;
+mod table;
+mod write;
+
+pub use numbers::{DataFile, ReadData};
+pub use read::read;
+pub use write::write;

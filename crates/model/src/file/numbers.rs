@@ -1,0 +1,123 @@
+//! Numbers in a model file: lists, and the files that it names.
+
+use std::sync::Arc;
+
+use saltate_diagnostics::{Diagnostic, Kind};
+use saltate_ir::{Scalar, Type};
+use saltate_plan::Given;
+
+use super::table::{Item, Table};
+use crate::spec::{Data, RowLocator};
+
+/// The numbers in a file that a model names.
+pub struct DataFile {
+    /// Row after row.
+    pub values: Given,
+    /// The length along each axis.
+    pub shape: Vec<usize>,
+    /// The names of the columns, if it has any.
+    pub header: Vec<String>,
+    /// Finds the place of a row.
+    pub rows: Arc<RowLocator>,
+}
+
+/// Reads a file by the name that the model gives it. The number is that of the columns, where the model knows it.
+pub type ReadData<'a> = dyn Fn(&str, Option<usize>) -> Result<DataFile, Diagnostic> + 'a;
+
+/// A list of numbers, or of rows of numbers.
+pub(super) fn list(item: Item<'_>) -> Option<Data> {
+    const WANTED: &str = "a list of numbers";
+    let rows = item.items().or_else(|| item.expected(WANTED))?;
+    let columns = rows.clone().next().and_then(Item::items).map(|first| first.len());
+    let mut numbers = Vec::with_capacity(rows.len());
+    for row in rows.clone() {
+        let Some(columns) = columns else {
+            numbers.push(row.scalar(WANTED)?);
+            continue;
+        };
+        let cells = row.items().filter(|cells| cells.len() == columns);
+        for cell in cells.or_else(|| row.expected(&format!("rows of one length, here {columns}")))? {
+            numbers.push(cell.scalar("numbers along one or two axes")?);
+        }
+    }
+    let (source, spans): (_, Vec<_>) = (item.file.source.clone(), rows.map(|row| row.value.span()).collect());
+    let rows: Arc<RowLocator> = Arc::new(move |row| Some(source.at(spans.get(row)?.clone())));
+    let ty = numbers.iter().map(|number| number.ty()).max().unwrap_or(Type::Integer);
+    Some(Data { columns, location: Some(item.location()), rows: Some(rows), ..Data::new(Given::collect(ty, numbers)) })
+}
+
+/// A list, or a table with `data` or `file`, and perhaps `unit`.
+pub(super) fn list_or_table(item: Item<'_>) -> Option<Data> {
+    if !item.value.get_ref().is_table() {
+        return list(item);
+    }
+    let mut table = item.table()?;
+    let data = data_or_file(&mut table, Some(1));
+    table.finish();
+    data
+}
+
+/// The keys `data` or `file`, and `unit`.
+pub(super) fn data_or_file(table: &mut Table<'_>, columns: Option<usize>) -> Option<Data> {
+    let (data, path, unit) = (table.get("data"), table.get("file"), table.get("unit"));
+    let data = match (data, path) {
+        (Some(data), None) => list(data),
+        (None, Some(path)) => file(path, columns).map(|(data, _)| data),
+        _ => {
+            table.refuse("needs either `data` or `file`");
+            None
+        }
+    };
+    Some(Data { unit: unit.and_then(Item::expression), ..data? })
+}
+
+fn file(path: Item<'_>, columns: Option<usize>) -> Option<(Data, Vec<String>)> {
+    let read = (path.file.read_data)(path.string()?.as_str(), columns).and_then(|file| match file.shape.len() {
+        0..=2 => Ok(file),
+        axes => {
+            Err(Diagnostic::error(Kind::Model, format!("this file's numbers have {axes} axes, and two is the most")))
+        }
+    });
+    let DataFile { values, shape, header, rows } =
+        read.map_err(|error| path.file.report(error.with_label(path.location(), "the model reads it here"))).ok()?;
+    Some((
+        Data { columns: shape.get(1).copied(), location: Some(path.location()), rows: Some(rows), ..Data::new(values) },
+        header,
+    ))
+}
+
+/// The indices and the times of `spikes`.
+pub(super) fn spikes(item: Item<'_>) -> Option<(Data, Data)> {
+    let mut table = item.table()?;
+    let (path, indices, times, unit) = (table.get("file"), table.get("i"), table.get("t"), table.require("unit"));
+    let spikes = match (path, indices, times) {
+        (Some(path), None, None) => spike_file(path),
+        (None, Some(indices), Some(times)) => list(indices).zip(list(times)),
+        _ => {
+            table.refuse("needs either `file`, or both `i` and `t`");
+            None
+        }
+    };
+    table.finish();
+    let (indices, times) = spikes?;
+    Some((indices, Data { unit: Some(unit?.expression()?), ..times }))
+}
+
+fn spike_file(path: Item<'_>) -> Option<(Data, Data)> {
+    let (data, header) = file(path, Some(2))?;
+    if !data.values.is_empty() && data.columns.unwrap_or(data.values.len()) != 2 {
+        let error = Diagnostic::error(Kind::Model, "a file of spikes needs two columns: the index, and then the time");
+        path.file.report(error.at(data.locate(0)));
+        return None;
+    }
+    let names_time = |name: &String| {
+        let name = name.to_lowercase();
+        name.contains("time") || name.split(|letter: char| !letter.is_alphabetic()).next() == Some("t")
+    };
+    let is_swapped = matches!(header.as_slice(), [first, second] if names_time(first) && !names_time(second));
+    let column = |position: usize| {
+        let values = data.values.iter().skip(position).step_by(2).map(Scalar::to_f64).collect();
+        Data { values: Arc::new(Given::Float(values)), columns: None, ..data.clone() }
+    };
+    Some((column(usize::from(is_swapped)), column(usize::from(!is_swapped))))
+}

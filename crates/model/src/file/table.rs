@@ -1,0 +1,158 @@
+//! Taking the keys of a TOML table one by one, with an error for each that is missing, unknown or of the wrong kind.
+
+use std::cell::RefCell;
+
+use saltate_diagnostics::{Diagnostic, Kind, Location, Source, list, nearest};
+use saltate_ir::Scalar;
+use saltate_syntax::Text;
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use super::{ReadData, strings};
+use crate::spec::literal;
+
+/// The file that is being read.
+pub(super) struct File<'a> {
+    pub source: &'a Source,
+    pub read_data: &'a ReadData<'a>,
+    pub diagnostics: RefCell<Vec<Diagnostic>>,
+}
+
+impl File<'_> {
+    pub fn report(&self, diagnostic: Diagnostic) {
+        self.diagnostics.borrow_mut().push(diagnostic);
+    }
+}
+
+/// A value with its key.
+#[derive(Clone, Copy)]
+pub(super) struct Item<'a> {
+    pub file: &'a File<'a>,
+    pub key: &'a Spanned<std::borrow::Cow<'a, str>>,
+    pub value: &'a Spanned<DeValue<'a>>,
+}
+
+impl<'a> Item<'a> {
+    pub fn name(self) -> Text {
+        strings::text(self.file.source, self.key.span(), self.key.get_ref())
+    }
+
+    pub fn location(self) -> Location {
+        self.file.source.at(self.value.span())
+    }
+
+    /// Reports that the value is not what its key takes.
+    pub fn expected<T>(self, wanted: &str) -> Option<T> {
+        let message = format!("`{}` takes {wanted}", self.key.get_ref().escape_debug());
+        let found = format!("this is a TOML {}", self.value.get_ref().type_str());
+        self.file.report(Diagnostic::error(Kind::Type, message).with_label(self.location(), found));
+        None
+    }
+
+    pub fn string(self) -> Option<Text> {
+        match self.value.get_ref() {
+            DeValue::String(string) => Some(strings::text(self.file.source, self.value.span(), string)),
+            _ => self.expected("a string"),
+        }
+    }
+
+    /// A number or a boolean. `wanted` says what the key takes.
+    pub fn scalar(self, wanted: &str) -> Option<Scalar> {
+        match self.value.get_ref() {
+            DeValue::Boolean(value) => Some((*value).into()),
+            DeValue::Float(value) => {
+                value.as_str().parse::<f64>().ok().map(Scalar::from).or_else(|| self.expected(wanted))
+            }
+            DeValue::Integer(value) => (i64::from_str_radix(value.as_str(), value.radix()).ok().map(Scalar::from))
+                .or_else(|| self.expected("no integer beyond 64 bits")),
+            _ => self.expected(wanted),
+        }
+    }
+
+    /// A string, or a number or a boolean as the expression that has its value.
+    pub fn expression(self) -> Option<Text> {
+        if self.value.get_ref().is_str() {
+            return self.string();
+        }
+        let value = self.scalar("a number, or an expression in quotes")?;
+        Some(strings::substitute(self.file.source, self.value.span(), literal(value)))
+    }
+
+    pub fn boolean(self) -> Option<bool> {
+        self.value.get_ref().as_bool().or_else(|| self.expected("`true` or `false`"))
+    }
+
+    /// The items of a list, if this is one.
+    pub fn items(self) -> Option<impl ExactSizeIterator<Item = Self> + Clone> {
+        Some(self.value.get_ref().as_array()?.iter().map(move |value| Self { value, ..self }))
+    }
+
+    pub fn strings(self) -> Option<Vec<Text>> {
+        let items = self.items().or_else(|| self.expected("a list of strings, such as `[\"v\"]`"))?;
+        Some(items.filter_map(Self::string).collect())
+    }
+
+    pub fn table(self) -> Option<Table<'a>> {
+        let entries = self.value.get_ref().as_table().or_else(|| self.expected("a table"))?;
+        Some(Table { file: self.file, entries, name: Some(self.name()), asked: Vec::new() })
+    }
+}
+
+pub(super) struct Table<'a> {
+    pub file: &'a File<'a>,
+    pub entries: &'a DeTable<'a>,
+    /// `None` for the whole file.
+    pub name: Option<Text>,
+    pub asked: Vec<&'static str>,
+}
+
+impl<'a> Table<'a> {
+    pub fn items(&self) -> impl Iterator<Item = Item<'a>> + use<'a> {
+        let file = self.file;
+        self.entries.iter().map(move |(key, value)| Item { file, key, value })
+    }
+
+    pub fn get(&mut self, key: &'static str) -> Option<Item<'a>> {
+        self.asked.push(key);
+        self.items().find(|item| item.key.get_ref() == key)
+    }
+
+    /// The items of the table under a key.
+    pub fn inner(&mut self, key: &'static str) -> impl Iterator<Item = Item<'a>> + use<'a> {
+        self.get(key).and_then(Item::table).map(|table| table.items()).into_iter().flatten()
+    }
+
+    pub fn require(&mut self, key: &'static str) -> Option<Item<'a>> {
+        let item = self.get(key);
+        // A misspelt key gets its own error, which says all.
+        if item.is_none() && nearest(key, self.entries.keys().map(|key| key.get_ref().as_ref())).is_none() {
+            self.refuse(&format!("needs the key `{key}`"));
+        }
+        item
+    }
+
+    /// Reports a fault of the table as a whole.
+    pub fn refuse(&self, fault: &str) {
+        let subject =
+            self.name.as_ref().map_or("the model".into(), |name| format!("`{}`", name.as_str().escape_debug()));
+        self.file.report(
+            Diagnostic::error(Kind::Model, format!("{subject} {fault}")).at(self.name.as_ref().map(Text::location)),
+        );
+    }
+
+    /// Reports the keys that nobody asked for.
+    pub fn finish(self) {
+        for item in self.items().filter(|item| !self.asked.contains(&item.key.get_ref().as_ref())) {
+            let key = item.key.get_ref().as_ref();
+            let help = match nearest(key, self.asked.iter().copied()) {
+                Some(near) => format!("did you mean `{near}`?"),
+                None if self.name.is_some() && matches!(key, "dt" | "duration" | "seed") => {
+                    format!("`{key}` belongs at the top of the file, before the first table")
+                }
+                None => format!("the keys here are {}", list(&self.asked, "and")),
+            };
+            let error = Diagnostic::error(Kind::Name, format!("unknown key `{}`", key.escape_debug()));
+            self.file.report(error.at(item.name().location()).with_help(help));
+        }
+    }
+}

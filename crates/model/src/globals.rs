@@ -1,0 +1,312 @@
+//! Constants and functions, which may use each other in any order.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+use saltate_check::{
+    Audience, Constant, Cpp, Function, Implementation, Parameter, ResultType, ResultUnit, Scope, Shape, Symbol,
+    binomial, builtin_function, check_declaration, evaluate, reserved_as, timed_array,
+};
+use saltate_diagnostics::{Diagnostic, Kind};
+use saltate_ir::{CppFunction, Type};
+use saltate_syntax::{Expression, Text, is_name, parse_argument, parse_expression};
+use saltate_units::{Dimension, format_quantity};
+
+use crate::order::{cycle_error, dependency_order};
+use crate::{data, spec};
+
+/// The built-in functions that C++ lacks under their names here.
+const NOT_IN_CPP: [&str; 10] =
+    ["arccos", "arcsin", "arctan", "clip", "exprel", "poisson", "rand", "randn", "sign", "timestep"];
+
+/// Named constants and functions, which hide those of an outer set.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Globals {
+    symbols: FxHashMap<String, Symbol<()>>,
+    outer: Option<Arc<Globals>>,
+}
+
+impl Scope for Globals {
+    type Variable = ();
+
+    fn lookup(&self, name: &str) -> Option<Symbol<()>> {
+        self.symbols.get(name).cloned().or_else(|| self.outer.as_ref()?.lookup(name))
+    }
+
+    fn names(&self) -> Vec<String> {
+        let mut names: Vec<String> = self.symbols.keys().cloned().collect();
+        names.sort_unstable();
+        names.extend(self.outer.iter().flat_map(|outer| outer.names()));
+        names
+    }
+
+    fn explain_missing(&self, name: &str) -> Option<String> {
+        matches!(name, "t" | "i" | "j" | "N")
+            .then(|| format!("`{name}` has no meaning in a value that is fixed before the run"))
+    }
+}
+
+enum Definition<'a> {
+    Constant(&'a Text),
+    Dt(&'a Text),
+    Function(&'a spec::Function),
+    TimedArray(&'a spec::TimedArray),
+    Binomial(&'a spec::Binomial),
+}
+
+impl Definition<'_> {
+    fn expressions(&self) -> Vec<&Text> {
+        match self {
+            Self::Constant(text) | Self::Dt(text) => vec![text],
+            Self::Function(function) => function.body.iter().collect(),
+            Self::TimedArray(array) => array.data.unit.iter().chain([&array.dt]).collect(),
+            Self::Binomial(binomial) => vec![&binomial.n, &binomial.p],
+        }
+    }
+}
+
+impl Globals {
+    /// The names of a whole model. Its `dt` is among them, if it has one.
+    pub fn of_model(spec: &spec::Globals, diagnostics: &mut Vec<Diagnostic>) -> Self {
+        let mut globals = Self::default();
+        for function in &spec.registered {
+            globals.symbols.insert(function.name.clone(), Symbol::Function(function.clone()));
+        }
+        let dt = Text::new("dt", "dt");
+        let definitions = (spec.dt.iter().map(|value| (&dt, Definition::Dt(value))))
+            .chain(spec.constants.iter().map(|(name, value)| (name, Definition::Constant(value))))
+            .chain(spec.functions.iter().map(|it| (&it.name, Definition::Function(it))))
+            .chain(spec.timed_arrays.iter().map(|it| (&it.name, Definition::TimedArray(it))))
+            .chain(spec.binomials.iter().map(|it| (&it.name, Definition::Binomial(it))));
+        globals.define_all(definitions.collect(), diagnostics);
+        globals.warn_of_misfits(&spec.timed_arrays, diagnostics);
+        globals
+    }
+
+    /// A part's own constants, inside the model's names.
+    pub fn of_part(outer: &Arc<Self>, constants: &[(Text, Text)], diagnostics: &mut Vec<Diagnostic>) -> Self {
+        let mut globals = Self { symbols: FxHashMap::default(), outer: Some(outer.clone()) };
+        globals.define_all(
+            constants.iter().map(|(name, value)| (name, Definition::Constant(value))).collect(),
+            diagnostics,
+        );
+        globals
+    }
+
+    /// The time step in seconds, if there is a sound one.
+    pub fn dt(&self) -> Option<f64> {
+        if let Some(Symbol::Constant(dt)) = self.lookup("dt") { Some(dt.value.to_f64()) } else { None }
+    }
+
+    /// The value of an expression that has no variables.
+    pub fn constant(&self, text: &Text, diagnostics: &mut Vec<Diagnostic>) -> Option<Constant> {
+        evaluate(&parse(text, diagnostics)?, self, diagnostics).map(|(constant, _)| constant)
+    }
+
+    /// The same in SI units, for one that must have a dimension. `subject` is what it gives.
+    pub fn quantity(
+        &self,
+        text: &Text,
+        dimension: Dimension,
+        subject: &str,
+        diagnostics: &mut Vec<Diagnostic>,
+    ) -> Option<f64> {
+        let (constant, typed) = evaluate(&parse(text, diagnostics)?, self, diagnostics)?;
+        typed.expect_dimension(dimension, subject, None).map_err(|error| diagnostics.push(error)).ok()?;
+        Some(constant.value.to_f64())
+    }
+
+    fn define_all(&mut self, mut definitions: Vec<(&Text, Definition<'_>)>, diagnostics: &mut Vec<Diagnostic>) {
+        let mut positions: FxHashMap<&str, usize> = FxHashMap::default();
+        definitions.retain(|(name, definition)| {
+            let is_taken = positions.contains_key(name.as_str()) || self.symbols.contains_key(name.as_str());
+            let fault = name_fault(name, definition, is_taken);
+            let is_free = fault.is_none();
+            if is_free {
+                positions.insert(name.as_str(), positions.len());
+            }
+            diagnostics.extend(fault);
+            is_free
+        });
+        let uses: Vec<Vec<usize>> = definitions.iter().map(|(name, it)| uses(name, it, &positions)).collect();
+        let (order, cycles) = dependency_order(&uses);
+        for cycle in cycles {
+            let members = cycle.iter().map(|&member| definitions[member].0);
+            diagnostics.push(cycle_error(members.map(|name| (name.as_str(), Some(name.location())))));
+        }
+        // What is in a cycle meets one of these, and fails in silence.
+        self.symbols.extend(definitions.iter().map(|(name, _)| (name.as_str().to_owned(), Symbol::Failed)));
+        for (name, definition) in order.into_iter().map(|position| &definitions[position]) {
+            let symbol = self.define(name, definition, diagnostics);
+            self.symbols.insert(name.as_str().to_owned(), symbol.unwrap_or(Symbol::Failed));
+        }
+    }
+
+    fn define(
+        &self,
+        name: &Text,
+        definition: &Definition<'_>,
+        diagnostics: &mut Vec<Diagnostic>,
+    ) -> Option<Symbol<()>> {
+        let function = match definition {
+            Definition::Constant(text) => return self.constant(text, diagnostics).map(Symbol::Constant),
+            Definition::Dt(text) => {
+                let dt = self.quantity(text, Dimension::SECOND, "`dt`", diagnostics)?;
+                if dt > 0.0 && dt.is_finite() {
+                    return Some(Symbol::Constant(Constant { value: dt.into(), dimension: Dimension::SECOND }));
+                }
+                diagnostics.push(
+                    Diagnostic::error(Kind::Model, "`dt` must be more than zero, and finite").at(text.location()),
+                );
+                return None;
+            }
+            Definition::Function(function) => Ok(self.function(function, diagnostics)?),
+            Definition::TimedArray(array) => {
+                let interval = self.quantity(&array.dt, Dimension::SECOND, "`dt`", diagnostics);
+                let (values, dimension) = data::in_si_units(&array.data, self, diagnostics)?;
+                timed_array(name.as_str(), values, array.data.columns, dimension, interval?)
+            }
+            Definition::Binomial(spec) => {
+                let [n, p] = [(&spec.n, "`n`"), (&spec.p, "`p`")]
+                    .map(|(text, key)| self.quantity(text, Dimension::NONE, key, diagnostics));
+                binomial(name.as_str(), n?, p?, spec.approximate)
+            }
+        };
+        let mut function = function.map_err(|error| diagnostics.push(error.at(name.location()))).ok()?;
+        function.origin.get_or_insert_with(|| name.location());
+        Some(Symbol::Function(Arc::new(function)))
+    }
+
+    fn function(&self, spec: &spec::Function, diagnostics: &mut Vec<Diagnostic>) -> Option<Function> {
+        let mut parameter = |text: &Text| {
+            let (name, unit) = parse_argument(text).map_err(|error| diagnostics.push(error)).ok()?;
+            Some(Parameter::declared(name.as_str(), check_declaration(&unit, diagnostics)?))
+        };
+        let parameters: Vec<Option<Parameter>> = spec.args.iter().map(&mut parameter).collect();
+        let (dimension, ty) = match spec.returns.as_str().trim() {
+            "highest" => (Dimension::NONE, ResultType::Highest),
+            _ => check_declaration(&parse(&spec.returns, diagnostics)?, diagnostics)
+                .map(|Shape { ty, dimension }| (dimension, ResultType::Fixed(ty)))?,
+        };
+        let mut function = Function::new(
+            spec.name.as_str(),
+            parameters.into_iter().collect::<Option<_>>()?,
+            ResultUnit::Fixed(dimension),
+            ty,
+        );
+        function.origin = Some(spec.name.location());
+        function.validate().map_err(|error| diagnostics.push(error)).ok()?;
+        if let Some(body) = &spec.body {
+            function.implement_by_body(&parse(body, diagnostics)?, self, diagnostics)?;
+        }
+        if let Some(text) = &spec.cpp {
+            let dependencies: Vec<(String, Arc<Function>)> = cpp_calls(text.as_str(), &function.name)
+                .filter_map(|name| match self.lookup(name) {
+                    Some(Symbol::Function(called)) => Some(called),
+                    _ => builtin_function(name).filter(|_| NOT_IN_CPP.contains(&name)),
+                })
+                .map(|called| (called.name.clone(), called))
+                .collect();
+            function.stateful |= dependencies.iter().any(|(_, called)| called.stateful);
+            let implementation = cpp_implementation(&function, text.as_str(), dependencies);
+            function.implement(Audience::Language("cpp"), implementation);
+            function.origin = Some(text.location()).filter(|_| spec.body.is_some()).or(function.origin);
+        }
+        Some(function)
+    }
+
+    fn warn_of_misfits(&self, arrays: &[spec::TimedArray], diagnostics: &mut Vec<Diagnostic>) {
+        for array in arrays {
+            if let (Some(Symbol::Function(function)), Some(dt)) = (self.lookup(array.name.as_str()), self.dt())
+                && function.holds_for.is_some_and(|interval| interval > dt)
+                && !function.is_constant_within(dt)
+            {
+                let step = format_quantity(dt, Dimension::SECOND);
+                let message = format!("the rows of `{}` do not last a whole number of steps of {step}", function.name);
+                let warning = Diagnostic::warning(Kind::Model, message).at(array.dt.location());
+                diagnostics.push(warning.with_note("some rows will last a step longer than others"));
+            }
+        }
+    }
+}
+
+pub(crate) fn parse(text: &Text, diagnostics: &mut Vec<Diagnostic>) -> Option<Expression> {
+    parse_expression(text).map_err(|error| diagnostics.push(error)).ok()
+}
+
+fn name_fault(name: &Text, definition: &Definition<'_>, is_taken: bool) -> Option<Diagnostic> {
+    let word = name.as_str().escape_debug();
+    let fault = match (reserved_as(name.as_str()), definition) {
+        _ if !is_name(name.as_str()) => {
+            Diagnostic::error(Kind::Name, format!("`{word}` is not a name: use letters, digits and `_`"))
+        }
+        (_, Definition::Constant(_)) if name.as_str() == "dt" => {
+            Diagnostic::error(Kind::Name, "`dt` is the time step, not a constant")
+                .with_help("set it at the top of the file")
+        }
+        _ if is_taken => Diagnostic::error(Kind::Name, format!("`{word}` is defined twice")),
+        (Some(meaning), Definition::Constant(_)) => {
+            Diagnostic::warning(Kind::Name, format!("`{word}` is {meaning}, and keeps that meaning"))
+                .with_help("rename this constant")
+        }
+        (Some(meaning), _) => {
+            Diagnostic::error(Kind::Name, format!("`{word}` is {meaning}, so nothing else can have that name"))
+        }
+        (None, _) => return None,
+    };
+    Some(fault.at(name.location()))
+}
+
+/// The positions of the definitions that one uses. What cannot be parsed uses none, and is reported when it is defined.
+fn uses(name: &Text, definition: &Definition<'_>, positions: &FxHashMap<&str, usize>) -> Vec<usize> {
+    let expressions: Vec<Expression> = definition.expressions().into_iter().flat_map(parse_expression).collect();
+    let mut names: Vec<&str> = expressions.iter().flat_map(Expression::names).collect();
+    if let Definition::Function(function) = definition {
+        let arguments: Vec<_> = function.args.iter().flat_map(parse_argument).collect();
+        names.retain(|name| !arguments.iter().any(|(argument, _)| argument.as_str() == *name));
+        names.extend(function.cpp.iter().flat_map(|text| cpp_calls(text.as_str(), name.as_str())));
+    }
+    names.into_iter().filter_map(|name| positions.get(name).copied()).collect()
+}
+
+/// Each unqualified name that C++ text has before a parenthesis, once, but for the function's own and those that it defines.
+fn cpp_calls<'a>(text: &'a str, own: &str) -> impl Iterator<Item = &'a str> + use<'a> {
+    let is_word = |letter: char| letter.is_ascii_alphanumeric() || letter == '_';
+    let (mut called, mut defined) = (std::collections::BTreeSet::new(), Vec::new());
+    for before in text.split_inclusive('(').filter_map(|piece| piece.strip_suffix('(')).map(str::trim_end) {
+        let (rest, name) = before.split_at(before.trim_end_matches(is_word).len());
+        if rest.trim_end().ends_with(is_word) && !rest.trim_end().ends_with("return") || name == own {
+            defined.push(name);
+        } else if !rest.ends_with("::") && !rest.ends_with('.') {
+            called.insert(name);
+        }
+    }
+    called.into_iter().filter(move |name| !defined.contains(name))
+}
+
+/// The `cpp` key: code that defines the function, or one expression in its arguments.
+fn cpp_implementation(function: &Function, text: &str, dependencies: Vec<(String, Arc<Function>)>) -> Implementation {
+    let (name, text) = (function.name.clone(), text.to_owned());
+    let parameters: Vec<String> = function.parameters.iter().map(|parameter| parameter.name.clone()).collect();
+    let type_name = |ty: Type| match ty {
+        Type::Boolean => "bool",
+        Type::Integer => "int64_t",
+        Type::Float => "double",
+    };
+    Implementation::Dynamic(Arc::new(move |caller| {
+        let (symbol, support) = if text.contains('{') {
+            (name.clone(), text.clone())
+        } else {
+            let declare = |(name, ty): (&String, &Type)| format!("[[maybe_unused]] {} {name}", type_name(*ty));
+            let parameters: Vec<String> = parameters.iter().zip(caller.argument_types).map(declare).collect();
+            let (symbol, result) = (format!("{name}_expression"), type_name(caller.result_type));
+            let support = format!(
+                "static inline {result} {symbol}({}) {{\n    return\n{text}\n    ;\n}}\n",
+                parameters.join(", ")
+            );
+            (symbol, support)
+        };
+        let function = CppFunction { symbol, support, ..CppFunction::default() };
+        Implementation::Cpp(Arc::new(Cpp { function, dependencies: dependencies.clone(), takes_element: false }))
+    }))
+}

@@ -1,0 +1,169 @@
+//! Which methods fit a system, and why the others do not.
+
+use saltate_diagnostics::{Diagnostic, Kind, Location, list, nearest};
+use saltate_ir::{Op, Value};
+use saltate_plan::PartId;
+use saltate_syntax::Text;
+
+use super::linear::{Linear, linear};
+use super::singular::is_singular;
+use super::stepper::Stepper;
+use super::{Method, System};
+use crate::compiler::Compiler;
+use crate::frame::Frame;
+use crate::variable::{Expr, VariableId};
+
+impl Compiler {
+    /// The method of a name.
+    pub fn method_named(&mut self, name: &Text) -> Option<Method> {
+        // Brian's older name for `exact`.
+        let word = if name.as_str() == "linear" { "exact" } else { name.as_str().trim() };
+        let names = Method::ALL.map(Method::name);
+        let method = Method::ALL.into_iter().find(|method| method.name() == word).ok_or_else(|| {
+            let help = nearest(word, names).map_or_else(
+                || format!("the methods are {}", list(names, "and")),
+                |near| format!("did you mean `{near}`?"),
+            );
+            Diagnostic::error(Kind::Name, format!("unknown method `{}`", word.escape_debug()))
+                .at(name.location())
+                .with_help(help)
+        });
+        self.accept(method)
+    }
+
+    /// The system of some sound differential equations, by the method that was asked for at a place, or by the default.
+    pub fn system(
+        &mut self,
+        part: PartId,
+        states: Vec<VariableId>,
+        asked: Option<(Method, Option<Location>)>,
+    ) -> Option<System> {
+        states.first()?;
+        let mut frame = self.frame(part, "probe").probe();
+        let method = Probe::new(&mut frame, &states).choose(asked);
+        Some(System { method: self.accept(method)?, states })
+    }
+
+    /// The system of some sound event-driven equations.
+    pub fn event_driven_system(&mut self, part: PartId, states: Vec<VariableId>) -> Option<System> {
+        states.first()?;
+        let mut frame = self.frame(part, "probe").probe();
+        let mut probe = Probe::new(&mut frame, &states);
+        let error = probe.misfit(Method::Exact).map(|(equation, why)| {
+            Diagnostic::error(Kind::Model, "an event-driven equation must have an exact solution")
+                .with_label(probe.location(equation), why)
+                .with_help("flag it `(clock-driven)`, so that it is integrated in each step")
+        });
+        self.accept(error.map_or(Ok(System { method: Method::Exact, states }), Err))
+    }
+}
+
+/// The position of the equation that a method cannot integrate, and the reason.
+type Misfit = (usize, &'static str);
+
+struct Probe<'a, 'm> {
+    stepper: Stepper<'a, 'm>,
+    slopes: Vec<Value>,
+    /// Each slope in the noises.
+    noisy: Vec<Option<Linear>>,
+}
+
+impl<'a, 'm> Probe<'a, 'm> {
+    fn new(frame: &'a mut Frame<'m>, states: &'a [VariableId]) -> Self {
+        let dt = frame.builder().constant(1.0);
+        let mut stepper = Stepper::new(frame, states, dt);
+        let slopes = stepper.slopes_now();
+        let noises = stepper.frame.bindings.noises.clone();
+        let noisy = linear(stepper.frame.builder(), &slopes, &noises);
+        Self { stepper, slopes, noisy }
+    }
+
+    fn location(&self, equation: usize) -> Option<Location> {
+        self.stepper.frame.variable(self.stepper.states[equation]).value.as_ref().map(Expr::location)
+    }
+
+    fn choose(&mut self, asked: Option<(Method, Option<Location>)>) -> Result<Method, Diagnostic> {
+        if let Some(equation) = self.noisy.iter().position(Option::is_none) {
+            let error = Diagnostic::error(Kind::Model, "noise can only be a term, or a factor of a term");
+            return Err(error.at(self.location(equation)).with_help("write the equation as `drift + factor*xi`"));
+        }
+        let Some((method, place)) = asked else { return Ok(self.default()) };
+        let Some((equation, why)) = self.misfit(method) else { return Ok(method) };
+        let others = [Method::Exact, Method::ExponentialEuler, Method::Rk4, Method::Euler, Method::Heun];
+        let fitting: Vec<Method> = others.into_iter().filter(|&other| self.misfit(other).is_none()).take(2).collect();
+        Err(Diagnostic::error(Kind::Model, format!("the method `{method}` cannot integrate these equations"))
+            .with_label(self.location(equation), why)
+            .at(place)
+            .with_help(format!("use {}", list(fitting, "or"))))
+    }
+
+    fn default(&mut self) -> Method {
+        match self.linear_system() {
+            Ok(rows) if !is_singular(self.stepper.frame.builder(), &rows) => Method::Exact,
+            _ if self.misfit(Method::Euler).is_none() => Method::Euler,
+            _ => Method::Heun,
+        }
+    }
+
+    fn misfit(&mut self, method: Method) -> Option<Misfit> {
+        match method {
+            Method::Exact => self.linear_system().err(),
+            Method::ExponentialEuler => self.noise().or_else(|| {
+                let mut equations = self.slopes.iter().zip(&self.stepper.state);
+                let builder = &mut self.stepper.frame.lowering.builder;
+                let equation = equations.position(|(&slope, &own)| linear(builder, &[slope], &[own])[0].is_none())?;
+                Some((equation, "this is not linear in its own variable"))
+            }),
+            Method::Rk2 | Method::Rk4 => self.noise(),
+            Method::Euler => {
+                let factors: Vec<Vec<Value>> =
+                    self.factors().map(|it| it.map(|(_, factor)| factor).collect()).collect();
+                let state = self.stepper.state.clone();
+                Some((self.first_that_varies(&factors, &state)?, "the factor of the noise changes within a step"))
+            }
+            Method::Heun => None,
+            Method::Milstein => {
+                let mut seen = rustc_hash::FxHashSet::default();
+                let equation = self
+                    .factors()
+                    .position(|mut noises| noises.len() > 1 || noises.any(|(noise, _)| !seen.insert(noise)))?;
+                Some((equation, "each equation may have one noise, and each noise one equation"))
+            }
+        }
+    }
+
+    /// For each equation, its noises with their factors.
+    fn factors(&self) -> impl Iterator<Item = impl ExactSizeIterator<Item = (usize, Value)>> {
+        self.noisy.iter().flatten().map(|form| form.coefficients.iter().map(|(&noise, &factor)| (noise, factor)))
+    }
+
+    fn noise(&self) -> Option<Misfit> {
+        Some((self.factors().position(|noises| noises.len() > 0)?, "this has noise"))
+    }
+
+    fn linear_system(&mut self) -> Result<Vec<Linear>, Misfit> {
+        self.noise().map_or(Ok(()), Err)?;
+        let rows = linear(&mut self.stepper.frame.lowering.builder, &self.slopes, &self.stepper.state);
+        if let Some(equation) = rows.iter().position(Option::is_none) {
+            return Err((equation, "this is not linear"));
+        }
+        let slopes: Vec<Vec<Value>> = self.slopes.iter().map(|&slope| vec![slope]).collect();
+        match self.first_that_varies(&slopes, &[]) {
+            Some(equation) => Err((equation, "this changes within a step, with time or at random")),
+            None => Ok(rows.into_iter().flatten().collect()),
+        }
+    }
+
+    /// The first of some sets of values that depends on time within a step, or on one of `state`.
+    fn first_that_varies(&self, sets: &[Vec<Value>], state: &[Value]) -> Option<usize> {
+        let builder = &self.stepper.frame.lowering.builder;
+        let mut varying: rustc_hash::FxHashSet<Value> = state.iter().copied().collect();
+        for value in builder.cone(&sets.concat(), |_| true) {
+            if builder.op(value) == Op::Step || builder.operands(value).iter().any(|operand| varying.contains(operand))
+            {
+                varying.insert(value);
+            }
+        }
+        sets.iter().position(|set| set.iter().any(|value| varying.contains(value)))
+    }
+}

@@ -1,0 +1,114 @@
+//! The variables of a model, and how expressions refer to them.
+
+use saltate_check::{Shape, Typed};
+use saltate_diagnostics::Location;
+use saltate_ir::{ArrayId, Storage};
+use saltate_plan::PartId;
+
+/// A position among all the variables of a model.
+pub(crate) type VariableId = usize;
+
+/// Whose value is meant: the element's own, or that of an end of a synapse.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Place {
+    Own,
+    Pre,
+    Post,
+}
+
+impl Place {
+    /// What this means inside a subexpression that is itself read at `outer`.
+    pub fn within(self, outer: Self) -> Self {
+        if self == Self::Own { outer } else { self }
+    }
+}
+
+/// What a name in an expression refers to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Ref {
+    Variable(VariableId, Place),
+    /// The index of an element.
+    Element(Place),
+    Time,
+    Step,
+    /// One of the part's noises.
+    Noise(usize),
+}
+
+pub(crate) type Expr = Typed<Ref>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Parameter,
+    /// It has a differential equation that is integrated in each step.
+    State,
+    /// It has a differential equation that is solved when a spike arrives.
+    EventDriven,
+    Subexpression,
+    /// A subexpression that is flagged `constant over dt`.
+    Frozen,
+    /// The sum over synapses that goes into a variable at one of their ends.
+    Summed(VariableId, Place),
+    Temporary,
+    /// Something that Saltate keeps, and that statements may only read.
+    BuiltIn,
+}
+
+/// How often a variable is written once the run has begun.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Changes {
+    Never,
+    /// Only for the elements of its group that spike.
+    OnSpike,
+    Often,
+}
+
+/// The array that holds a variable.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Stored {
+    pub array: ArrayId,
+    pub storage: Storage,
+    /// The variable that gives its index, where that is not the element's own.
+    pub through: Option<VariableId>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Variable {
+    pub name: String,
+    pub part: PartId,
+    /// `None` if its declaration has an error.
+    pub shape: Option<Shape>,
+    pub role: Role,
+    /// Whether it has one value for all elements.
+    pub shared: bool,
+    /// Whether only `init` and `values` may set it.
+    pub constant: bool,
+    pub changes: Changes,
+    pub stored: Option<Stored>,
+    /// A boolean without which it keeps its value: `not_refractory`.
+    pub guard: Option<VariableId>,
+    /// Its derivative, or what it stands for.
+    pub value: Option<Expr>,
+    pub declared: Option<Location>,
+    /// Its equation, for those who read generated code.
+    pub text: String,
+}
+
+impl Variable {
+    pub fn new(name: &str, part: PartId, shape: Option<Shape>, role: Role) -> Self {
+        Self {
+            name: name.to_owned(),
+            part,
+            shape,
+            role,
+            shared: false,
+            constant: false,
+            changes: Changes::Never,
+            stored: None,
+            guard: None,
+            value: None,
+            declared: None,
+            text: String::new(),
+        }
+    }
+}
