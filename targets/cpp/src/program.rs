@@ -141,6 +141,11 @@ impl Program {
         Self { entry, path }
     }
 
+    /// The executable, in the cache. It has no default duration.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
     /// Runs the program, which writes its results into `out`. Its `run.json` gives 0 for `compile_seconds`.
     pub fn run(&self, out: &Path, settings: &RunSettings) -> Result<Summary, RunError> {
         self.run_watched(out, settings, |_| true)

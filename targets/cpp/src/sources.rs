@@ -177,10 +177,7 @@ impl Sources {
     pub fn link_flags(&self) -> Vec<String> {
         let mut flags: Vec<String> =
             self.build.library_directories.iter().map(|it| format!("-L{}", it.display())).collect();
-        for path in &self.build.runtime_directories {
-            // Unlike `-Wl,`, this does not split a path at its commas.
-            flags.extend(["-Xlinker", "-rpath", "-Xlinker", &path.to_string_lossy()].map(String::from));
-        }
+        flags.extend(self.build.runtime_directories.iter().map(|it| format!("-Wl,-rpath,{}", it.display())));
         flags.extend(self.build.libraries.iter().map(|name| format!("-l{name}")));
         flags
     }

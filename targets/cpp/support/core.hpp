@@ -37,13 +37,13 @@
 // SALTATE_EMBED has the assembler take in a file, as an array that is declared with SALTATE_EMBEDDED.
 #define SALTATE_EMBEDDED(name) __asm__("saltate_data_" #name) __attribute__((visibility("hidden")))
 #if defined(__APPLE__)
-#define SALTATE_DATA_SECTION "__TEXT,__const"
+#define SALTATE_DATA_AT(symbol) ".pushsection __TEXT,__const\n.private_extern " symbol "\n"
 #else
-#define SALTATE_DATA_SECTION ".rodata"
+#define SALTATE_DATA_AT(symbol) ".pushsection .rodata\n.globl " symbol "\n.hidden " symbol "\n"
 #endif
-#define SALTATE_EMBED(name, path, offset, bytes)                                                  \
-    __asm__(".pushsection " SALTATE_DATA_SECTION "\n.balign 64\n.globl saltate_data_" #name "\n" \
-            "saltate_data_" #name ":\n.incbin \"" path "\", " #offset ", " #bytes "\n.popsection\n")
+#define SALTATE_EMBED(name, path, offset, bytes)                                       \
+    __asm__(SALTATE_DATA_AT("saltate_data_" #name) ".balign 64\nsaltate_data_" #name ":\n" \
+            ".incbin \"" path "\", " #offset ", " #bytes "\n.popsection\n")
 
 namespace saltate {
 SALTATE_EXACT_BEGIN

@@ -3,7 +3,7 @@
 use saltate_ir::{Access, ArrayId, ArrayUse, CallId, Fault, Kernel, Op, Storage, Type, Value};
 
 use super::expression::Expression;
-use super::layout::{Item, Layout};
+use super::layout::{self, Item, Layout};
 use super::names::Names;
 use super::text::{Writer, cell_type, value_type};
 use super::{Shared, math};
@@ -105,7 +105,7 @@ impl<'a> Body<'a> {
     }
 
     pub fn operands(&mut self, value: Value) -> Vec<Expression> {
-        self.kernel.operands(value).into_iter().map(|operand| self.refer(operand)).collect()
+        layout::operands(self.kernel, value).map(|operand| self.refer(operand)).collect()
     }
 
     /// Gives a value a place in an array over the block, and returns that place.

@@ -108,9 +108,9 @@ impl Expression {
 
     pub fn rare(function: Rare, guard: &Self, arguments: &[Self]) -> Self {
         let call = match function {
-            Rare::Sin => Self::call("__builtin_sin", &arguments[..1]),
-            Rare::Cos => Self::call("__builtin_cos", &arguments[..1]),
-            Rare::Tan => Self::call("__builtin_tan", &arguments[..1]),
+            Rare::Sin => Self::call("__builtin_sin", arguments),
+            Rare::Cos => Self::call("__builtin_cos", arguments),
+            Rare::Tan => Self::call("__builtin_tan", arguments),
             Rare::Fmod => Self::call("__builtin_fmod", arguments),
             Rare::Poisson => Self::support("poisson", arguments),
         };

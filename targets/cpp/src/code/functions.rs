@@ -338,5 +338,8 @@ fn check(code: &CppFunction) -> Result<(), Fault> {
             return refuse("path", &path.to_string_lossy(), "build tools cannot take");
         }
     }
-    Ok(())
+    match runtime_directories.iter().map(|path| path.to_string_lossy()).find(|path| path.contains([',', ':'])) {
+        Some(path) => refuse("run-time directory", &path, "a linker would split at its `,` or `:`"),
+        None => Ok(()),
+    }
 }

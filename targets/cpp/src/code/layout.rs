@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
-use saltate_ir::{Kernel, Note, Op, Value};
+use saltate_ir::{Kernel, Note, Op, Rare, Value};
 
 use super::math;
 
@@ -52,8 +52,8 @@ impl<'a> Layout<'a> {
         let mut notes: FxHashMap<Value, Vec<&Note>> = FxHashMap::default();
         kernel.notes.iter().for_each(|note| notes.entry(note.value).or_default().push(note));
         let mut uses = vec![0; kernel.insts.len()];
-        let operands = kernel.values().flat_map(|(value, _)| kernel.operands(value));
-        operands.chain(kernel.selection).for_each(|operand| uses[operand.index()] += 1);
+        let all_operands = kernel.values().flat_map(|(value, _)| operands(kernel, value));
+        all_operands.chain(kernel.selection).for_each(|operand| uses[operand.index()] += 1);
 
         let prologue = kernel.values().take(kernel.body_start).flat_map(|(value, _)| {
             notes.contains_key(&value).then_some(Item::Notes(value)).into_iter().chain([Item::Value(value)])
@@ -86,7 +86,7 @@ impl<'a> Layout<'a> {
         self.leaves = vec![false; kernel.insts.len()];
         let uses = kernel.values().flat_map(|(user, _)| {
             let stage = stage_of[user.index()];
-            kernel.operands(user).into_iter().map(move |operand| (operand, stage))
+            operands(kernel, user).map(move |operand| (operand, stage))
         });
         for (value, stage) in uses.chain(kernel.selection.map(|selection| (selection, stages.len()))) {
             self.leaves[value.index()] |= stage_of[value.index()] != stage;
@@ -94,6 +94,14 @@ impl<'a> Layout<'a> {
         stages.push(Stage { kind: StageKind::Plain, items: start..self.body.len() });
         self.stages = stages;
     }
+}
+
+/// The values that the code of an instruction refers to.
+pub fn operands(kernel: &Kernel, value: Value) -> impl Iterator<Item = Value> + use<> {
+    let ignores_last = matches!(kernel.inst(value).op, Op::Rare { function: Rare::Sin | Rare::Cos | Rare::Tan, .. });
+    let all = kernel.operands(value);
+    let count = all.len() - usize::from(ignores_last);
+    all.into_iter().take(count)
 }
 
 fn stage_kind(op: Op) -> StageKind {
@@ -122,7 +130,7 @@ fn order(kernel: &Kernel, notes: &FxHashMap<Value, Vec<&Note>>, uses: &[u32]) ->
         while let Some(value) = pending.pop() {
             if !std::mem::replace(&mut placed[value.index()], true) {
                 needed.push(value);
-                pending.extend(kernel.operands(value));
+                pending.extend(operands(kernel, value));
             }
         }
         needed.sort_unstable();
