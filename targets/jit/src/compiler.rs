@@ -1,13 +1,34 @@
 //! Choosing the routines that each kernel gets.
 
-use saltate_ir::{Call, Code, Elements, Fault, Kernel, math, verify};
+use saltate_ir::{Call, Code, Elements, Fault, Kernel, Usage, math, verify};
 
-use crate::cranelift::{self, Cranelift};
+use crate::cranelift::{self, Cranelift, Shape};
 use crate::host;
 use crate::listing::Listing;
 use crate::memory::{Executable, Memory};
 use crate::processor::Processor;
-use crate::routine::{Request, Routine, Workspace};
+use crate::routine::{Request, Routine};
+use crate::split::Split;
+use crate::staged::{Reused, Staged};
+
+/// With fewer elements in a call, a kernel is not worth splitting.
+const LEAST_TO_SPLIT: usize = 16;
+
+/// Whether a kernel will compute enough elements to repay the compile time of interleaved vectors.
+pub fn is_hot(usage: Usage) -> bool {
+    usage.repeated || usage.most_elements >= 100_000
+}
+
+/// A way to run a kernel. Each takes any call, but is made for ranges or for lists.
+enum Way {
+    Whole(Routine),
+    Staged(Box<Staged>),
+}
+
+struct Ways {
+    usual: Way,
+    for_lists: Option<Way>,
+}
 
 pub struct Compiler<'a> {
     processor: Processor,
@@ -16,59 +37,109 @@ pub struct Compiler<'a> {
     listing: Option<&'a mut Listing>,
 }
 
-/// The routines of a kernel.
-struct Choice {
-    usual: Routine,
-    for_lists: Option<Routine>,
-}
-
 impl<'a> Compiler<'a> {
     pub fn new(processor: Processor, listing: Option<&'a mut Listing>) -> Result<Self, Fault> {
         Ok(Self { processor, memory: Memory::new(processor.cranelift_isa()?), cranelift: Cranelift::new(), listing })
     }
 
     pub fn compile(mut self, kernels: &[Kernel]) -> Result<Compiled, Fault> {
-        let kernels = kernels.iter().map(|kernel| self.choose(kernel)).collect::<Result<_, _>>()?;
+        let kernels = kernels.iter().map(|kernel| self.ways(kernel)).collect::<Result<_, _>>()?;
         Ok(Compiled { kernels, code: self.memory.seal()?, vector_bits: self.processor.vector_bits() })
     }
 
-    fn choose(&mut self, kernel: &Kernel) -> Result<Choice, Fault> {
+    /// Those that a kernel's usage asks for.
+    fn ways(&mut self, kernel: &Kernel) -> Result<Ways, Fault> {
         // Anyone can write a kernel's fields, and the code is safe only if they keep the rules.
         verify(kernel).map_err(|rule| Fault::new(format!("the kernel `{}` is malformed: {rule}", kernel.name)))?;
         kernel.calls.iter().try_for_each(|site| host::check(&site.callee))?;
-        let (usage, kernel) = (kernel.usage, math::expand(kernel, false));
-        let pairs = self.processor >= Processor::Pairs;
-        let mut emit = |shape| self.cranelift.emit(&kernel, shape, &mut self.memory, self.listing.as_deref_mut());
-        Ok(if !cranelift::fits_one_function(&kernel) {
-            Choice { usual: emit(cranelift::Shape::Pieces)?, for_lists: None }
-        } else if usage.lists && !usage.ranges {
-            Choice { usual: emit(cranelift::Shape::List)?, for_lists: None }
-        } else {
-            let usual = emit(cranelift::Shape::Range { pairs })?;
-            Choice { usual, for_lists: usage.lists.then(|| emit(cranelift::Shape::List)).transpose()? }
-        })
+
+        let wants_lists = kernel.usage.lists && kernel.usage.most_elements > 1;
+        let for_lists = if wants_lists { self.for_lists(kernel)? } else { None };
+        match for_lists {
+            Some(usual) if !kernel.usage.ranges => Ok(Ways { usual, for_lists: None }),
+            for_lists => Ok(Ways { usual: self.for_ranges(kernel)?, for_lists }),
+        }
+    }
+
+    fn for_ranges(&mut self, kernel: &Kernel) -> Result<Way, Fault> {
+        let wide = match kernel.is_independent() {
+            true => self.wide(kernel)?.map(Way::Whole),
+            false => self.staged(kernel, false)?,
+        };
+        wide.map_or_else(|| self.narrow(kernel).map(Way::Whole), Ok)
+    }
+
+    /// A way of their own, unless the kernel is so long that its loop hardly matters.
+    fn for_lists(&mut self, kernel: &Kernel) -> Result<Option<Way>, Fault> {
+        if !cranelift::fits_one_function(kernel) {
+            return Ok(None);
+        }
+        if let Some(staged) = self.staged(kernel, true)? {
+            return Ok(Some(staged));
+        }
+        let kernel = Some(math::expand(kernel, false)).filter(cranelift::fits_one_function);
+        kernel.map(|kernel| self.cranelift(&kernel, Shape::List).map(Way::Whole)).transpose()
+    }
+
+    fn staged(&mut self, kernel: &Kernel, of_list: bool) -> Result<Option<Way>, Fault> {
+        let pays = self.processor >= Processor::Avx2 && kernel.usage.most_elements >= LEAST_TO_SPLIT;
+        let Some(split) = pays.then(|| Split::new(kernel)).flatten() else { return Ok(None) };
+        let Some(early) = self.wide(&split.early(of_list))? else { return Ok(None) };
+        let late = Some(split.late()).filter(|late| !late.is_empty()).map(|late| self.narrow(&late)).transpose()?;
+        let (arrays, temporaries) = (kernel.arrays.clone(), split.passed.len());
+        Ok(Some(Way::Staged(Box::new(Staged { arrays, early, of_list, late, temporaries }))))
+    }
+
+    /// Cranelift's routine for ranges.
+    fn narrow(&mut self, kernel: &Kernel) -> Result<Routine, Fault> {
+        let (kernel, pairs) = (math::expand(kernel, false), self.processor >= Processor::Pairs);
+        self.cranelift(
+            &kernel,
+            if cranelift::fits_one_function(&kernel) { Shape::Range { pairs } } else { Shape::Pieces },
+        )
+    }
+
+    fn cranelift(&mut self, kernel: &Kernel, shape: Shape) -> Result<Routine, Fault> {
+        self.cranelift.emit(kernel, shape, &mut self.memory, self.listing.as_deref_mut())
+    }
+
+    /// The wide emitter's routine for ranges, if it can make one.
+    #[cfg(target_arch = "x86_64")]
+    fn wide(&mut self, kernel: &Kernel) -> Result<Option<Routine>, Fault> {
+        let emit = || crate::wide::emit(kernel, self.processor, &mut self.memory, self.listing.as_deref_mut());
+        crate::wide::can_emit(kernel, self.processor).then(emit).transpose()
+    }
+
+    #[cfg(not(target_arch = "x86_64"))]
+    fn wide(&mut self, _: &Kernel) -> Result<Option<Routine>, Fault> {
+        Ok(None)
     }
 }
 
 /// Runnable kernels.
 pub struct Compiled {
-    kernels: Vec<Choice>,
+    kernels: Vec<Ways>,
     code: Executable,
     vector_bits: u32,
 }
 
 impl Code for Compiled {
     fn run(&self, kernel: usize, call: Call<'_, '_>) -> Result<(), Fault> {
-        let choice = self.kernels.get(kernel).ok_or_else(|| Fault::new("there is no such kernel"))?;
+        let ways = self.kernels.get(kernel).ok_or_else(|| Fault::new("there is no such kernel"))?;
         if call.elements.is_empty() {
             return Ok(());
         }
-        let (request, workspace) = Request::split::<Workspace>(call);
-        let routine = match (&request.elements, &choice.for_lists) {
-            (Elements::List(_), Some(routine)) => routine,
-            _ => &choice.usual,
+        let way = match (&call.elements, &ways.for_lists) {
+            (Elements::List(_), Some(way)) => way,
+            _ => &ways.usual,
         };
-        routine.run(&self.code, request, workspace)
+        match way {
+            Way::Whole(routine) => {
+                let (mut request, Reused { workspace, .. }) = Request::split(call);
+                routine.run(&self.code, &mut request, &mut [], workspace)
+            }
+            Way::Staged(staged) => staged.run(&self.code, call),
+        }
     }
 
     fn vector_bits(&self) -> Option<u32> {

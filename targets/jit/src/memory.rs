@@ -54,6 +54,14 @@ impl Memory {
         Ok(self.functions.len() - 1)
     }
 
+    /// Copies in a function that does not depend on its address, and gives its number.
+    #[cfg(target_arch = "x86_64")]
+    pub fn define_bytes(&mut self, code: &[u8]) -> Result<usize, Fault> {
+        let id = self.declare()?;
+        self.module.define_function_bytes(id, align_of::<Line>() as u64, code, &[]).map_err(failed)?;
+        Ok(self.functions.len() - 1)
+    }
+
     /// Makes the functions executable.
     pub fn seal(mut self) -> Result<Executable, Fault> {
         self.module.finalize_definitions().map_err(failed)?;

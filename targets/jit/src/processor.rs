@@ -66,7 +66,7 @@ fn widest() -> Processor {
     } else if !cfg!(unix) || !has!("avx2", "bmi1", "bmi2") {
         // The wide emitter follows the System V calling convention alone.
         Processor::Pairs
-    } else if !has!("avx512f", "avx512dq", "avx512vl") {
+    } else if !has!("avx512f", "avx512bw", "avx512dq", "avx512vl") {
         Processor::Avx2
     } else {
         Processor::Avx512

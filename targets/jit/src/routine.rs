@@ -70,9 +70,17 @@ impl Routine {
     }
 
     /// Runs it on one element or more. `code` must be the one that its functions were defined in.
+    ///
+    /// `extra` holds the arrays whose ids count down from the top.
     #[inline]
-    pub fn run(&self, code: &Executable, request: Request<'_, '_>, workspace: &mut Workspace) -> Result<(), Fault> {
-        let Request { arrays, elements, step, seed, selected } = request;
+    pub fn run(
+        &self,
+        code: &Executable,
+        request: &mut Request<'_, '_>,
+        extra: &mut [Array<'_>],
+        workspace: &mut Workspace,
+    ) -> Result<(), Fault> {
+        let Request { ref mut arrays, ref elements, step, seed, ref mut selected } = *request;
         let Range { start, end } = elements.bounds();
         if end > u32::MAX as usize {
             return Err(Fault::new("a call has too many elements"));
@@ -88,7 +96,10 @@ impl Routine {
         // SAFETY: a frame has at least one line.
         unsafe { frame.cast::<[u64; 3]>().write([step as u64, seed, host.expose_provenance() as u64]) };
         for (slot, binding) in self.bindings.iter().enumerate() {
-            let window = arrays.get_mut(binding.id as usize).and_then(|array| binding.window(array, start, end));
+            let window = match arrays.get_mut(binding.id as usize) {
+                Some(array) => binding.window(array, start, end),
+                None => extra.get_mut(!binding.id as usize).and_then(|array| binding.window(array, start, end)),
+            };
             let Some(window) = window else { return Err(self.misfit(slot)) };
             // SAFETY: `frame_lines` covers the windows of all the arrays.
             unsafe { frame.byte_add(Window::of(slot).address).cast::<[u64; 3]>().write(window) };
@@ -96,7 +107,7 @@ impl Routine {
 
         let first_selected = selected.spare_capacity_mut().as_mut_ptr().cast::<u32>();
         let mut bound = Bound { code, frame, host, next_selected: first_selected };
-        match (&self.form, &elements) {
+        match (&self.form, elements) {
             (&Form::Range(function), Elements::Range(_)) => bound.call(function, start, end),
             (&Form::List(function), Elements::List(list)) => bound.call_on_list(function, list),
             (form, elements) => bound.adapt(form, elements),

@@ -2,13 +2,16 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, InstBuilder, types};
-use saltate_ir::{Inst, Kernel, Op, Value};
+use saltate_ir::{Inst, Kernel, Op, Type, Value};
 
 use super::arithmetic;
 use super::translator::{Operands, Translator};
+use crate::compiler::is_hot;
 
-/// The vector registers that may hold constants throughout a loop. With more constants, each is loaded where it is used.
-const CONSTANT_REGISTERS: usize = if cfg!(target_arch = "x86_64") { 8 } else { 20 };
+/// Whether there are registers to hold the constants throughout a loop. If not, each is loaded where it is used.
+fn keeps_constants(kernel: &Kernel) -> bool {
+    kernel.body_start <= if cfg!(target_arch = "x86_64") { 10 } else { 24 }
+}
 
 /// A loop over a list.
 pub fn list(to: &mut Translator<'_>) {
@@ -36,7 +39,7 @@ pub fn range(to: &mut Translator<'_>, pairs: bool) {
 /// How many vectors to compute at once: a power of two, or 0 where vectors are wrong or not worth their compile time.
 fn interleaving(kernel: &Kernel) -> usize {
     let usage = kernel.usage;
-    if !kernel.is_independent() || !kernel.calls.is_empty() || !usage.repeated && usage.most_elements < 100_000 {
+    if !kernel.is_independent() || !kernel.calls.is_empty() || !is_hot(usage) {
         return 0;
     }
     let copies = if kernel.insts.len() - kernel.body_start <= 600 { 2 } else { 1 };
@@ -77,7 +80,9 @@ fn append_scalars(to: &mut Translator<'_>, values: &mut Vec<ir::Value>, end: usi
     for value in (values.len()..end).map(Value::new) {
         // A constant that is made where it is used becomes an immediate or a memory operand.
         let operand = |operand: Value| match to.kernel.inst(operand).op {
-            Op::Constant(constant) => arithmetic::constant(&mut to.b, constant),
+            Op::Constant(constant) if constant.ty() != Type::Float || !keeps_constants(to.kernel) => {
+                arithmetic::constant(&mut to.b, constant)
+            }
             _ => values[operand.index()],
         };
         let operands: Operands = to.kernel.operands(value).into_iter().map(operand).collect();
@@ -96,7 +101,7 @@ fn scalar_body(to: &mut Translator<'_>, uniforms: &[ir::Value], element: ir::Val
 /// The prologue's values as vectors, but for the constants that are not to stay in registers.
 fn spread(to: &mut Translator<'_>, uniforms: &[ir::Value]) -> Vec<Option<ir::Value>> {
     let spread = |((_, inst), &scalar): ((Value, Inst), &ir::Value)| match inst.op {
-        Op::Constant(_) if uniforms.len() > CONSTANT_REGISTERS => None,
+        Op::Constant(_) if !keeps_constants(to.kernel) => None,
         Op::Constant(constant) => Some(arithmetic::pair_constant(&mut to.b, [constant; 2])),
         _ => Some(arithmetic::join(&mut to.b, [scalar; 2])),
     };

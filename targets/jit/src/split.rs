@@ -1,0 +1,120 @@
+//! Splitting a kernel into the part that vectors can do, and the part that must go element by element.
+//!
+//! A plastic synapse spends its time on exponentials of its own variables, and only then adds to its target, which
+//! other synapses share. So an early stage does the arithmetic for a block of elements at once, and leaves what the
+//! late stage needs in temporaries. Each array that is written belongs to one stage alone, so no result changes.
+
+use rustc_hash::FxHashSet;
+use saltate_ir::{Access, ArrayDecl, ArrayId, Builder, Kernel, Op, Storage, Type, Unary, Usage, Value};
+
+/// Less work than this for each element, by [`Op::cost`], does not pay for a second pass.
+const LEAST_COST: u32 = 24;
+/// The most values that pass from one stage to the other.
+pub const MOST_TEMPORARIES: usize = 7;
+/// How often lateness may spread from array to array before the split is given up, so that time stays linear.
+const MOST_ROUNDS: usize = 8;
+
+/// The array with the elements of a block, for a call on a list. The temporaries follow it.
+const LIST: usize = 0;
+
+/// One of the arrays that the stages use besides the kernel's own. Their ids count down from the top.
+fn extra(position: usize) -> ArrayDecl {
+    let (name, storage) = match position {
+        LIST => ("the list".to_owned(), Storage::U32),
+        _ => (format!("temporary {position}"), Storage::I64),
+    };
+    ArrayDecl { id: ArrayId(!(position as u32)), name, storage, steady: false }
+}
+
+pub struct Split<'a> {
+    kernel: &'a Kernel,
+    is_late: Vec<bool>,
+    /// The early values that the late stage reads.
+    pub passed: Vec<Value>,
+}
+
+impl<'a> Split<'a> {
+    /// The split of a kernel, if it has one that pays.
+    pub fn new(kernel: &'a Kernel) -> Option<Self> {
+        let has_free_ids = kernel.arrays.iter().all(|used| used.decl.id < extra(MOST_TEMPORARIES).id);
+        if !has_free_ids || !kernel.calls.is_empty() || kernel.selection.is_some() {
+            return None;
+        }
+        let is_late = lateness(kernel)?;
+        let is_early = |value: Value| !is_late[value.index()] && !kernel.is_uniform(value);
+        let cost: u32 = kernel.values().filter(|&(value, _)| is_early(value)).map(|(_, inst)| inst.op.cost()).sum();
+        let late = kernel.values().filter(|(value, _)| is_late[value.index()]);
+        let mut passed: Vec<Value> =
+            late.flat_map(|(value, _)| kernel.operands(value)).filter(|&it| is_early(it)).collect();
+        passed.sort_unstable();
+        passed.dedup();
+        (cost >= LEAST_COST && passed.len() <= MOST_TEMPORARIES).then_some(Self { kernel, is_late, passed })
+    }
+
+    fn finish(&self, builder: Builder, stage: &str) -> Kernel {
+        builder.finish(
+            &format!("{} ({stage})", self.kernel.name),
+            Usage { ranges: true, lists: false, ..self.kernel.usage },
+        )
+    }
+
+    /// The early stage. For a range it takes the elements themselves, and for a list the positions in that.
+    pub fn early(&self, of_list: bool) -> Kernel {
+        let (kernel, mut builder) = (self.kernel, Builder::new());
+        let position = builder.push(Op::Element);
+        let element = if of_list { builder.load(&extra(LIST), position) } else { position };
+        let mut new = vec![element; kernel.insts.len()];
+        for (value, _) in kernel.values().filter(|(value, inst)| !self.is_late[value.index()] && inst.op != Op::Element)
+        {
+            new[value.index()] = builder.copy(kernel, value, |operand| new[operand.index()]);
+        }
+        for (temporary, &value) in (LIST + 1..).zip(&self.passed) {
+            let word = match kernel.inst(value).ty {
+                Type::Float => builder.unary(Unary::ToBits, new[value.index()]),
+                _ => builder.cast(new[value.index()], Type::Integer),
+            };
+            builder.store(&extra(temporary), position, word);
+        }
+        self.finish(builder, if of_list { "early stage of a list" } else { "early stage" })
+    }
+
+    /// The late stage, which takes the positions in a block. It may be empty.
+    pub fn late(&self) -> Kernel {
+        let (kernel, mut builder) = (self.kernel, Builder::new());
+        let position = builder.push(Op::Element);
+        let mut new = vec![position; kernel.insts.len()];
+        for (temporary, &value) in (LIST + 1..).zip(&self.passed) {
+            let word = builder.load(&extra(temporary), position);
+            new[value.index()] = match kernel.inst(value).ty {
+                Type::Float => builder.unary(Unary::FromBits, word),
+                ty => builder.cast(word, ty),
+            };
+        }
+        for (value, _) in kernel.values().filter(|&(value, _)| self.is_late[value.index()] || kernel.is_uniform(value))
+        {
+            new[value.index()] = builder.copy(kernel, value, |operand| new[operand.index()]);
+        }
+        self.finish(builder, "late stage")
+    }
+}
+
+/// Which values depend on an array through which elements can see each other, or on one that takes such a value.
+fn lateness(kernel: &Kernel) -> Option<Vec<bool>> {
+    let shared = kernel.arrays.iter().filter(|used| used.written && used.access != Access::Element);
+    let mut late_arrays: FxHashSet<ArrayId> = shared.map(|used| used.decl.id).collect();
+    let mut is_late = vec![false; kernel.insts.len()];
+    for _ in 0..MOST_ROUNDS {
+        let known = late_arrays.len();
+        for (value, inst) in kernel.values() {
+            is_late[value.index()] = kernel.operands(value).iter().any(|operand| is_late[operand.index()])
+                || matches!(inst.op, Op::Load(array, _) | Op::Store { array, .. } if late_arrays.contains(&array));
+            if let (Op::Store { array, .. }, true) = (inst.op, is_late[value.index()]) {
+                late_arrays.insert(array);
+            }
+        }
+        if late_arrays.len() == known {
+            return Some(is_late);
+        }
+    }
+    None
+}

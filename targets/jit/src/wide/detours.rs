@@ -1,0 +1,115 @@
+//! What happens to few elements, in code that lies outside the loops: being selected, and scalar helpers.
+
+use iced_x86::Code::*;
+use iced_x86::Register::{self, EAX, EDI, R8, R8D, RDX, RSI, RSP};
+
+use super::assembler::{Label, at, emit, indexed};
+use super::graph::{Class, Home, Lanes};
+use super::opcodes::{BROADCAST_64, MOVE, TEST, TO_BITS};
+use super::output::{BASES, COUNTER, END, Exchange, FRAME, NEXT_SELECTED, Output, POOL, TAIL};
+use crate::frame::WORD;
+use crate::host::Helper;
+
+/// What to do for the lanes in which a boolean holds.
+pub enum Detour {
+    /// Append their elements, the first of which is so many after the loop's counter.
+    Select { offset: u8 },
+    /// Call the [`Helper`] at an address.
+    Helper { address: usize, operands: [Register; 2], result: Register },
+}
+
+struct Pending {
+    detour: Detour,
+    holds: Register,
+    lanes: Lanes,
+    start: Label,
+    back: Label,
+}
+
+#[derive(Default)]
+pub struct Detours {
+    pending: Vec<Pending>,
+}
+
+extern "C" fn help_lanes(lanes: u32, helper: Helper, [first, second]: &mut Exchange) {
+    for (lane, (a, b)) in first.iter_mut().zip(second).enumerate() {
+        *a = if lanes >> lane & 1 == 1 { helper(*a, *b) } else { 0 };
+    }
+}
+
+impl Detours {
+    /// Leaves the straight code if `holds` does in any lane.
+    pub fn take_if(&mut self, holds: Register, lanes: Lanes, detour: Detour, out: &mut Output) {
+        let start = out.code.label();
+        emit!(out.code, TEST.code(out.isa), holds, holds);
+        out.code.branch(Jne_rel32_64, start);
+        self.pending.push(Pending { detour, holds, lanes, start, back: out.code.here() });
+    }
+
+    /// Writes them all. The function has pushed `pushed` words.
+    pub fn finish(self, pushed: usize, out: &mut Output) {
+        let mut bridge = None;
+        for Pending { detour, holds, lanes, start, back } in self.pending {
+            out.code.bind(start);
+            emit!(out.code, TO_BITS.code(out.isa), EAX, holds);
+            if lanes == Lanes::Masked {
+                emit!(out.code, VEX_Kmovb_r32_kr, R8D, TAIL);
+                emit!(out.code, And_r32_rm32, EAX, R8D);
+            } else {
+                // A mask has eight bits even where a vector has four lanes.
+                emit!(out.code, And_rm32_imm32, EAX, if lanes == Lanes::One { 1 } else { (1 << out.isa.lanes()) - 1 });
+            }
+            out.code.branch(Je_rel32_64, back);
+            match detour {
+                Detour::Select { offset } => select(offset, out),
+                Detour::Helper { address, operands, result } => {
+                    let [exchange, _] = out.exchange(operands);
+                    emit!(out.code, Mov_r64_rm64, R8, out.address(Home::Constant(address as u64)));
+                    let (label, _) = *bridge.get_or_insert_with(|| (out.code.label(), exchange));
+                    out.code.branch(Call_rel32_64, label);
+                    let load = if lanes == Lanes::One { BROADCAST_64 } else { MOVE };
+                    emit!(out.code, load.code(out.isa), result, at(FRAME, exchange));
+                }
+            }
+            out.code.branch(Jmp_rel32_64, back);
+        }
+        if let Some((label, exchange)) = bridge {
+            out.code.bind(label);
+            call_help_lanes(exchange, pushed, out);
+        }
+    }
+}
+
+/// Appends the element of each bit of EAX, which is not zero.
+fn select(offset: u8, out: &mut Output) {
+    let again = out.code.here();
+    emit!(out.code, Tzcnt_r32_rm32, R8D, EAX);
+    emit!(out.code, Lea_r32_m, R8D, indexed(COUNTER, R8, 1, offset.into()));
+    emit!(out.code, Mov_rm32_r32, at(NEXT_SELECTED, 0), R8D);
+    emit!(out.code, Add_rm64_imm8, NEXT_SELECTED, size_of::<u32>() as i32);
+    emit!(out.code, VEX_Blsr_r32_rm32, EAX, EAX);
+    out.code.branch(Jne_rel32_64, again);
+}
+
+/// A subroutine that runs the helper in R8 on the lanes in EAX, and keeps every register that lasts.
+fn call_help_lanes(exchange: u32, pushed: usize, out: &mut Output) {
+    const WORDS: [Register; 6] = [FRAME, COUNTER, END, NEXT_SELECTED, POOL, BASES[0]];
+    let vectors = (0..out.isa.registers() as u8).map(|number| (Class::Vector, number));
+    let masks = (1..if out.isa.is_avx512() { 8 } else { 0 }).map(|number| (Class::Mask, number));
+    let saved: Vec<_> = vectors.chain(masks).map(|(class, number)| (class, number, out.new_saved())).collect();
+    // With two return addresses on it, the stack must be aligned to two words at the call.
+    let padding = ((pushed + WORDS.len()) % 2 * WORD) as i32;
+
+    saved.iter().for_each(|&(class, number, home)| out.save(class, number, home));
+    WORDS.into_iter().for_each(|word| emit!(out.code, Push_r64, word));
+    emit!(out.code, Sub_rm64_imm8, RSP, padding);
+    emit!(out.code, VEX_Vzeroupper);
+    emit!(out.code, Lea_r64_m, RDX, at(FRAME, exchange));
+    emit!(out.code, Mov_r32_rm32, EDI, EAX);
+    emit!(out.code, Mov_r64_rm64, RSI, R8);
+    emit!(out.code, Call_rm64, out.address(Home::Constant((help_lanes as *const u8).expose_provenance() as u64)));
+    emit!(out.code, Add_rm64_imm8, RSP, padding);
+    WORDS.into_iter().rev().for_each(|word| emit!(out.code, Pop_r64, word));
+    saved.iter().for_each(|&(class, number, home)| out.load(class, number, home));
+    emit!(out.code, Retnq);
+}

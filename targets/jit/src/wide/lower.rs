@@ -1,0 +1,255 @@
+//! From a kernel's prologue or body to a graph.
+
+use rustc_hash::FxHashMap;
+use saltate_ir::{Access, ArrayId, Binary, Comparison, Kernel, Op, Scalar, Storage, Type, Unary, Value};
+
+use super::graph::{Action, Base, Cells, Class, Graph, Home, Id, Lanes};
+use super::opcodes::*;
+use super::primitives::Vectors;
+use crate::frame::{self, WORD, Window};
+use crate::host;
+
+/// Where the loops find those values of the prologue that they read.
+pub type Uniforms = FxHashMap<Value, Home>;
+
+/// The graph of the prologue, which keeps what the body reads in homes that `new_home` makes.
+pub fn prologue(kernel: &Kernel, isa: Isa, mut new_home: impl FnMut() -> Home) -> (Graph, Uniforms) {
+    let mut uniforms = Uniforms::default();
+    let mut lowering = Lowering::new(kernel, isa, Lanes::One);
+    lowering.vectors.graph.effects.push(Vec::new());
+    (0..kernel.body_start).for_each(|value| lowering.lower(Value::new(value)));
+    let read = (kernel.body_start..kernel.insts.len()).flat_map(|value| kernel.operands(Value::new(value)));
+    for value in read.chain(kernel.selection).filter(|&value| kernel.is_uniform(value)) {
+        let (id, graph) = (lowering.ids[value.index()], &mut lowering.vectors.graph);
+        uniforms.entry(value).or_insert_with(|| {
+            graph.nodes[id].home().unwrap_or_else(|| {
+                let home = new_home();
+                graph.push(Action::Keep(home), Class::Vector, &[id]);
+                home
+            })
+        });
+    }
+    (lowering.vectors.graph, uniforms)
+}
+
+/// The graph of one round of a loop, which computes `copies` vectors of consecutive elements.
+pub fn body(kernel: &Kernel, isa: Isa, uniforms: &Uniforms, lanes: Lanes, copies: usize) -> Graph {
+    let mut lowering = Lowering::new(kernel, isa, lanes);
+    for (value, &home) in uniforms {
+        let class = lowering.vectors.class(kernel.inst(*value).ty);
+        lowering.ids[value.index()] = lowering.vectors.graph.given(home, class);
+    }
+    let mut last_selection = None;
+    for copy in 0..copies {
+        lowering.offset = (copy * isa.lanes()) as u8;
+        lowering.accesses.clear();
+        lowering.vectors.graph.effects.push(Vec::new());
+        (kernel.body_start..kernel.insts.len()).for_each(|value| lowering.lower(Value::new(value)));
+        if let Some(selection) = kernel.selection {
+            let graph = &mut lowering.vectors.graph;
+            let id = graph.push(Action::Select(lowering.offset), Class::Vector, &[lowering.ids[selection.index()]]);
+            graph.nodes[id].after.extend(last_selection.replace(id));
+        }
+    }
+    lowering.vectors.graph
+}
+
+/// The last store to an array, and the loads since.
+#[derive(Default)]
+struct Accesses {
+    store: Option<Id>,
+    loads: Vec<Id>,
+}
+
+struct Lowering<'a> {
+    kernel: &'a Kernel,
+    lanes: Lanes,
+    vectors: Vectors,
+    /// The node of each value, for the vector in hand.
+    ids: Vec<Id>,
+    /// How many elements after the loop's counter the vector in hand starts.
+    offset: u8,
+    accesses: FxHashMap<ArrayId, Accesses>,
+    counters: FxHashMap<u64, Id>,
+    positions: FxHashMap<(ArrayId, Id), Id>,
+}
+
+impl<'a> Lowering<'a> {
+    fn new(kernel: &'a Kernel, isa: Isa, lanes: Lanes) -> Self {
+        let (vectors, ids) = (Vectors { isa, graph: Graph::default() }, vec![Id::MAX; kernel.insts.len()]);
+        let (accesses, counters, positions) = Default::default();
+        Self { kernel, lanes, vectors, ids, offset: 0, accesses, counters, positions }
+    }
+
+    fn id(&self, value: Value) -> Id {
+        self.ids[value.index()]
+    }
+
+    fn word(&mut self, offset: usize) -> Id {
+        self.vectors.graph.given(Home::Word(offset as u32), Class::Vector)
+    }
+
+    fn lower(&mut self, value: Value) {
+        let (kernel, inst) = (self.kernel, self.kernel.inst(value));
+        let x: smallvec::SmallVec<[Id; 4]> = kernel.operands(value).iter().map(|&it| self.id(it)).collect();
+        let is_element = |value: Value| kernel.inst(value).op == Op::Element;
+        let helper = || host::helper(inst.op).expect("this operation has one");
+        self.ids[value.index()] = match inst.op {
+            Op::Constant(constant) => {
+                let bits = if constant == true.into() { u64::MAX } else { constant.to_bits() };
+                let class = self.vectors.class(inst.ty);
+                self.vectors.graph.given(Home::Constant(bits), class)
+            }
+            Op::Element => self.element_times(1),
+            Op::Step => self.word(frame::STEP),
+            Op::Seed => self.word(frame::SEED),
+            Op::Load(array, _) => self.load(array, x[0]),
+            Op::Store { array, .. } => self.store(array, x[0], x[1]),
+            Op::Lookup(table, _) => {
+                let values = &kernel.tables[table.index()].values;
+                let last = self.vectors.bits(values.len() as u64 - 1);
+                let position = self.vectors.unsigned_min(x[0], last);
+                let action = Action::Gather(Base::Table(values.as_ptr().expose_provenance()), WORD as u8);
+                self.vectors.graph.push(action, Class::Vector, &[position])
+            }
+            Op::Unary(Unary::ToFloat, a) if is_element(a) => self.vectors.float_of_small(x[0]),
+            Op::Unary(op, _) => self.vectors.unary(op, x[0]),
+            Op::Binary(Binary::WrappingMultiply, a, b)
+                if let (true, Op::Constant(Scalar::Integer(factor))) = (is_element(a), kernel.inst(b).op) =>
+            {
+                self.element_times(factor as u64)
+            }
+            Op::Binary(op @ (Binary::FloorDivide | Binary::Modulo), ..) => {
+                self.vectors.divide(op, helper(), x[0], x[1])
+            }
+            Op::Binary(op, ..) => self.vectors.binary(op, x[0], x[1]),
+            Op::Compare(op, a, _) => self.vectors.compare(op, kernel.inst(a).ty, x[0], x[1]),
+            Op::Fma(a, b, c) => {
+                let [(a, a_is_negated), (b, b_is_negated), (c, c_is_negated)] = [a, b, c].map(|it| self.signed(it));
+                self.vectors.fused([a, b, c], a_is_negated != b_is_negated, c_is_negated)
+            }
+            Op::Select(..) => self.vectors.select(x[0], x[1], x[2]),
+            Op::Rare { .. } => self.vectors.helper(helper(), [x[0], x[1], x[2]]),
+            Op::Math1(..) | Op::Math2(..) | Op::Call(_) => unreachable!("the wide emitter is not given {:?}", inst.op),
+        };
+    }
+
+    /// A value as a node, and whether that is yet to be negated.
+    fn signed(&self, value: Value) -> (Id, bool) {
+        match self.kernel.inst(value).op {
+            Op::Unary(Unary::Negate, inner) if !self.kernel.is_uniform(value) && self.id(inner) != Id::MAX => {
+                (self.id(inner), true)
+            }
+            _ => (self.id(value), false),
+        }
+    }
+
+    fn element_times(&mut self, factor: u64) -> Id {
+        let graph = &mut self.vectors.graph;
+        let new_counter = || graph.push(Action::Counter(factor), Class::Vector, &[]);
+        let counter = *self.counters.entry(factor).or_insert_with(new_counter);
+        if self.lanes == Lanes::One {
+            return counter;
+        }
+        let lanes = Home::Progression { first: factor.wrapping_mul(self.offset.into()), step: factor };
+        let lanes = graph.given(lanes, Class::Vector);
+        self.vectors.two(INTEGER_ADD, counter, lanes)
+    }
+
+    /// The cells of an array that the vector in hand reaches, unless it is reached by computed indices.
+    fn cells(&self, array: ArrayId) -> (Cells, Access) {
+        let slot = self.kernel.slot(array).expect("the kernel was verified");
+        let used = &self.kernel.arrays[slot];
+        let offset = (used.access == Access::Element).then_some(self.offset);
+        (Cells { slot: slot as u32, storage: used.decl.storage, offset }, used.access)
+    }
+
+    /// What [`Array::position`](saltate_ir::Array::position) gives.
+    fn position(&mut self, array: ArrayId, index: Id) -> Id {
+        if let Some(&position) = self.positions.get(&(array, index)) {
+            return position;
+        }
+        let window = Window::of(self.cells(array).0.slot as usize);
+        let (first, last) = (self.word(window.first), self.word(window.last));
+        let unclamped = self.vectors.two(INTEGER_SUBTRACT, index, first);
+        let position = self.vectors.unsigned_min(unclamped, last);
+        self.positions.insert((array, index), position);
+        position
+    }
+
+    fn load(&mut self, array: ArrayId, index: Id) -> Id {
+        let (cells, access) = self.cells(array);
+        let (bytes, written) = (cells.storage.bytes(), self.kernel.arrays[cells.slot as usize].written);
+        if access == Access::Element && self.lanes == Lanes::All && bytes == WORD && !written {
+            return self.vectors.graph.given(Home::Column(cells), Class::Vector);
+        }
+        let mut loaded = if access == Access::Indexed {
+            let position = self.position(array, index);
+            self.vectors.graph.push(Action::Gather(Base::Array(cells.slot), bytes as u8), Class::Vector, &[position])
+        } else {
+            self.vectors.graph.push(Action::Load(cells), Class::Vector, &[])
+        };
+        let accesses = self.accesses.entry(array).or_default();
+        self.vectors.graph.nodes[loaded].after.extend(accesses.store);
+        accesses.loads.push(loaded);
+        if access == Access::Indexed && bytes < WORD {
+            loaded = self.vectors.apply(widening(cells.storage), &[loaded], None);
+        }
+        if cells.storage != Storage::Bool {
+            return loaded;
+        }
+        let one = self.vectors.bits(1);
+        self.vectors.compare(Comparison::Equal, Type::Integer, loaded, one)
+    }
+
+    fn store(&mut self, array: ArrayId, index: Id, value: Id) -> Id {
+        let (cells, access) = self.cells(array);
+        let value = self.narrow(cells.storage, value);
+        let store = if access == Access::Indexed {
+            let position = self.position(array, index);
+            self.vectors.graph.push(Action::Scatter(cells), Class::Vector, &[position, value])
+        } else {
+            let value = self.pack(cells.storage, value);
+            self.vectors.graph.push(Action::Store(cells), Class::Vector, &[value])
+        };
+        let earlier =
+            self.accesses.insert(array, Accesses { store: Some(store), loads: Vec::new() }).unwrap_or_default();
+        self.vectors.graph.nodes[store].after.extend(earlier.loads.into_iter().chain(earlier.store));
+        store
+    }
+
+    /// A value with the bits that a storage holds. Floats of 32 bits are then side by side.
+    fn narrow(&mut self, storage: Storage, value: Id) -> Id {
+        match storage {
+            Storage::F32 => self.vectors.apply(TO_F32, &[value], None),
+            Storage::Bool => {
+                let (one, zero) = (self.vectors.bits(1), self.vectors.bits(0));
+                self.vectors.select(value, one, zero)
+            }
+            _ => value,
+        }
+    }
+
+    /// Puts the low bits of integers side by side, unless the store does that by itself.
+    fn pack(&mut self, storage: Storage, mut value: Id) -> Id {
+        let vectors = &mut self.vectors;
+        if storage == Storage::F32 || storage.bytes() == WORD || vectors.isa.is_avx512() || self.lanes == Lanes::One {
+            return value;
+        }
+        let even_halves = vectors.graph.given(Home::Progression { first: 2 << 32, step: 4 << 32 | 4 }, Class::Vector);
+        value = vectors.two(PERMUTE_32, even_halves, value);
+        let every_fourth_byte = u32::from_le_bytes([0, 4, 8, 12]);
+        if storage == Storage::Bool { vectors.with_bits(SHUFFLE_8, value, every_fourth_byte.into()) } else { value }
+    }
+}
+
+/// The instruction that makes lanes of 64 bits from a storage.
+pub fn widening(storage: Storage) -> Opcode {
+    match storage {
+        Storage::F64 | Storage::I64 => MOVE,
+        Storage::F32 => FROM_F32,
+        Storage::I32 => FROM_I32,
+        Storage::U32 => FROM_U32,
+        Storage::Bool => FROM_U8,
+    }
+}

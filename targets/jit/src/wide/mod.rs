@@ -1,0 +1,160 @@
+//! The emitter for AVX2 and AVX-512, which Cranelift cannot use. It takes loops over ranges, as straight vector code.
+//!
+//! A kernel is [lowered](lower) to a [graph] of machine instructions, [scheduled](schedule), and [written](straight)
+//! while [registers] are handed out. That is done for the prologue and for each of two or three loops: the first on
+//! several interleaved vectors, the others on what it leaves.
+
+mod assembler;
+mod detours;
+mod graph;
+mod lower;
+mod opcodes;
+mod output;
+mod primitives;
+mod registers;
+mod schedule;
+mod straight;
+
+use iced_x86::Code::*;
+use iced_x86::Register::{EAX, R8, R8D, RAX};
+use saltate_ir::{Access, Fault, Kernel, math};
+
+use self::assembler::{at, emit};
+use self::detours::Detours;
+use self::graph::{Graph, Lanes};
+use self::opcodes::Isa;
+use self::output::{BASES, COUNTER, END, FRAME, NEXT_SELECTED, Output, POOL, TAIL};
+use self::registers::Registers;
+use self::schedule::{Schedule, schedule};
+use self::straight::Straight;
+use crate::compiler::is_hot;
+use crate::frame::{Line, Window};
+use crate::listing::{Listing, disassemble};
+use crate::memory::Memory;
+use crate::processor::Processor;
+use crate::routine::{Form, Routine};
+use crate::staged::MOST_AT_ONCE;
+
+/// A body with more instructions than this has enough independent work of its own.
+const LONGEST_INTERLEAVED: usize = 600;
+/// In one with more than this, masks cost nothing that matters, so it needs no second loop.
+const LONGEST_TUNED: usize = 2000;
+
+/// Whether there are instructions for all that a kernel does.
+pub fn can_emit(kernel: &Kernel, processor: Processor) -> bool {
+    let writes_shared = kernel.arrays.iter().any(|used| used.written && used.access == Access::Shared);
+    processor >= Processor::Avx2 && !kernel.is_empty() && kernel.calls.is_empty() && !writes_shared
+}
+
+/// Compiles a kernel that passes [`can_emit`], for elements that may be computed at once: any number if it is
+/// independent, and otherwise [`MOST_AT_ONCE`].
+pub fn emit(
+    kernel: &Kernel,
+    processor: Processor,
+    memory: &mut Memory,
+    listing: Option<&mut Listing>,
+) -> Result<Routine, Fault> {
+    let isa = match processor {
+        Processor::Avx512 if kernel.usage.most_elements <= Isa::Avx512Half.lanes() => Isa::Avx512Half,
+        Processor::Avx512 => Isa::Avx512,
+        _ => Isa::Avx2,
+    };
+    let kernel = &math::expand(kernel, isa.is_avx512());
+    let (code, frame_bytes) = function(kernel, isa)?;
+    if let Some(listing) = listing {
+        let name = if isa.is_avx512() { "AVX-512" } else { "AVX2" };
+        listing.add(kernel, &format!("{name}, on a range"), &disassemble(&code).unwrap_or_default());
+    }
+    Ok(Routine::new(kernel, Form::Range(memory.define_bytes(&code)?), frame_bytes))
+}
+
+/// The code of an [`Entry`](crate::memory::Entry) followed by its constants, and the size of its frame.
+fn function(kernel: &Kernel, isa: Isa) -> Result<(Vec<u8>, usize), Fault> {
+    let (mut out, mut detours) = (Output::new(kernel, isa), Detours::default());
+    let (pool, borrowed) = (out.code.label(), &BASES[1..out.based.len().max(1)]);
+    borrowed.iter().for_each(|&base| emit!(out.code, Push_r64, base));
+    out.code.load_address(POOL, pool);
+    for (base, &slot) in BASES.into_iter().zip(&out.based) {
+        emit!(out.code, Mov_r64_rm64, base, at(FRAME, Window::of(slot as usize).address as i64));
+    }
+
+    let (graph, uniforms) = lower::prologue(kernel, isa, || out.new_uniform());
+    let order = schedule(&graph, isa);
+    let registers = Registers::new(&graph, &order, &out);
+    let mut straight = Straight { graph: &graph, lanes: Lanes::One, registers, out: &mut out, detours: &mut detours };
+    order.order.iter().for_each(|&id| straight.node(id));
+    for (lanes, copies) in loops(kernel, isa) {
+        let graph = lower::body(kernel, isa, &uniforms, lanes, copies);
+        repeat(&graph, &schedule(&graph, isa), lanes, &mut out, &mut detours);
+    }
+
+    emit!(out.code, Mov_r64_rm64, RAX, NEXT_SELECTED);
+    borrowed.iter().rev().for_each(|&base| emit!(out.code, Pop_r64, base));
+    emit!(out.code, VEX_Vzeroupper);
+    emit!(out.code, Retnq);
+    detours.finish(borrowed.len(), &mut out);
+    out.code.align(size_of::<Line>());
+    out.code.bind(pool);
+    out.code.bytes(&out.pool_bytes());
+    if i32::try_from(out.frame_bytes).is_err() {
+        return Err(Fault::new(format!("the kernel `{}` is too long", kernel.name)));
+    }
+    Ok((out.code.finish()?, out.frame_bytes))
+}
+
+/// The lanes and the number of interleaved vectors of each loop. The last can do any call alone.
+fn loops(kernel: &Kernel, isa: Isa) -> Vec<(Lanes, usize)> {
+    let (usage, len) = (kernel.usage, kernel.insts.len() - kernel.body_start);
+    let is_worth_tuning = is_hot(usage) && len <= LONGEST_TUNED;
+    let at_once = if kernel.is_independent() { usage.most_elements } else { usage.most_elements.min(MOST_AT_ONCE) };
+    let copies = (at_once / isa.lanes()).min(if is_worth_tuning && len <= LONGEST_INTERLEAVED { 2 } else { 1 });
+    let mut loops = Vec::new();
+    if copies > 0 && (is_worth_tuning || !isa.is_avx512()) {
+        loops.push((Lanes::All, copies));
+    }
+    if copies > 1 && !isa.is_avx512() {
+        loops.push((Lanes::All, 1));
+    }
+    loops.push((if isa.is_avx512() && usage.most_elements > 1 { Lanes::Masked } else { Lanes::One }, 1));
+    loops
+}
+
+/// A loop that runs for as long as it has the elements that a round needs.
+fn repeat(graph: &Graph, schedule: &Schedule, lanes: Lanes, out: &mut Output, detours: &mut Detours) {
+    let stride = if lanes == Lanes::One { 1 } else { (graph.effects.len() * out.isa.lanes()) as i32 };
+    let compare_with_end = |out: &mut Output| {
+        emit!(out.code, Lea_r64_m, RAX, at(COUNTER, if lanes == Lanes::All { stride } else { 1 }));
+        emit!(out.code, Cmp_r64_rm64, RAX, END);
+    };
+    let done = out.code.label();
+    compare_with_end(out);
+    out.code.branch(Ja_rel32_64, done);
+
+    let mut registers = Registers::new(graph, schedule, out);
+    if lanes == Lanes::All {
+        registers.pin(schedule, out);
+        out.code.align(32);
+    }
+    let again = out.code.here();
+    if lanes == Lanes::Masked {
+        mask_tail(stride, out);
+    }
+    let mut straight = Straight { graph, lanes, registers, out, detours };
+    schedule.order.iter().for_each(|&id| straight.node(id));
+    emit!(out.code, Add_rm64_imm8, COUNTER, stride);
+    compare_with_end(out);
+    out.code.branch(Jbe_rel32_64, again);
+    out.code.bind(done);
+}
+
+/// Sets a bit of the tail mask for each element that is left, up to `lanes`.
+fn mask_tail(lanes: i32, out: &mut Output) {
+    emit!(out.code, Mov_r64_rm64, R8, END);
+    emit!(out.code, Sub_r64_rm64, R8, COUNTER);
+    emit!(out.code, Mov_r32_imm32, EAX, lanes);
+    emit!(out.code, Cmp_r32_rm32, R8D, EAX);
+    emit!(out.code, Cmova_r32_rm32, R8D, EAX);
+    emit!(out.code, Mov_r32_imm32, EAX, -1);
+    emit!(out.code, VEX_Bzhi_r32_rm32_r32, EAX, EAX, R8D);
+    emit!(out.code, VEX_Kmovb_kr_r32, TAIL, EAX);
+}

@@ -1,0 +1,159 @@
+//! The function that is being written, and the memory that it reaches: its frame, its constants and the arrays.
+
+use iced_x86::{Code, MemoryOperand, Register};
+use rustc_hash::FxHashMap;
+use saltate_ir::Kernel;
+
+use super::assembler::{Assembler, at, emit, indexed};
+use super::graph::{Cells, Class, Home};
+use super::opcodes::{BROADCAST_64, Isa, MOVE, STORE, STORE_64};
+use crate::frame::{self, WORD, Window};
+
+/// The four arguments of an [`Entry`](crate::memory::Entry) stay in the registers that bring them.
+pub const FRAME: Register = Register::RDI;
+pub const COUNTER: Register = Register::RSI;
+pub const END: Register = Register::RDX;
+pub const NEXT_SELECTED: Register = Register::RCX;
+/// The address of the constants.
+pub const POOL: Register = Register::R9;
+/// The addresses of the first arrays. All but the first belong to the caller. RAX, R8 and R10 are for brief uses.
+pub const BASES: [Register; 7] =
+    [Register::R11, Register::RBX, Register::RBP, Register::R12, Register::R13, Register::R14, Register::R15];
+/// The lanes that are elements, for [`Lanes::Masked`](super::graph::Lanes::Masked).
+pub const TAIL: Register = Register::K1;
+
+/// Two vectors in the frame, for scalar code to take apart.
+pub type Exchange = [[u64; 8]; 2];
+
+pub struct Output {
+    pub code: Assembler,
+    pub isa: Isa,
+    /// The arrays whose addresses are in [`BASES`].
+    pub based: Vec<u32>,
+    pub frame_bytes: usize,
+    /// The offset of the [`Exchange`].
+    exchange: Option<u32>,
+    pool: Vec<u64>,
+    pooled: FxHashMap<Home, usize>,
+}
+
+impl Output {
+    pub fn new(kernel: &Kernel, isa: Isa) -> Self {
+        let in_loops = |&slot: &usize| kernel.arrays[slot].access != saltate_ir::Access::Shared;
+        let based = (0..kernel.arrays.len()).filter(in_loops).take(BASES.len()).map(|slot| slot as u32).collect();
+        let (exchange, pool, pooled) = Default::default();
+        Self { code: Assembler::new(), isa, based, frame_bytes: frame::spare(kernel), exchange, pool, pooled }
+    }
+
+    pub fn vector_bytes(&self) -> usize {
+        self.isa.lanes() * WORD
+    }
+
+    /// The offset of more of the frame, aligned to `alignment`.
+    pub fn reserve(&mut self, bytes: usize, alignment: usize) -> u32 {
+        self.frame_bytes = self.frame_bytes.next_multiple_of(alignment) + bytes;
+        (self.frame_bytes - bytes) as u32
+    }
+
+    /// A place for a whole register.
+    pub fn new_saved(&mut self) -> Home {
+        Home::Saved(self.reserve(self.vector_bytes(), self.vector_bytes()))
+    }
+
+    /// A place for a value that is the same in every lane.
+    pub fn new_uniform(&mut self) -> Home {
+        if self.isa.is_avx512() { Home::Word(self.reserve(WORD, WORD)) } else { self.new_saved() }
+    }
+
+    /// Puts one or two vectors in the [`Exchange`], and gives their offsets.
+    pub fn exchange<const N: usize>(&mut self, vectors: [Register; N]) -> [u32; N] {
+        const BYTES: usize = size_of::<Exchange>() / 2;
+        let first = self.exchange.unwrap_or_else(|| self.reserve(2 * BYTES, BYTES));
+        self.exchange = Some(first);
+        std::array::from_fn(|position| {
+            let offset = first + (position * BYTES) as u32;
+            emit!(self.code, STORE.code(self.isa), at(FRAME, offset), vectors[position]);
+            offset
+        })
+    }
+
+    /// The constants, which belong after the code.
+    pub fn pool_bytes(&self) -> Vec<u8> {
+        self.pool.iter().flat_map(|word| word.to_le_bytes()).collect()
+    }
+
+    fn pooled(&mut self, home: Home, first: u64, step: u64, lanes: usize) -> MemoryOperand {
+        let position = *self.pooled.entry(home).or_insert_with(|| {
+            self.pool.resize(self.pool.len().next_multiple_of(lanes), 0);
+            self.pool.extend((0..lanes as u64).map(|lane| first.wrapping_add(step.wrapping_mul(lane))));
+            self.pool.len() - lanes
+        });
+        at(POOL, (position * WORD) as i64)
+    }
+
+    /// The register with the address of an array, which may be RAX.
+    pub fn base(&mut self, slot: u32) -> Register {
+        if let Some(position) = self.based.iter().position(|&based| based == slot) {
+            return BASES[position];
+        }
+        emit!(self.code, Code::Mov_r64_rm64, Register::RAX, at(FRAME, Window::of(slot as usize).address as i64));
+        Register::RAX
+    }
+
+    /// Where cells are. It must be used before RAX is.
+    pub fn cells(&mut self, cells: Cells) -> MemoryOperand {
+        let (base, bytes) = (self.base(cells.slot), cells.storage.bytes());
+        cells.offset.map_or(at(base, 0), |offset| indexed(base, COUNTER, bytes, bytes * usize::from(offset)))
+    }
+
+    /// Where a home is. It must be used before RAX is.
+    pub fn address(&mut self, home: Home) -> MemoryOperand {
+        match home {
+            Home::Constant(bits) => self.pooled(home, bits, 0, if self.isa.is_avx512() { 1 } else { self.isa.lanes() }),
+            Home::Progression { first, step } => self.pooled(home, first, step, self.isa.lanes()),
+            Home::Word(offset) | Home::Saved(offset) => at(FRAME, offset),
+            Home::Column(cells) => self.cells(cells),
+        }
+    }
+
+    fn is_one_word(&self, home: Home) -> bool {
+        matches!(home, Home::Word(_)) || matches!(home, Home::Constant(_)) && self.isa.is_avx512()
+    }
+
+    /// Whether an instruction can read a vector straight from its home.
+    pub fn is_operand(&self, home: Home) -> bool {
+        self.isa.is_avx512() || !self.is_one_word(home)
+    }
+
+    /// A home as the operand of an instruction.
+    pub fn operand(&mut self, home: Home) -> MemoryOperand {
+        MemoryOperand { is_broadcast: self.is_one_word(home), ..self.address(home) }
+    }
+
+    pub fn register(&self, class: Class, number: u8) -> Register {
+        if class == Class::Mask { Register::K0 + u32::from(number) } else { self.isa.vector(number) }
+    }
+
+    pub fn load(&mut self, class: Class, number: u8, home: Home) {
+        let code = match class {
+            Class::Mask => Code::VEX_Kmovb_kr_km8,
+            Class::Vector if self.is_one_word(home) => BROADCAST_64.code(self.isa),
+            Class::Vector => MOVE.code(self.isa),
+        };
+        emit!(self.code, code, self.register(class, number), self.address(home));
+    }
+
+    pub fn save(&mut self, class: Class, number: u8, home: Home) {
+        let (code, register) = match class {
+            Class::Mask => (Code::VEX_Kmovb_m8_kr, self.register(class, number)),
+            Class::Vector if self.is_one_word(home) => (STORE_64.code(self.isa), low(number)),
+            Class::Vector => (STORE.code(self.isa), self.register(class, number)),
+        };
+        emit!(self.code, code, self.address(home), register);
+    }
+}
+
+/// The first 128 bits of a vector register.
+pub fn low(number: u8) -> Register {
+    Register::XMM0 + u32::from(number)
+}

@@ -1,0 +1,237 @@
+//! The instructions of each node.
+
+use iced_x86::{Code, Register};
+use saltate_ir::Storage;
+use smallvec::SmallVec;
+
+use super::assembler::{Operand, Predicate, at, emit, indexed};
+use super::detours::{Detour, Detours};
+use super::graph::{Action, Base, Cells, Class, Graph, Home, Id, Lanes};
+use super::lower::widening;
+use super::opcodes::*;
+use super::output::{COUNTER, END, FRAME, Output, TAIL, low};
+use super::registers::Registers;
+use crate::frame::WORD;
+
+/// Writes a graph in some order.
+pub struct Straight<'a> {
+    pub graph: &'a Graph,
+    pub lanes: Lanes,
+    pub registers: Registers<'a>,
+    pub out: &'a mut Output,
+    pub detours: &'a mut Detours,
+}
+
+impl Straight<'_> {
+    pub fn node(&mut self, id: Id) {
+        let node = &self.graph.nodes[id];
+        let x = &node.operands[..];
+        self.registers.begin(id);
+        match node.action {
+            Action::Given(_) => {}
+            Action::Apply(opcode, immediate) => self.apply(id, opcode, x, immediate),
+            Action::Fused { negates_product, negates_term } => self.fused(id, fused(negates_product, negates_term), x),
+            Action::Blend => self.blend(id, x),
+            Action::Counter(factor) => self.counter(id, factor),
+            Action::Load(cells) => self.load(id, cells),
+            Action::Gather(base, bytes) => self.gather(id, base, bytes.into(), x[0]),
+            Action::Helper(address) => {
+                let [guard, a, b] = [0, 1, 2].map(|position| self.register(x[position]));
+                let result = self.registers.distinct_result(id, self.out);
+                let result = self.out.isa.vector(result);
+                emit!(self.out.code, self.code(BIT_XOR), result, result, result);
+                self.detours.take_if(guard, self.lanes, Detour::Helper { address, operands: [a, b], result }, self.out);
+            }
+            Action::Store(cells) => self.store(cells, x[0]),
+            Action::Scatter(cells) => self.scatter(cells, x),
+            Action::Keep(home) => {
+                let number = self.registers.number(x[0], self.out);
+                self.out.save(self.graph.nodes[x[0]].class, number, home);
+            }
+            Action::Select(offset) => {
+                let holds = self.register(x[0]);
+                self.detours.take_if(holds, self.lanes, Detour::Select { offset }, self.out);
+            }
+        }
+        self.registers.end(id);
+    }
+
+    fn code(&self, opcode: Opcode) -> Code {
+        opcode.code(self.out.isa)
+    }
+
+    fn register(&mut self, id: Id) -> Register {
+        self.registers.register(id, self.out)
+    }
+
+    fn apply(&mut self, id: Id, opcode: Opcode, x: &[Id], immediate: Option<u8>) {
+        let mut operands: SmallVec<[Operand; 4]> = SmallVec::new();
+        for (position, &operand) in x.iter().enumerate() {
+            operands.push(match opcode.shape {
+                Shape::Widening if opcode == FROM_U8 => low(self.registers.number(operand, self.out)).into(),
+                Shape::Widening => self.out.isa.half(self.registers.number(operand, self.out)).into(),
+                Shape::Registers | Shape::Narrowing => self.register(operand).into(),
+                _ if position + 1 < x.len() => self.register(operand).into(),
+                _ => self.registers.operand(operand, self.out),
+            });
+        }
+        let result = match (opcode.shape, self.registers.result(id, self.out)) {
+            (Shape::Narrowing, number) => self.out.isa.half(number),
+            (_, number) => self.out.register(self.graph.nodes[id].class, number),
+        };
+        operands.insert(0, result.into());
+        operands.extend(immediate.map(|immediate| Operand::Immediate(immediate.into())));
+        self.out.code.instruction(self.code(opcode), &operands, None);
+    }
+
+    fn fused(&mut self, id: Id, [form_132, form_213, form_231]: [Opcode; 3], x: &[Id]) {
+        // The result replaces an operand: best one that is done with, else one that must be loaded in any case.
+        let cost = |&position: &usize| match x[position] {
+            operand if self.registers.is_expiring(operand) => 0,
+            operand => 1 + u8::from(self.registers.is_in_register(operand)),
+        };
+        let replaced = [2, 0, 1].into_iter().min_by_key(cost).unwrap_or(2);
+        let is_in_memory = |position: usize| !self.registers.is_in_register(x[position]);
+        let (opcode, second, third) = match replaced {
+            2 if is_in_memory(0) => (form_231, 1, 0),
+            2 => (form_231, 0, 1),
+            factor if is_in_memory(1 - factor) => (form_132, 2, 1 - factor),
+            factor => (form_213, 1 - factor, 2),
+        };
+        let result = self.registers.overwritable(x[replaced], self.out);
+        let (second, third) = (self.register(x[second]), self.registers.operand(x[third], self.out));
+        emit!(self.out.code, self.code(opcode), self.out.isa.vector(result), second, third);
+        self.registers.overwritten(id, result);
+    }
+
+    fn blend(&mut self, id: Id, x: &[Id]) {
+        let (mask, otherwise) = (self.register(x[0]), self.register(x[2]));
+        let chosen = self.registers.operand(x[1], self.out);
+        let result = self.out.isa.vector(self.registers.result(id, self.out));
+        if self.out.isa.is_avx512() {
+            let operands = [result.into(), otherwise.into(), chosen];
+            self.out.code.instruction(self.code(BLEND), &operands, Some(Predicate::Merging(mask)));
+        } else {
+            emit!(self.out.code, self.code(BLEND), result, otherwise, chosen, mask);
+        }
+    }
+
+    fn broadcast(&mut self, number: u8, mut word: Register) {
+        if !self.out.isa.is_avx512() {
+            emit!(self.out.code, Code::VEX_Vmovq_xmm_rm64, low(number), word);
+            word = low(number);
+        }
+        emit!(self.out.code, self.code(BROADCAST_WORD), self.out.isa.vector(number), word);
+    }
+
+    fn counter(&mut self, id: Id, factor: u64) {
+        let result = self.registers.result(id, self.out);
+        if factor == 1 {
+            return self.broadcast(result, COUNTER);
+        }
+        emit!(self.out.code, Code::Mov_r64_rm64, Register::RAX, self.out.address(Home::Constant(factor)));
+        emit!(self.out.code, Code::Imul_r64_rm64, Register::RAX, COUNTER);
+        self.broadcast(result, Register::RAX);
+    }
+
+    fn load(&mut self, id: Id, cells: Cells) {
+        let number = self.registers.result(id, self.out);
+        let (result, place) = (self.out.isa.vector(number), self.out.cells(cells));
+        if self.lanes != Lanes::One && cells.offset.is_some() {
+            let tail = (self.lanes == Lanes::Masked).then_some(Predicate::Zeroing(TAIL));
+            return self.out.code.instruction(self.code(widening(cells.storage)), &[result.into(), place.into()], tail);
+        }
+        let (code, word) = match cells.storage {
+            Storage::F64 | Storage::I64 => return emit!(self.out.code, self.code(BROADCAST_64), result, place),
+            Storage::F32 => {
+                emit!(self.out.code, self.code(BROADCAST_32), result, place);
+                return emit!(self.out.code, self.code(FROM_F32), result, self.out.isa.half(number));
+            }
+            Storage::I32 => (Code::Movsxd_r64_rm32, Register::RAX),
+            Storage::U32 => (Code::Mov_r32_rm32, Register::EAX),
+            Storage::Bool => (Code::Movzx_r32_rm8, Register::EAX),
+        };
+        emit!(self.out.code, code, word, place);
+        self.broadcast(number, Register::RAX);
+    }
+
+    fn store(&mut self, cells: Cells, value: Id) {
+        let (number, isa) = (self.registers.number(value, self.out), self.out.isa);
+        let place = self.out.cells(cells);
+        let (opcode, register) = match (cells.storage.bytes(), self.lanes) {
+            (WORD, Lanes::One) => (STORE_64, low(number)),
+            (4, Lanes::One) => (STORE_32, low(number)),
+            (_, Lanes::One) => {
+                emit!(self.out.code, self.code(TO_WORD), Register::R8, low(number));
+                return emit!(self.out.code, Code::Mov_rm8_r8, place, Register::R8L);
+            }
+            (WORD, _) => (STORE, isa.vector(number)),
+            (4, _) if cells.storage == Storage::F32 || !isa.is_avx512() => (STORE_HALF, isa.half(number)),
+            (4, _) => (STORE_AS_32, isa.vector(number)),
+            _ if isa.is_avx512() => (STORE_AS_8, isa.vector(number)),
+            _ => (STORE_32, low(number)),
+        };
+        let tail = (self.lanes == Lanes::Masked).then_some(Predicate::Merging(TAIL));
+        self.out.code.instruction(self.code(opcode), &[place.into(), register.into()], tail);
+    }
+
+    /// One load for each lane. The instructions that gather and scatter are several times slower on AMD's
+    /// processors, and on those of Intel's whose microcode guards against Downfall.
+    fn gather(&mut self, id: Id, base: Base, bytes: usize, positions: Id) {
+        const PART: usize = 16;
+        let ([positions], isa) = (self.pass([positions]), self.out.isa);
+        let (part, result) = (self.registers.temporary(Class::Vector, self.out), self.registers.result(id, self.out));
+        let base = match base {
+            Base::Array(slot) => self.out.base(slot),
+            Base::Table(address) => {
+                let address = self.out.address(Home::Constant(address as u64));
+                emit!(self.out.code, Code::Mov_r64_rm64, Register::RAX, address);
+                Register::RAX
+            }
+        };
+        let cell = indexed(base, Register::R8, bytes, 0);
+        for lane in 0..isa.lanes() {
+            emit!(self.out.code, Code::Mov_r64_rm64, Register::R8, at(FRAME, positions + (lane * WORD) as u32));
+            let (which, position) = (lane * bytes / PART, lane % (PART / bytes));
+            let to = low(if which == 0 { result } else { part });
+            match (bytes, position) {
+                (WORD, 0) => emit!(self.out.code, self.code(LOAD_64), to, cell),
+                (4, 0) => emit!(self.out.code, self.code(LOAD_32), to, cell),
+                (WORD, _) => emit!(self.out.code, self.code(INSERT_64), to, to, cell, position as i32),
+                (4, _) => emit!(self.out.code, self.code(INSERT_32), to, to, cell, position as i32),
+                _ => emit!(self.out.code, self.code(INSERT_8), to, to, cell, position as i32),
+            }
+            if which > 0 && position + 1 == PART / bytes {
+                emit!(self.out.code, self.code(INSERT_128), isa.vector(result), isa.vector(result), to, which as i32);
+            }
+        }
+    }
+
+    fn scatter(&mut self, cells: Cells, x: &[Id]) {
+        let [positions, values] = self.pass([x[0], x[1]]);
+        let (base, bytes, done) = (self.out.base(cells.slot), cells.storage.bytes(), self.out.code.label());
+        let (store, value) = match bytes {
+            WORD => (Code::Mov_rm64_r64, Register::R10),
+            4 => (Code::Mov_rm32_r32, Register::R10D),
+            _ => (Code::Mov_rm8_r8, Register::R10L),
+        };
+        let stride = if cells.storage == Storage::F32 { bytes } else { WORD };
+        for lane in 0..if self.lanes == Lanes::One { 1 } else { self.out.isa.lanes() } {
+            if self.lanes == Lanes::Masked {
+                emit!(self.out.code, Code::Lea_r64_m, Register::R8, at(COUNTER, lane as i64));
+                emit!(self.out.code, Code::Cmp_r64_rm64, Register::R8, END);
+                self.out.code.branch(Code::Jae_rel32_64, done);
+            }
+            emit!(self.out.code, Code::Mov_r64_rm64, Register::R8, at(FRAME, positions + (lane * WORD) as u32));
+            emit!(self.out.code, Code::Mov_r64_rm64, Register::R10, at(FRAME, values + (lane * stride) as u32));
+            emit!(self.out.code, store, indexed(base, Register::R8, bytes, 0), value);
+        }
+        self.out.code.bind(done);
+    }
+
+    /// Puts vectors in the frame, and gives their offsets.
+    fn pass<const N: usize>(&mut self, vectors: [Id; N]) -> [u32; N] {
+        let vectors = vectors.map(|id| self.register(id));
+        self.out.exchange(vectors)
+    }
+}
