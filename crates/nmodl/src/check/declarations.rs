@@ -1,8 +1,9 @@
 //! The first round: what each global name is.
 
 use std::collections::hash_map::Entry;
+use std::sync::LazyLock;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use saltate_diagnostics::Kind;
 
 use super::{Checker, Units};
@@ -11,15 +12,15 @@ use crate::sources::Span;
 use crate::syntax::tree::{Code, CodeKind, ItemKind, NeuronLine, Number, Role, UnitsId, UnitsLine, Variable};
 
 /// Functions and variables of NEURON's own, which a file cannot declare again.
-const PROVIDED: &str = "acos asin at_time atan atan2 b_flux boundary ceil cos cosh deflate derivs erf error exp expfit \
-    exprand f_flux fabs factorial first_time floor fmod force gauss harmonic hyperbol invert legendre log log10 net_event \
-    net_move net_send normrand nrn_ghk nrn_pointing nrn_random_play perpulse perstep poisrand poisson pow printf prterr \
-    pulse ramp random_dpick random_ipick random_negexp random_normal random_setids random_setseq random_uniform \
-    revhyperbol revsawtooth revsigmoid romberg sawtooth schedule scop_random set_seed setseed sigmoid sin sinh spline \
-    sqrt squarewave state_discontinuity step stepforce tan tanh threshold";
+const PROVIDED: &str = "acos asin at_time atan atan2 b_flux boundary ceil cos cosh deflate derivs erf error exp \
+    expfit exprand f_flux fabs factorial first_time floor fmod force gauss harmonic hyperbol invert legendre log \
+    log10 net_event net_move net_send normrand nrn_ghk nrn_pointing nrn_random_play perpulse perstep poisrand \
+    poisson pow printf prterr pulse ramp random_dpick random_ipick random_negexp random_normal random_setids \
+    random_setseq random_uniform revhyperbol revsawtooth revsigmoid romberg sawtooth schedule scop_random set_seed \
+    setseed sigmoid sin sinh spline sqrt squarewave state_discontinuity step stepforce tan tanh threshold";
 
 fn is_provided(name: &str) -> bool {
-    static NAMES: std::sync::LazyLock<Vec<&str>> = std::sync::LazyLock::new(|| PROVIDED.split(' ').collect());
+    static NAMES: LazyLock<Vec<&str>> = LazyLock::new(|| PROVIDED.split(' ').collect());
     NAMES.binary_search(&name).is_ok()
 }
 
@@ -55,7 +56,7 @@ pub struct Globals<'a> {
     by_name: FxHashMap<&'a str, Global<'a>>,
     independent: Option<&'a Variable>,
     /// Names whose declarations are at fault, so that their units say nothing.
-    doubted: rustc_hash::FxHashSet<&'a str>,
+    doubted: FxHashSet<&'a str>,
 }
 
 impl<'a> Globals<'a> {

@@ -59,6 +59,10 @@ impl<'a> Side<'a> {
         Self { lacks_units: !has_units, ..Self::prescribed(name, units) }
     }
 
+    pub fn lone_factor(&self) -> Option<Term<'a>> {
+        self.term?.lone_factor()
+    }
+
     fn names(&self) -> Vec<Span> {
         self.term.map_or_else(|| self.name.into_iter().collect(), Term::names)
     }
@@ -94,9 +98,9 @@ impl<'a> Checker<'a> {
             None if factor.is_none() => Units::Unknown,
             _ => left.units.clone(),
         };
-        let lone_factor = |side: &Side<'a>| side.term.and_then(Term::lone_factor);
+
         let [wanted_words, found_words] =
-            [(left, wanted), (right, found)].map(|(side, units)| match lone_factor(side) {
+            [(left, wanted), (right, found)].map(|(side, units)| match side.lone_factor() {
                 Some(_) => "a conversion factor".to_owned(),
                 None => self.unit_names.describe(units),
             });
@@ -115,14 +119,9 @@ impl<'a> Checker<'a> {
             Context::Rate(what) => format!("{what} must be {wanted_words}, and is {found_words}"),
         };
         let mut error = match factor.filter(|_| !matches!(context, Context::Rate(_))) {
-            Some(factor) if lone_factor(left).or(lone_factor(right)).is_some() => {
-                Diagnostic::error(Kind::Factor, message).with_factor(factor)
+            Some(factor) => {
+                Diagnostic::error(Kind::Factor, heading(left, right, factor) + &message).with_factor(factor)
             }
-            Some(factor) => Diagnostic::error(
-                Kind::Factor,
-                format!("missing conversion factor ({}): {message}", write_number(factor)),
-            )
-            .with_factor(factor),
             None => Diagnostic::error(Kind::Unit, message),
         };
         error = error.with_label(self.sources.at(right.span), found_words);
@@ -168,5 +167,17 @@ impl<'a> Checker<'a> {
     fn short(&self, span: Span) -> &'a str {
         let text = self.text(span);
         if text.len() > 40 || text.contains(['\n', '\r']) { text.split('[').next().unwrap_or(text) } else { text }
+    }
+}
+
+/// What starts the message of an error of scale.
+fn heading(left: &Side, right: &Side, factor: f64) -> String {
+    let has_factor = |term: Term| term.factors().iter().any(|(term, _)| term.conversion_factor().is_some());
+    if left.lone_factor().or(right.lone_factor()).is_some() {
+        String::new()
+    } else if right.term.is_some_and(has_factor) {
+        "wrong conversion factor: ".to_owned()
+    } else {
+        format!("missing conversion factor ({}): ", write_number(factor))
     }
 }

@@ -60,7 +60,7 @@ impl<'a> Checker<'a> {
         if let Some(lone) = term.lone_factor() {
             return self.drop_parentheses(&[lone]);
         }
-        if let Some(lone) = left.term.and_then(Term::lone_factor) {
+        if let Some(lone) = left.lone_factor() {
             return self.drop_parentheses(&[lone]).map(on_left);
         }
         // As in `rates(v)`, where the argument of `rates` is called `v` too.

@@ -8,7 +8,7 @@ use crate::cure::{Cure, Stage};
 use crate::findings::Round;
 use crate::sources::Span;
 use crate::syntax::tree::{Item, UnitsId, UnitsLine};
-use crate::unit::spelled::Spelled;
+use crate::unit::spelled::{Spelled, write_number};
 use crate::unit::{Unit, table, text};
 
 /// So many of the file's units are searched for a shorter way to say a product.
@@ -185,7 +185,12 @@ impl<'a> Checker<'a> {
         let help = match cure {
             Some(_) => "remove this definition, which changes nothing".to_owned(),
             None => {
-                format!("choose another name: `{written}` already means {:e} {}", earlier.scale(), earlier.dimension())
+                let size = if earlier.scale().is_nan() {
+                    String::new()
+                } else {
+                    format!(", as {} {}", write_number(earlier.scale()), earlier.dimension())
+                };
+                format!("choose another name: `{written}` is taken{size}")
             }
         };
         self.findings.report_with_cure(Round::Reading, meaning.end(), error.with_help(help), cure);

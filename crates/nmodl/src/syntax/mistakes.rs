@@ -201,8 +201,8 @@ impl Builder<'_> {
         let advice = pasted::advice(first, &pasted::in_code(first)?);
         let line = self.rest(at).split(['\n', '\r', ':', '?', '"']).next()?;
         let mut cure = Cure::new(Stage::Declaration, advice.clone(), Span::new(self.file, at..at + line.len()));
-        // A micro sign may stand in a name, whose other uses would have to change with it.
-        for (offset, c) in line.char_indices().filter(|&(offset, c)| offset == 0 || !c.is_alphanumeric()) {
+
+        for (offset, c) in line.char_indices() {
             if let Some(spelling) = pasted::in_code(c) {
                 cure = cure.replace(Span::new(self.file, at + offset..at + offset + c.len_utf8()), spelling);
             }

@@ -49,6 +49,10 @@ pub fn parse(sources: &mut Sources, library: &mut Library, findings: &mut Findin
         in_kinetic: false,
     };
     builder.read_file();
+    if readable(&builder.source).trim().is_empty() {
+        let warning = Diagnostic::warning(Kind::Model, "the file is empty").in_file(builder.source.name());
+        builder.findings.report(Round::Last, Span::new(FileId::MAIN, 0..0), warning);
+    }
     builder.tree
 }
 

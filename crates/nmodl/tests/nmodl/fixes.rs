@@ -78,7 +78,8 @@ fn declarations_are_completed_in_the_style_of_the_file() {
     for (before, after) in [
         (
             "STATE {\r\n\ta (mV) b (µS/cm²)\r\n}",
-            "UNITS {\r\n\t(uS) = (microsiemens)\r\n\t(mV) = (millivolt)\r\n}\r\n\r\nSTATE {\r\n\ta (mV) b (uS/cm2)\r\n}",
+            "UNITS {\r\n\t(uS) = (microsiemens)\r\n\t(mV) = (millivolt)\r\n}\r\n\r\n\
+             STATE {\r\n\ta (mV) b (uS/cm2)\r\n}",
         ),
         (
             "UNITS { : ours\n  (mM) = (millimolar)\n  (ms) = (millisec)\n}",

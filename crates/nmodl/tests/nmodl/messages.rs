@@ -17,6 +17,7 @@ macro_rules! messages {
 }
 
 messages! {
+    empty: ""
     factors: "
 ASSIGNED {
     v (volt)

@@ -203,7 +203,8 @@ fn all_of_the_language_is_read() {
             USEION x READ xi WRITE xo CHARGE -1 REPRESENTS [CHEBI:29103] BBCOREPOINTER e }
         CONSTANT { b = -.5e-1 } PARAMETER { c = N <0, 1e9> f[N] (1) } ASSIGNED { xi (milli/liter) xo (milli/liter) }
         STATE { y FROM 0 TO 1 START 0.5 <1e-3> z }
-        EQUATION { SOLVE k STEADYSTATE sparse SOLVE k METHOD matexp } AFTER STEP { MUTEXLOCK PROTECT b = 1. MUTEXUNLOCK }
+        EQUATION { SOLVE k STEADYSTATE sparse SOLVE k METHOD matexp }
+        AFTER STEP { MUTEXLOCK PROTECT b = 1. MUTEXUNLOCK }
         KINETIC k SOLVEFOR y, z { ~y<->z(1,2) } NONLINEAR n { ~ y*y = z ~+ y = 1 } DISCRETE s { y = y@1 LAG y BY b }
         PROCEDURE p() (ms) { TABLE b DEPEND c FROM -b TO 1 WITH N VERBATIM } ENDVERBATIM
             FROM i = 0 TO (N - 1)*2 BY 2 { f[INT(b/2)] = random_uniform(draw) }
