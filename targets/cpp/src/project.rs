@@ -93,7 +93,7 @@ impl<'a> Generator<'a> {
         namespaces.reserve(&["data", "shared", "settings", "set_up", "step"]);
         let part_code = |part: &saltate_plan::Part| {
             let mut names = Names::default();
-            names.reserve(&["self", "create", "finish_setup", "clock", "size"]);
+            names.reserve(&["self", "create", "finish_setup", "clock"]);
             PartCode { namespace: namespaces.fresh(&part.name), names, columns: Vec::new(), kernels: Vec::new() }
         };
         let mut parts: Vec<PartCode> = plan.parts.iter().map(part_code).collect();

@@ -134,6 +134,13 @@ inline void store(bool& cell, bool value) { reinterpret_cast<unsigned char&>(cel
 template <uint64_t Size>
 inline double lookup(const double (&table)[Size], uint64_t index) { return table[index < Size ? index : Size - 1]; }
 
+// Asks early for the values of an element that is further on in a list.
+template <class... T>
+inline void prefetch(const uint32_t* list, int64_t at, int64_t count, const T*... arrays) {
+    constexpr int64_t ahead = 12;
+    if (at + ahead < count) (__builtin_prefetch(arrays + list[at + ahead]), ...);
+}
+
 // Elements are selected in blocks, as the bits of one word.
 constexpr int64_t block = 64;
 inline int64_t block_end(int64_t first, int64_t end) { return end - first < block ? end : first + block; }

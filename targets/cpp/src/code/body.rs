@@ -1,6 +1,7 @@
 //! The statements of a kernel. A value that is used once is folded into its user, up to a readable length.
 
-use saltate_ir::{Access, ArrayId, ArrayUse, CallId, Fault, Kernel, Op, Storage, Type, Value};
+use rustc_hash::FxHashMap;
+use saltate_ir::{Access, ArrayId, ArrayUse, Binary, CallId, Fault, Inst, Kernel, Op, Scalar, Storage, Type, Value};
 
 use super::expression::Expression;
 use super::layout::{self, Item, Layout};
@@ -46,6 +47,8 @@ pub struct Body<'a> {
     pub scope: &'a mut Scope,
     shared: &'a mut Shared,
     expressions: Vec<Option<Expression>>,
+    /// The values that are stored, each with an array that it goes to.
+    stored: FxHashMap<Value, ArrayId>,
     pub used: Used,
     /// The position of the element in its block.
     pub lane: String,
@@ -57,8 +60,10 @@ pub struct Body<'a> {
 
 impl<'a> Body<'a> {
     pub fn new(kernel: &'a Kernel, split: bool, scope: &'a mut Scope, shared: &'a mut Shared) -> Self {
+        let stored = |inst: &Inst| if let Op::Store { array, value, .. } = inst.op { Some((value, array)) } else { None };
         Self {
             kernel,
+            stored: kernel.insts.iter().filter_map(stored).collect(),
             layout: Layout::new(kernel, split),
             scope,
             shared,
@@ -128,10 +133,8 @@ impl<'a> Body<'a> {
         let expression = self.expression(value)?;
         let (uses, leaves) = (self.layout.uses[value.index()], self.layout.leaves[value.index()]);
         let is_folded = uses == 1
-            && !leaves
-            && expression.text.len() <= LONGEST_FOLDED
-            && !matches!(inst.op, Op::Load(..) | Op::Call(_))
-            && self.noted_name(value).is_none();
+            && !(leaves || self.layout.anchors[value.index()] || self.needs_a_name(inst.op))
+            && (expression.text.len() <= LONGEST_FOLDED || self.stored.contains_key(&value));
         if is_folded || self.is_free(value) {
             self.expressions[value.index()] = Some(expression);
         } else if leaves && !self.kernel.is_uniform(value) {
@@ -171,10 +174,10 @@ impl<'a> Body<'a> {
                 (used, _) if used.access == Access::Shared => Some(used.decl.name.clone()),
                 (used, _) => Some(format!("{}_here", used.decl.name)),
             },
-            _ => self.noted_name(value).map(|name| match self.is_written(name) {
-                true => format!("{name}_new"),
-                false => name.to_owned(),
-            }),
+            _ => match self.stored.get(&value).map(|&array| self.array(array)) {
+                Some((used, Place::Array(_))) => Some(format!("{}_new", used.decl.name)),
+                _ => self.noted_name(value).map(str::to_owned),
+            },
         };
         match wanted {
             Some(wanted) => self.scope.names.fresh(&wanted),
@@ -182,8 +185,12 @@ impl<'a> Body<'a> {
         }
     }
 
-    fn is_written(&self, name: &str) -> bool {
-        self.kernel.arrays.iter().any(|used| used.written && used.decl.name == name)
+    /// Calls keep their order, and the type of a narrow cell must not show in what it is part of.
+    fn needs_a_name(&self, op: Op) -> bool {
+        match op {
+            Op::Load(array, _) => self.array(array).0.decl.storage.bytes() == 4,
+            _ => matches!(op, Op::Call(_)),
+        }
     }
 
     fn array(&self, array: ArrayId) -> (&'a ArrayUse, &Place) {
@@ -228,7 +235,12 @@ impl<'a> Body<'a> {
                 Expression::support("lookup", [&Expression::atom(table), &x[0]])
             }
             Op::Unary(op, _) => Expression::unary(op, &x[0]),
-            Op::Binary(op, ..) => Expression::binary(op, &x[0], &x[1]),
+            Op::Binary(op, _, b) => match (op, self.kernel.inst(b).op) {
+                (Binary::Add, Op::Constant(Scalar::Float(term))) if term < 0.0 => {
+                    Expression::binary(Binary::Subtract, &x[0], &Expression::constant((-term).into()))
+                }
+                _ => Expression::binary(op, &x[0], &x[1]),
+            },
             Op::Compare(op, a, b) => {
                 if self.draws_a_warning(a, b) {
                     x = x.iter().map(|operand| Expression::support("integer", [operand])).collect();
@@ -247,8 +259,7 @@ impl<'a> Body<'a> {
 
     /// Compilers remark on comparisons of integers whose outcome they can see, such as `n == n` or `(n & 1) == 2`.
     fn draws_a_warning(&self, a: Value, b: Value) -> bool {
-        use saltate_ir::Binary::{BitAnd, BitOr};
-        let is_masked = |value| matches!(self.kernel.inst(value).op, Op::Binary(BitAnd | BitOr, ..));
+        let is_masked = |value| matches!(self.kernel.inst(value).op, Op::Binary(Binary::BitAnd | Binary::BitOr, ..));
         self.kernel.inst(a).ty == Type::Integer && (a == b || is_masked(a) || is_masked(b))
     }
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
-use saltate_ir::{Kernel, Note, Op, Rare, Value};
+use saltate_ir::{ArrayId, Kernel, Note, Op, Rare, Value};
 
 use super::math;
 
@@ -42,6 +42,8 @@ pub struct Layout<'a> {
     pub notes: FxHashMap<Value, Vec<&'a Note>>,
     /// How often each value is used.
     pub uses: Vec<u32>,
+    /// Whether each value must be computed where it stands. No store comes between any other and its first user.
+    pub anchors: Vec<bool>,
     /// Whether each value is used in another stage than its own, or outside the prologue.
     pub leaves: Vec<bool>,
 }
@@ -50,7 +52,9 @@ impl<'a> Layout<'a> {
     /// With `split`, what would keep a loop from vectorising gets a loop of its own.
     pub fn new(kernel: &'a Kernel, split: bool) -> Self {
         let mut notes: FxHashMap<Value, Vec<&Note>> = FxHashMap::default();
-        kernel.notes.iter().for_each(|note| notes.entry(note.value).or_default().push(note));
+        // What has been simplified to a constant or a load has no code of its own to remark on.
+        let has_code = |note: &&Note| !matches!(kernel.inst(note.value).op, Op::Constant(_) | Op::Load(..));
+        kernel.notes.iter().filter(has_code).for_each(|note| notes.entry(note.value).or_default().push(note));
         let mut uses = vec![0; kernel.insts.len()];
         let all_operands = kernel.values().flat_map(|(value, _)| operands(kernel, value));
         all_operands.chain(kernel.selection).for_each(|operand| uses[operand.index()] += 1);
@@ -58,8 +62,8 @@ impl<'a> Layout<'a> {
         let prologue = kernel.values().take(kernel.body_start).flat_map(|(value, _)| {
             notes.contains_key(&value).then_some(Item::Notes(value)).into_iter().chain([Item::Value(value)])
         });
-        let body = order(kernel, &notes, &uses);
-        let mut layout = Self { prologue: prologue.collect(), body, stages: vec![], notes, uses, leaves: vec![] };
+        let (body, anchors) = order(kernel, &notes, &uses);
+        let mut layout = Self { prologue: prologue.collect(), body, stages: vec![], notes, uses, anchors, leaves: vec![] };
         layout.divide(kernel, split);
         if layout.leaves[kernel.body_start..].iter().filter(|&&leaves| leaves).count() > MOST_CARRIED {
             layout.divide(kernel, false);
@@ -112,30 +116,42 @@ fn stage_kind(op: Op) -> StageKind {
     }
 }
 
-/// Effects and noted values keep their order. Any other value comes just before the first of those that needs it.
-fn order(kernel: &Kernel, notes: &FxHashMap<Value, Vec<&Note>>, uses: &[u32]) -> Vec<Item> {
+/// Effects and noted values keep their order, and are the anchors. Any other value comes just before the first anchor
+/// that needs it; a load is also an anchor if it would otherwise come after a store that follows it.
+fn order(kernel: &Kernel, notes: &FxHashMap<Value, Vec<&Note>>, uses: &[u32]) -> (Vec<Item>, Vec<bool>) {
     let mut placed: Vec<bool> = kernel.values().map(|(value, _)| kernel.is_uniform(value)).collect();
+    let mut anchors: Vec<bool> = kernel.values().map(|(value, _)| notes.contains_key(&value)).collect();
+    let mut loads: FxHashMap<ArrayId, Vec<Value>> = FxHashMap::default();
     let mut items = Vec::new();
     for (anchor, inst) in kernel.values().skip(kernel.body_start) {
-        let is_pinned = match inst.op {
-            Op::Load(array, _) => kernel.slot(array).is_some_and(|slot| kernel.arrays[slot].written),
-            Op::Call(_) => true,
-            _ => false,
-        };
-        let is_noted = notes.contains_key(&anchor);
-        if !(is_pinned || is_noted || uses[anchor.index()] == 0 || kernel.selection == Some(anchor)) {
+        if let Op::Load(array, _) = inst.op {
+            loads.entry(array).or_default().push(anchor);
+        }
+        items.extend(anchors[anchor.index()].then_some(Item::Notes(anchor)));
+        anchors[anchor.index()] |=
+            matches!(inst.op, Op::Call(_)) || uses[anchor.index()] == 0 || kernel.selection == Some(anchor);
+        if !anchors[anchor.index()] {
             continue;
         }
-        let (mut needed, mut pending) = (Vec::new(), vec![anchor]);
-        while let Some(value) = pending.pop() {
-            if !std::mem::replace(&mut placed[value.index()], true) {
-                needed.push(value);
-                pending.extend(operands(kernel, value));
+        let mut needed = Vec::new();
+        let mut place = |value: Value| {
+            let (was_placed, mut pending) = (placed[value.index()], vec![value]);
+            while let Some(value) = pending.pop() {
+                if !std::mem::replace(&mut placed[value.index()], true) {
+                    needed.push(value);
+                    pending.extend(operands(kernel, value));
+                }
+            }
+            !was_placed
+        };
+        place(anchor);
+        if let Op::Store { array, .. } = inst.op {
+            for load in loads.remove(&array).into_iter().flatten() {
+                anchors[load.index()] |= place(load);
             }
         }
         needed.sort_unstable();
-        items.extend(is_noted.then_some(Item::Notes(anchor)));
         items.extend(needed.into_iter().map(Item::Value));
     }
-    items
+    (items, anchors)
 }

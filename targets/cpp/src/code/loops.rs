@@ -1,9 +1,9 @@
 //! The loops around a kernel's statements.
 
-use saltate_ir::{Fault, Kernel};
+use saltate_ir::{Access, Fault, Kernel};
 
 use super::Shared;
-use super::body::{Body, Scope, Used};
+use super::body::{Body, Place, Scope, Used};
 use super::expression::Expression;
 use super::layout::{Item, StageKind};
 use super::math;
@@ -16,6 +16,10 @@ const LEAST_VECTORISED: usize = 8;
 const MOST_INLINED: u32 = 30_000;
 /// Beyond this many, nothing is optimised.
 const MOST_OPTIMISED: usize = 20_000;
+/// Arrays of fewer elements than this stay in the caches.
+const LEAST_PREFETCHED: usize = 1 << 14;
+/// A processor keeps track of only so many misses.
+const MOST_PREFETCHED: usize = 8;
 
 /// Which elements a function covers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -137,6 +141,10 @@ impl Loops<'_> {
             Form::List => {
                 let k = self.body.scope.names.fresh("k");
                 open_range(out, false, &k, "0", second);
+                let scattered = self.scattered_arrays();
+                if !scattered.is_empty() {
+                    out.line(format!("saltate::prefetch({first}, {k}, {second}, {});", scattered.join(", ")));
+                }
                 let attribute = if self.body.used.element { "" } else { "[[maybe_unused]] " };
                 out.line(format!("{attribute}const int64_t {i} = {first}[{k}];"));
             }
@@ -146,6 +154,17 @@ impl Loops<'_> {
             out.close();
         }
         Ok(())
+    }
+
+    /// The arrays in which the elements of a list are likely to miss the caches.
+    fn scattered_arrays(&self) -> Vec<&str> {
+        let is_large = self.kernel.usage.repeated && self.kernel.usage.most_elements >= LEAST_PREFETCHED;
+        let arrays = self.kernel.arrays.iter().zip(&self.body.scope.places);
+        let names = arrays.filter_map(|(used, place)| match place {
+            Place::Array(name) if is_large && used.access == Access::Element => Some(&**name),
+            _ => None,
+        });
+        names.take(MOST_PREFETCHED).collect()
     }
 
     fn condition(&mut self) -> String {

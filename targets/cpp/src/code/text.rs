@@ -57,6 +57,7 @@ impl Writer {
 
     pub fn close_with(&mut self, line: &str) {
         self.depth -= 1;
+        self.text.truncate(self.text.len() - usize::from(self.text.ends_with("\n\n")));
         self.line(line);
     }
 

@@ -40,7 +40,7 @@ impl Generator<'_> {
             let is_end = matches!(part.kind, PartKind::Synapses(_)) && ["i", "j"].contains(&&*column.name);
             if column.role == Role::Variable && !is_end {
                 let [name, unit] = [&column.name, &column.unit].map(|text| string_literal(text));
-                let (values, length) = (&self.columns[array.index()], self.length(array));
+                let (values, length) = (&self.columns[array.index()], self.length(array, Some(id)));
                 out.line(format!("saltate::keep_final(self, {name}, {unit}, {values}, {length});"));
             }
         }
@@ -56,7 +56,7 @@ impl Generator<'_> {
         let mut statements = Vec::new();
         if let PartKind::Synapses(synapses) = &self.plan.parts[id].kind {
             if let Some(delay) = synapses.delay.filter(|delay| self.plan.columns[delay.index()].role != Role::Unused) {
-                let (values, length) = (self.column_path(delay), self.length(delay));
+                let (values, length) = (self.column_path(delay), self.length(delay, Some(id)));
                 statements.push(format!("saltate::set_delays(self, {values}, {length});"));
             }
             let is_post =
@@ -72,8 +72,8 @@ impl Generator<'_> {
         statements
     }
 
-    /// The number of values in a column.
-    pub fn length(&self, column: ArrayId) -> String {
+    /// The number of values in a column, as the code of one part or of the schedule says it.
+    pub fn length(&self, column: ArrayId, from: Option<PartId>) -> String {
         let column = &self.plan.columns[column.index()];
         let part = match (column.extent, &self.plan.parts[column.part].kind) {
             (Extent::Shared, _) => return "1".into(),
@@ -81,7 +81,7 @@ impl Generator<'_> {
             (Extent::Targets, PartKind::Synapses(synapses)) => synapses.target,
             _ => column.part,
         };
-        format!("saltate::size({})", self.part_path(part))
+        format!("saltate::size({})", if from == Some(part) { "self".into() } else { self.part_path(part) })
     }
 
     fn data(&mut self, part: PartId, name: &str, storage: Storage, values: impl Iterator<Item = Scalar>) -> String {
@@ -136,7 +136,7 @@ impl Generator<'_> {
 
     fn write_start(&mut self, array: ArrayId, out: &mut Writer) -> Result<(), Fault> {
         let column = &self.plan.columns[array.index()];
-        let (cell, length) = (cell_type(column.storage), self.length(array));
+        let (cell, length) = (cell_type(column.storage), self.length(array, Some(column.part)));
         let filled = |value: String| format!("saltate::filled<{cell}>(self, {length}, {value})");
         let value = match &column.start {
             Start::Fill(value) => filled(literal(value.cast(column.storage.ty()))),
@@ -168,7 +168,7 @@ impl Generator<'_> {
         for (name, array) in &recording.traces {
             let column = &self.plan.columns[array.index()];
             let [name, unit] = [name, &column.unit].map(|text| string_literal(text));
-            let (values, length) = (self.column_path(*array), self.length(*array));
+            let (values, length) = (self.column_path(*array), self.length(*array, Some(id)));
             out.line(format!("saltate::keep_trace(self, {name}, {unit}, {values}, {length});"));
         }
     }

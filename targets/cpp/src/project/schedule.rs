@@ -37,7 +37,7 @@ impl Generator<'_> {
         let plan = self.plan;
         match action {
             Action::Create(part) => format!("{}::create(clock);", self.parts[part].namespace),
-            Action::Clear(column) => format!("saltate::clear({}, {});", self.column_path(column), self.length(column)),
+            Action::Clear(column) => format!("saltate::clear({}, {});", self.column_path(column), self.length(column, None)),
             Action::Record(part) => format!("saltate::record({}, clock);", self.part_path(part)),
             Action::FireGiven(part) => format!("saltate::fire_given({}, clock);", self.part_path(part)),
             Action::Run { kernel, part, over: Over::Once } => {

@@ -49,7 +49,7 @@ fn the_code_reads_as_the_model_does() {
     let signature = "int64_t update(int64_t begin, int64_t end, double* v, const float* gain, uint32_t* selected)";
     assert_eq!(source.signature, signature);
     let lines: Vec<&str> = source.text.lines().map(str::trim).collect();
-    let wanted = ["// v = exp(v)*gain - 1", "const double x1 = gain_2 * saltate::exp(v_old) - 1.0;", "v[i] = x1;"];
+    let wanted = ["// v = exp(v)*gain - 1", "const double v_new = gain_2 * saltate::exp(v[i]) - 1.0;", "v[i] = v_new;"];
     assert!(lines.windows(3).any(|window| window == wanted), "{:#?}", &lines[lines.len() - 45..]);
     assert!(!source.text.contains("arctan"));
     assert!(kernel_source(&update(), "f() {} void g").is_err() && kernel_source(&update(), "new").is_err());
