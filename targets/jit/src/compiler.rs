@@ -7,9 +7,9 @@ use crate::host;
 use crate::listing::Listing;
 use crate::memory::{Executable, Memory};
 use crate::processor::Processor;
-use crate::routine::{Request, Routine};
-use crate::split::Split;
-use crate::staged::{Reused, Staged};
+use crate::routine::Routine;
+use crate::split::{self, Split};
+use crate::staged::Staged;
 
 /// With fewer elements in a call, a kernel is not worth splitting.
 const LEAST_TO_SPLIT: usize = 16;
@@ -63,7 +63,7 @@ impl<'a> Compiler<'a> {
 
     fn for_ranges(&mut self, kernel: &Kernel) -> Result<Way, Fault> {
         let wide = match kernel.is_independent() {
-            true => self.wide(kernel)?.map(Way::Whole),
+            true => self.wide(kernel, false)?.map(Way::Whole),
             false => self.staged(kernel, false)?,
         };
         wide.map_or_else(|| self.narrow(kernel).map(Way::Whole), Ok)
@@ -74,8 +74,13 @@ impl<'a> Compiler<'a> {
         if !cranelift::fits_one_function(kernel) {
             return Ok(None);
         }
-        if let Some(staged) = self.staged(kernel, true)? {
-            return Ok(Some(staged));
+        let wide = match kernel.is_independent() {
+            true if split::is_worth_gathering(kernel, |_| true) => self.wide(kernel, true)?.map(Way::Whole),
+            true => None,
+            false => self.staged(kernel, true)?,
+        };
+        if wide.is_some() {
+            return Ok(wide);
         }
         let kernel = Some(math::expand(kernel, false)).filter(cranelift::fits_one_function);
         kernel.map(|kernel| self.cranelift(&kernel, Shape::List).map(Way::Whole)).transpose()
@@ -84,8 +89,8 @@ impl<'a> Compiler<'a> {
     fn staged(&mut self, kernel: &Kernel, of_list: bool) -> Result<Option<Way>, Fault> {
         let pays = self.processor >= Processor::Avx2 && kernel.usage.most_elements >= LEAST_TO_SPLIT;
         let Some(split) = pays.then(|| Split::new(kernel)).flatten() else { return Ok(None) };
-        let Some(early) = self.wide(&split.early(of_list))? else { return Ok(None) };
-        let late = Some(split.late()).filter(|late| !late.is_empty()).map(|late| self.narrow(&late)).transpose()?;
+        let Some(early) = self.wide(&split.early(), of_list)? else { return Ok(None) };
+        let late = self.narrow(&split.late())?;
         let (arrays, temporaries) = (kernel.arrays.clone(), split.passed.len());
         Ok(Some(Way::Staged(Box::new(Staged { arrays, early, of_list, late, temporaries }))))
     }
@@ -103,15 +108,15 @@ impl<'a> Compiler<'a> {
         self.cranelift.emit(kernel, shape, &mut self.memory, self.listing.as_deref_mut())
     }
 
-    /// The wide emitter's routine for ranges, if it can make one.
+    /// The wide emitter's routine for an independent kernel, if it can make one.
     #[cfg(target_arch = "x86_64")]
-    fn wide(&mut self, kernel: &Kernel) -> Result<Option<Routine>, Fault> {
-        let emit = || crate::wide::emit(kernel, self.processor, &mut self.memory, self.listing.as_deref_mut());
+    fn wide(&mut self, kernel: &Kernel, of_list: bool) -> Result<Option<Routine>, Fault> {
+        let emit = || crate::wide::emit(kernel, of_list, self.processor, &mut self.memory, self.listing.as_deref_mut());
         crate::wide::can_emit(kernel, self.processor).then(emit).transpose()
     }
 
     #[cfg(not(target_arch = "x86_64"))]
-    fn wide(&mut self, _: &Kernel) -> Result<Option<Routine>, Fault> {
+    fn wide(&mut self, _: &Kernel, _: bool) -> Result<Option<Routine>, Fault> {
         Ok(None)
     }
 }
@@ -134,10 +139,7 @@ impl Code for Compiled {
             _ => &ways.usual,
         };
         match way {
-            Way::Whole(routine) => {
-                let (mut request, Reused { workspace, .. }) = Request::split(call);
-                routine.run(&self.code, &mut request, &mut [], workspace)
-            }
+            Way::Whole(routine) => routine.run(&self.code, call, &mut []),
             Way::Staged(staged) => staged.run(&self.code, call),
         }
     }

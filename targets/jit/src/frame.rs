@@ -1,8 +1,10 @@
 //! The memory through which a routine gets its arguments, and in which it keeps what does not fit in registers.
 //!
-//! It starts with three words for the call and three for each array. The rest belongs to the routine's emitter.
+//! It starts with four words for the call and three for each array. The rest belongs to the routine's emitter.
 
-use saltate_ir::{Access, Array, ArrayUse, Cells, Kernel, Storage, with_cells};
+use std::ops::Range;
+
+use saltate_ir::{Access, Array, ArrayId, ArrayUse, Cells, Kernel, Storage, with_cells};
 
 /// The size of a word.
 pub const WORD: usize = 8;
@@ -12,6 +14,8 @@ pub const STEP: usize = 0;
 pub const SEED: usize = WORD;
 /// The offset of the address of the call's [`Host`](crate::host::Host).
 pub const HOST: usize = 2 * WORD;
+/// The offset of the address of the list, for [`Form::Listed`](crate::routine::Form::Listed).
+pub const LIST: usize = 3 * WORD;
 
 /// The unit in which frames are sized and aligned: a cache line, and the widest vector.
 #[derive(Clone, Copy, Default)]
@@ -33,7 +37,7 @@ pub struct Window {
 impl Window {
     /// Those of the array at a position of [`Kernel::arrays`].
     pub const fn of(slot: usize) -> Self {
-        let address = 3 * WORD * (1 + slot);
+        let address = LIST + WORD + 3 * WORD * slot;
         Self { address, first: address + WORD, last: address + 2 * WORD }
     }
 }
@@ -46,7 +50,7 @@ pub fn spare(kernel: &Kernel) -> usize {
 /// What a routine needs of an array: an [`ArrayUse`] without its name, to keep calls within few cache lines.
 #[derive(Clone, Copy)]
 pub struct Binding {
-    pub id: u32,
+    pub id: ArrayId,
     storage: Storage,
     bytes: u8,
     access: Access,
@@ -56,13 +60,12 @@ pub struct Binding {
 impl Binding {
     pub fn new(used: &ArrayUse) -> Self {
         let storage = used.decl.storage;
-        Self { id: used.decl.id.0, storage, bytes: storage.bytes() as u8, access: used.access, written: used.written }
+        Self { id: used.decl.id, storage, bytes: storage.bytes() as u8, access: used.access, written: used.written }
     }
 
-    /// The words of an array's [`Window`], if it passes [`Call::check`](saltate_ir::Call::check) for the elements
-    /// from `start` up to `end`.
+    /// The words of an array's [`Window`], if it passes [`Call::check`](saltate_ir::Call::check) for some elements.
     #[inline(always)]
-    pub fn window(self, array: &mut Array<'_>, start: usize, end: usize) -> Option<[u64; 3]> {
+    pub fn window(self, array: &mut Array<'_>, &Range { start, end }: &Range<usize>) -> Option<[u64; 3]> {
         if array.storage() != self.storage {
             return None;
         }

@@ -14,6 +14,7 @@ mod cranelift;
 mod frame;
 mod host;
 mod listing;
+mod lists;
 mod memory;
 mod processor;
 mod routine;

@@ -95,3 +95,26 @@ impl Executable {
         self.entries[function]
     }
 }
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use saltate_ir::{Builder, Target, Usage};
+
+    /// The permissions of the executable mappings that no file backs. No other unit test may make any.
+    fn code_pages() -> Vec<String> {
+        let maps = std::fs::read_to_string("/proc/self/maps").expect("Linux has this file");
+        let anonymous = maps.lines().map(|line| line.split_whitespace().collect::<Vec<_>>()).filter(|it| it.len() == 5);
+        anonymous.map(|fields| fields[1].to_owned()).filter(|permissions| permissions.contains('x')).collect()
+    }
+
+    #[test]
+    fn pages_are_not_writable_and_go_with_the_code() {
+        let mut builder = Builder::new();
+        let all = builder.constant(true);
+        builder.select_elements(all);
+        let code = crate::Jit::new().compile(&[builder.finish("all", Usage::default())]).expect("it compiles");
+        assert_eq!(code_pages(), ["r-xp"]);
+        drop(code);
+        assert_eq!(code_pages(), [""; 0]);
+    }
+}

@@ -2,14 +2,22 @@
 
 #![expect(unsafe_code, reason = "it calls compiled code")]
 
+use std::mem::MaybeUninit;
 use std::ops::Range;
+use std::ptr;
 use std::sync::Arc;
 
-use saltate_ir::{Array, Call, Callee, Elements, Fault, Kernel, Table};
+use saltate_ir::{Array, Call, Callee, Elements, Fault, Kernel, Scratch, Table};
 
 use crate::frame::{self, Binding, Line, WORD, Window};
 use crate::host::Host;
+use crate::lists;
 use crate::memory::{Entry, Executable};
+use crate::split;
+use crate::staged::BLOCK;
+
+/// A frame of up to so many lines is on the stack.
+const STACK_LINES: usize = 48;
 
 /// How the functions of a routine take their elements. The numbers are those of an [`Executable`].
 pub enum Form {
@@ -17,6 +25,10 @@ pub enum Form {
     Range(usize),
     /// One function, which loops over a list.
     List(usize),
+    /// One function, which loops over positions in a list and computes several elements at once. It reaches
+    /// [temporaries](crate::split::temporary) by position, and other arrays by element.
+    #[cfg_attr(not(target_arch = "x86_64"), expect(dead_code))]
+    Listed(usize),
     /// A kernel that is too long for one function: some to call once, then some to call for each element.
     Pieces { prologue: Range<usize>, body: Range<usize> },
 }
@@ -27,42 +39,30 @@ pub struct Routine {
     bindings: Box<[Binding]>,
     frame_lines: usize,
     selects: bool,
+    /// Whether it needs a [`Workspace`], for users' functions or for a frame that is too large for the stack.
+    needs_workspace: bool,
     array_names: Box<[String]>,
     /// The code holds the addresses of these.
     _referred: (Vec<Arc<Table>>, Vec<Arc<Callee>>),
 }
 
-/// What routines keep between calls, for one thread.
+/// What the JIT keeps in a thread's [`Scratch`](saltate_ir::Scratch).
 #[derive(Default)]
 pub struct Workspace {
     frame: Vec<Line>,
     host: Host,
-}
-
-/// A [`Call`] without its scratch, from which the workspace was taken.
-pub struct Request<'a, 'data> {
-    pub arrays: &'a mut [Array<'data>],
-    pub elements: Elements<'a>,
-    pub step: i64,
-    pub seed: u64,
-    pub selected: &'a mut Vec<u32>,
-}
-
-impl<'a, 'data> Request<'a, 'data> {
-    #[inline]
-    pub fn split<T: Default + Send + Sync + 'static>(call: Call<'a, 'data>) -> (Self, &'a mut T) {
-        let Call { arrays, elements, step, seed, selected, scratch } = call;
-        (Self { arrays, elements, step, seed, selected }, scratch.get())
-    }
+    pub temporaries: Vec<[i64; BLOCK]>,
 }
 
 impl Routine {
     /// The functions of `form` must have been emitted for `kernel`, and use no more than `frame_bytes` of their frame.
     pub fn new(kernel: &Kernel, form: Form, frame_bytes: usize) -> Self {
+        let frame_lines = frame_bytes.max(frame::spare(kernel)).div_ceil(size_of::<Line>());
         Self {
             form,
             bindings: kernel.arrays.iter().map(Binding::new).collect(),
-            frame_lines: frame_bytes.max(frame::spare(kernel)).div_ceil(size_of::<Line>()),
+            frame_lines,
+            needs_workspace: frame_lines > STACK_LINES || !kernel.calls.is_empty(),
             selects: kernel.selection.is_some(),
             array_names: kernel.arrays.iter().map(|used| used.decl.name.clone()).collect(),
             _referred: (kernel.tables.clone(), kernel.calls.iter().map(|site| site.callee.clone()).collect()),
@@ -71,34 +71,32 @@ impl Routine {
 
     /// Runs it on one element or more. `code` must be the one that its functions were defined in.
     ///
-    /// `extra` holds the arrays whose ids count down from the top.
-    #[inline]
-    pub fn run(
-        &self,
-        code: &Executable,
-        request: &mut Request<'_, '_>,
-        extra: &mut [Array<'_>],
-        workspace: &mut Workspace,
-    ) -> Result<(), Fault> {
-        let Request { ref mut arrays, ref elements, step, seed, ref mut selected } = *request;
-        let Range { start, end } = elements.bounds();
-        if end > u32::MAX as usize {
+    /// `temporaries` are those of a [split](crate::split) kernel.
+    #[inline(always)]
+    pub fn run(&self, code: &Executable, call: Call<'_, '_>, temporaries: &mut [Array<'_>]) -> Result<(), Fault> {
+        let Call { arrays, ref elements, step, seed, selected, scratch } = call;
+        let bounds = lists::bounds(elements);
+        if bounds.end > u32::MAX as usize {
             return Err(Fault::new("a call has too many elements"));
         }
         if self.selects && selected.try_reserve(elements.len()).is_err() {
             return Err(Fault::new("there is no memory for the selected elements"));
         }
-        if workspace.frame.len() < self.frame_lines {
-            workspace.frame.resize(self.frame_lines, Line::default());
-        }
-        let (frame, host) = (workspace.frame.as_mut_ptr(), &raw mut workspace.host);
+        let mut stack = MaybeUninit::<[Line; STACK_LINES]>::uninit();
+        let (frame, host) = match self.needs_workspace {
+            true => self.workspace(scratch),
+            false => (stack.as_mut_ptr().cast::<Line>(), ptr::null_mut()),
+        };
         const { assert!(frame::STEP == 0 && frame::SEED == WORD && frame::HOST == 2 * WORD) };
         // SAFETY: a frame has at least one line.
         unsafe { frame.cast::<[u64; 3]>().write([step as u64, seed, host.expose_provenance() as u64]) };
         for (slot, binding) in self.bindings.iter().enumerate() {
-            let window = match arrays.get_mut(binding.id as usize) {
-                Some(array) => binding.window(array, start, end),
-                None => extra.get_mut(!binding.id as usize).and_then(|array| binding.window(array, start, end)),
+            let window = match split::temporary(binding.id) {
+                None => arrays.get_mut(binding.id.index()).and_then(|array| binding.window(array, &bounds)),
+                Some(position) => {
+                    let reached = if matches!(self.form, Form::Listed(_)) { 0..elements.len() } else { bounds.clone() };
+                    temporaries.get_mut(position).and_then(|array| binding.window(array, &reached))
+                }
             };
             let Some(window) = window else { return Err(self.misfit(slot)) };
             // SAFETY: `frame_lines` covers the windows of all the arrays.
@@ -108,7 +106,7 @@ impl Routine {
         let first_selected = selected.spare_capacity_mut().as_mut_ptr().cast::<u32>();
         let mut bound = Bound { code, frame, host, next_selected: first_selected };
         match (&self.form, elements) {
-            (&Form::Range(function), Elements::Range(_)) => bound.call(function, start, end),
+            (&Form::Range(function), Elements::Range(_)) => bound.call(function, bounds.start, bounds.end),
             (&Form::List(function), Elements::List(list)) => bound.call_on_list(function, list),
             (form, elements) => bound.adapt(form, elements),
         }
@@ -116,7 +114,14 @@ impl Routine {
             // SAFETY: the code has written every place up to the one that it gave back, within what was reserved.
             unsafe { selected.set_len(selected.len() + bound.next_selected.offset_from_unsigned(first_selected)) };
         }
-        if workspace.host.fault.is_some() { workspace.host.fault.take().map_or(Ok(()), Err) } else { Ok(()) }
+        bound.fault().and_then(Option::take).map_or(Ok(()), Err)
+    }
+
+    #[inline(never)]
+    fn workspace(&self, scratch: &mut Scratch) -> (*mut Line, *mut Host) {
+        let Workspace { frame, host, .. } = scratch.get();
+        frame.resize(frame.len().max(self.frame_lines), Line::default());
+        (frame.as_mut_ptr(), host)
     }
 
     #[cold]
@@ -129,6 +134,7 @@ impl Routine {
 struct Bound<'a> {
     code: &'a Executable,
     frame: *mut Line,
+    /// It is null if the code calls no function of the user's.
     host: *mut Host,
     next_selected: *mut u32,
 }
@@ -148,15 +154,30 @@ impl Bound<'_> {
         self.call(function, start.expose_provenance(), end.expose_provenance());
     }
 
-    fn has_failed(&self) -> bool {
-        // SAFETY: the host outlives the call, and no compiled code is running.
-        unsafe { (*self.host).fault.is_some() }
+    fn call_on_positions(&mut self, function: usize, list: &[u32]) {
+        // SAFETY: a frame has at least one line.
+        unsafe { self.frame.byte_add(frame::LIST).cast::<usize>().write(list.as_ptr().expose_provenance()) };
+        match lists::has_near_repeat(list) {
+            true => (0..list.len()).for_each(|position| self.call(function, position, position + 1)),
+            false => self.call(function, 0, list.len()),
+        }
     }
 
-    /// Makes the calls that are not a single one, until a user's function fails.
+    #[inline(always)]
+    fn fault(&mut self) -> Option<&mut Option<Fault>> {
+        // SAFETY: the host outlives the call, and no compiled code is running.
+        unsafe { self.host.as_mut() }.map(|host| &mut host.fault)
+    }
+
+    fn has_failed(&mut self) -> bool {
+        self.fault().is_some_and(|fault| fault.is_some())
+    }
+
+    /// Calls the functions of any form on any elements, until a user's function fails.
     #[inline(never)]
     fn adapt(&mut self, form: &Form, elements: &Elements<'_>) {
         match (form, elements) {
+            (&Form::Range(function), Elements::Range(range)) => self.call(function, range.start, range.end),
             (&Form::Range(function), Elements::List(list)) => {
                 for run in list.chunk_by(|a, b| a + 1 == *b) {
                     if !self.has_failed() {
@@ -164,12 +185,14 @@ impl Bound<'_> {
                     }
                 }
             }
-            (&Form::List(function), Elements::Range(range)) => {
+            (&Form::List(function), Elements::List(list)) => self.call_on_list(function, list),
+            (&Form::Listed(function), Elements::List(list)) => self.call_on_positions(function, list),
+            (Form::List(_) | Form::Listed(_), Elements::Range(range)) => {
                 const CHUNK: usize = 128;
                 for start in range.clone().step_by(CHUNK) {
                     let list: [u32; CHUNK] = std::array::from_fn(|offset| (start + offset) as u32);
                     if !self.has_failed() {
-                        self.call_on_list(function, &list[..CHUNK.min(range.end - start)]);
+                        self.adapt(form, &Elements::List(&list[..CHUNK.min(range.end - start)]));
                     }
                 }
             }
@@ -183,7 +206,6 @@ impl Bound<'_> {
                     self.call(piece, element, element + 1);
                 }
             }
-            (Form::Range(_), Elements::Range(_)) | (Form::List(_), Elements::List(_)) => unreachable!("one call does"),
         }
     }
 }

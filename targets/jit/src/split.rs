@@ -8,22 +8,27 @@ use rustc_hash::FxHashSet;
 use saltate_ir::{Access, ArrayDecl, ArrayId, Builder, Kernel, Op, Storage, Type, Unary, Usage, Value};
 
 /// Less work than this for each element, by [`Op::cost`], does not pay for a second pass.
-const LEAST_COST: u32 = 24;
+const LEAST_COST: u64 = 24;
 /// The most values that pass from one stage to the other.
 pub const MOST_TEMPORARIES: usize = 7;
 /// How often lateness may spread from array to array before the split is given up, so that time stays linear.
 const MOST_ROUNDS: usize = 8;
 
-/// The array with the elements of a block, for a call on a list. The temporaries follow it.
-const LIST: usize = 0;
+/// Which temporary an array is, if it is one. Their ids count down from the top.
+#[inline(always)]
+pub fn temporary(id: ArrayId) -> Option<usize> {
+    Some(!id.0 as usize).filter(|&position| position < MOST_TEMPORARIES)
+}
 
-/// One of the arrays that the stages use besides the kernel's own. Their ids count down from the top.
-fn extra(position: usize) -> ArrayDecl {
-    let (name, storage) = match position {
-        LIST => ("the list".to_owned(), Storage::U32),
-        _ => (format!("temporary {position}"), Storage::I64),
-    };
-    ArrayDecl { id: ArrayId(!(position as u32)), name, storage, steady: false }
+fn declare_temporary(position: usize) -> ArrayDecl {
+    let (id, name) = (ArrayId(!(position as u32)), format!("temporary {position}"));
+    ArrayDecl { id, name, storage: Storage::I64, steady: false }
+}
+
+/// Whether the values that `counts` picks are work enough to put in vectors of their own, lane by lane.
+pub fn is_worth_gathering(kernel: &Kernel, counts: impl Fn(Value) -> bool) -> bool {
+    let costs = kernel.values().skip(kernel.body_start).filter(|&(value, _)| counts(value));
+    costs.map(|(_, inst)| u64::from(inst.op.cost())).sum::<u64>() >= LEAST_COST
 }
 
 pub struct Split<'a> {
@@ -36,19 +41,22 @@ pub struct Split<'a> {
 impl<'a> Split<'a> {
     /// The split of a kernel, if it has one that pays.
     pub fn new(kernel: &'a Kernel) -> Option<Self> {
-        let has_free_ids = kernel.arrays.iter().all(|used| used.decl.id < extra(MOST_TEMPORARIES).id);
+        let has_free_ids = kernel.arrays.iter().all(|used| temporary(used.decl.id).is_none());
         if !has_free_ids || !kernel.calls.is_empty() || kernel.selection.is_some() {
             return None;
         }
         let is_late = lateness(kernel)?;
         let is_early = |value: Value| !is_late[value.index()] && !kernel.is_uniform(value);
-        let cost: u32 = kernel.values().filter(|&(value, _)| is_early(value)).map(|(_, inst)| inst.op.cost()).sum();
         let late = kernel.values().filter(|(value, _)| is_late[value.index()]);
         let mut passed: Vec<Value> =
             late.flat_map(|(value, _)| kernel.operands(value)).filter(|&it| is_early(it)).collect();
         passed.sort_unstable();
         passed.dedup();
-        (cost >= LEAST_COST && passed.len() <= MOST_TEMPORARIES).then_some(Self { kernel, is_late, passed })
+        (is_worth_gathering(kernel, is_early) && passed.len() <= MOST_TEMPORARIES).then_some(Self {
+            kernel,
+            is_late,
+            passed,
+        })
     }
 
     fn finish(&self, builder: Builder, stage: &str) -> Kernel {
@@ -58,33 +66,31 @@ impl<'a> Split<'a> {
         )
     }
 
-    /// The early stage. For a range it takes the elements themselves, and for a list the positions in that.
-    pub fn early(&self, of_list: bool) -> Kernel {
+    /// The early stage, which is independent.
+    pub fn early(&self) -> Kernel {
         let (kernel, mut builder) = (self.kernel, Builder::new());
-        let position = builder.push(Op::Element);
-        let element = if of_list { builder.load(&extra(LIST), position) } else { position };
+        let element = builder.push(Op::Element);
         let mut new = vec![element; kernel.insts.len()];
-        for (value, _) in kernel.values().filter(|(value, inst)| !self.is_late[value.index()] && inst.op != Op::Element)
-        {
+        for (value, _) in kernel.values().filter(|(value, _)| !self.is_late[value.index()]) {
             new[value.index()] = builder.copy(kernel, value, |operand| new[operand.index()]);
         }
-        for (temporary, &value) in (LIST + 1..).zip(&self.passed) {
+        for (temporary, &value) in self.passed.iter().enumerate() {
             let word = match kernel.inst(value).ty {
                 Type::Float => builder.unary(Unary::ToBits, new[value.index()]),
                 _ => builder.cast(new[value.index()], Type::Integer),
             };
-            builder.store(&extra(temporary), position, word);
+            builder.store(&declare_temporary(temporary), element, word);
         }
-        self.finish(builder, if of_list { "early stage of a list" } else { "early stage" })
+        self.finish(builder, "early stage")
     }
 
-    /// The late stage, which takes the positions in a block. It may be empty.
+    /// The late stage, which takes the positions in a block.
     pub fn late(&self) -> Kernel {
         let (kernel, mut builder) = (self.kernel, Builder::new());
         let position = builder.push(Op::Element);
         let mut new = vec![position; kernel.insts.len()];
-        for (temporary, &value) in (LIST + 1..).zip(&self.passed) {
-            let word = builder.load(&extra(temporary), position);
+        for (temporary, &value) in self.passed.iter().enumerate() {
+            let word = builder.load(&declare_temporary(temporary), position);
             new[value.index()] = match kernel.inst(value).ty {
                 Type::Float => builder.unary(Unary::FromBits, word),
                 ty => builder.cast(word, ty),

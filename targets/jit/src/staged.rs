@@ -1,78 +1,73 @@
 //! Running the stages of a [split](crate::split) kernel, block by block.
 
-use std::ops::Range;
-
 use saltate_ir::{Array, ArrayUse, Call, Elements, Fault};
-use smallvec::SmallVec;
 
+use crate::lists;
 use crate::memory::Executable;
-use crate::routine::{Request, Routine, Workspace};
+use crate::routine::{Routine, Workspace};
 use crate::split::MOST_TEMPORARIES;
 
 /// So many elements go through both stages while their temporaries are in the first-level cache.
-const BLOCK: usize = 512;
-
-/// The most consecutive elements of a list that an early stage computes at once.
-pub const MOST_AT_ONCE: usize = 8;
-
-/// What the JIT keeps in a thread's [`Scratch`](saltate_ir::Scratch).
-#[derive(Default)]
-pub struct Reused {
-    pub workspace: Workspace,
-    temporaries: Vec<[i64; BLOCK]>,
-}
+pub const BLOCK: usize = 512;
 
 pub struct Staged {
     /// The arrays of the whole kernel.
     pub arrays: Vec<ArrayUse>,
     pub early: Routine,
-    /// Whether the early stage takes positions in a list, and not elements.
+    /// Whether the early stage was made for lists.
     pub of_list: bool,
-    pub late: Option<Routine>,
+    pub late: Routine,
     pub temporaries: usize,
-}
-
-/// Whether an element occurs twice among those that are computed at once, so that one would miss the other's stores.
-fn has_near_repeat(list: &[u32]) -> bool {
-    // These loops have no early exit, so that they become vector code.
-    let pairs = |distance: usize| list.iter().zip(list.get(distance..).unwrap_or_default());
-    let is_ascending = pairs(1).fold(true, |all, (a, b)| all & (a < b));
-    !is_ascending && (1..MOST_AT_ONCE).any(|distance| pairs(distance).fold(false, |any, (a, b)| any | (a == b)))
 }
 
 impl Staged {
     /// Runs it on one element or more.
-    pub fn run(&self, code: &Executable, call: Call<'_, '_>) -> Result<(), Fault> {
+    pub fn run(&self, code: &Executable, mut call: Call<'_, '_>) -> Result<(), Fault> {
+        // Each stage checks its own arrays, but a refused call must change nothing.
+        let bounds = Elements::Range(lists::bounds(&call.elements));
+        let elements = std::mem::replace(&mut call.elements, bounds);
         call.check(&self.arrays)?;
-        let (mut request, Reused { workspace, temporaries }) = Request::split(call);
-        temporaries.resize(temporaries.len().max(self.temporaries), [0; BLOCK]);
-        let mut run_block = |request: &mut Request<'_, '_>, elements: Range<usize>, list: &[u32]| {
-            let temporaries = temporaries[..self.temporaries].iter_mut().map(|words| Array::write(words));
-            let mut extra: SmallVec<[Array<'_>; 1 + MOST_TEMPORARIES]> = SmallVec::new();
-            extra.extend([Array::read(list)].into_iter().chain(temporaries));
-            for (stage, elements) in [(Some(&self.early), elements.clone()), (self.late.as_ref(), 0..elements.len())] {
-                extra.iter_mut().for_each(|array| array.first = elements.start);
-                request.elements = Elements::Range(elements);
-                stage.map_or(Ok(()), |stage| stage.run(code, request, &mut extra, workspace))?;
-            }
-            Ok(())
-        };
-        match (request.elements.clone(), self.of_list) {
-            (Elements::Range(all), false) => blocks(all).try_for_each(|block| run_block(&mut request, block, &[])),
-            (Elements::Range(all), true) => blocks(all).try_for_each(|block| {
-                let list: [u32; BLOCK] = std::array::from_fn(|offset| (block.start + offset) as u32);
-                run_block(&mut request, 0..block.len(), &list)
-            }),
-            (Elements::List(list), false) => list
-                .iter()
-                .try_for_each(|&element| run_block(&mut request, element as usize..element as usize + 1, &[])),
-            (Elements::List(list), true) => (list.chunks(BLOCK))
-                .flat_map(|block| block.chunks(if has_near_repeat(block) { 1 } else { BLOCK }))
-                .try_for_each(|block| run_block(&mut request, 0..block.len(), block)),
-        }
-    }
-}
 
-fn blocks(all: Range<usize>) -> impl Iterator<Item = Range<usize>> {
-    all.clone().step_by(BLOCK).map(move |start| start..all.end.min(start + BLOCK))
+        let mut temporaries = std::mem::take(&mut call.scratch.get::<Workspace>().temporaries);
+        temporaries.resize(temporaries.len().max(self.temporaries), [0; BLOCK]);
+        let mut extra: [Array<'_>; MOST_TEMPORARIES] = Default::default();
+        extra.iter_mut().zip(&mut temporaries).for_each(|(array, words)| *array = Array::write(words));
+        let mut run = |block: Elements<'_>| self.run_block(code, &mut call, block, &mut extra[..self.temporaries]);
+        let result = match (elements, self.of_list) {
+            (Elements::Range(all), of_list) => all.clone().step_by(BLOCK).try_for_each(|start| {
+                let end = all.end.min(start + BLOCK);
+                match of_list {
+                    true => run(Elements::List(
+                        &std::array::from_fn::<_, BLOCK, _>(|at| (start + at) as u32)[..end - start],
+                    )),
+                    false => run(Elements::Range(start..end)),
+                }
+            }),
+            (Elements::List(list), true) => list.chunks(BLOCK).map(Elements::List).try_for_each(run),
+            (Elements::List(list), false) => {
+                list.iter().try_for_each(|&it| run(Elements::Range(it as usize..it as usize + 1)))
+            }
+        };
+        call.scratch.get::<Workspace>().temporaries = temporaries;
+        result
+    }
+
+    fn run_block(
+        &self,
+        code: &Executable,
+        call: &mut Call<'_, '_>,
+        block: Elements<'_>,
+        temporaries: &mut [Array<'_>],
+    ) -> Result<(), Fault> {
+        let positions = Elements::Range(0..block.len());
+        for (stage, elements) in [(&self.early, block), (&self.late, positions)] {
+            let first = if let Elements::Range(range) = &elements { range.start } else { 0 };
+            temporaries.iter_mut().for_each(|array| array.first = first);
+            let (step, seed) = (call.step, call.seed);
+            let call =
+                Call { arrays: call.arrays, elements, step, seed, selected: call.selected, scratch: call.scratch };
+            stage.run(code, call, temporaries)?;
+        }
+        Ok(())
+    }
 }

@@ -42,7 +42,7 @@ impl Span {
         spans.extend([0, 1, 2, 7, 40, 700].map(|len| Self::List((0..len).map(|_| rng.u32(3..60)).collect())));
         spans.push(Self::List((5..90).step_by(2).collect()));
         // Long lists in no order, in which each element comes again after so many others.
-        spans.extend([7, 8, 9, 16, 601].map(|period| Self::List((0..560).map(|at| at * 5 % period).collect())));
+        spans.extend([7, 8, 16, 17, 601].map(|period| Self::List((0..560).map(|at| at * 5 % period).collect())));
         spans.push(Self::List(vec![u32::MAX - 1, u32::MAX - 9, u32::MAX - 1]));
         spans
     }

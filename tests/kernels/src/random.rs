@@ -166,8 +166,8 @@ impl Generator<'_> {
             self.keep(value);
         }
         for k in 0..self.rng.usize(4..if self.shape.crowded { 24 } else { 8 }) {
-            let array = if k < 3 { self.new_array(Storage::of(TYPES[k])) } else { self.any_array() };
-            let shared = k >= 3 && self.rng.u8(..3) == 0;
+            let array = if let Some(&ty) = TYPES.get(k) { self.new_array(Storage::of(ty)) } else { self.any_array() };
+            let shared = k >= TYPES.len() && self.rng.u8(..3) == 0;
             let value = self.builder.load(&array, if shared { zero } else { element });
             self.keep(value);
             self.columns.extend((!shared).then_some(array));
@@ -241,6 +241,9 @@ pub fn case(seed: u64) -> Case {
     let long = if seed % 8 < 2 { rng.usize(520..600) } else { rng.usize(64..100) };
     let ranges = [0, 1, 2 * rng.usize(1..16) + 1, long].map(|len| Span::Range(len % 5..len % 5 + len));
     let lists = [1, 37].map(|len| Span::List((0..len).map(|_| rng.u32(2..30)).collect()));
+    let mut distinct: Vec<u32> = (2..rng.u32(20..70)).collect();
+    rng.shuffle(&mut distinct);
+    let lists = lists.into_iter().chain([Span::List(distinct)]);
     case.runs = ranges.into_iter().chain(lists).map(|span| Run::random(&case.verbatim, span, rng)).collect();
     case
 }

@@ -6,7 +6,7 @@ use iced_x86::Register::{self, EAX, EDI, R8, R8D, RDX, RSI, RSP};
 use super::assembler::{Label, at, emit, indexed};
 use super::graph::{Class, Home, Lanes};
 use super::opcodes::{BROADCAST_64, MOVE, TEST, TO_BITS};
-use super::output::{BASES, COUNTER, END, Exchange, FRAME, NEXT_SELECTED, Output, POOL, TAIL};
+use super::output::{BASES, COUNTER, END, Exchange, FRAME, LIST, NEXT_SELECTED, Output, POOL, TAIL};
 use crate::frame::WORD;
 use crate::host::Helper;
 
@@ -85,6 +85,9 @@ fn select(offset: u8, out: &mut Output) {
     let again = out.code.here();
     emit!(out.code, Tzcnt_r32_rm32, R8D, EAX);
     emit!(out.code, Lea_r32_m, R8D, indexed(COUNTER, R8, 1, offset.into()));
+    if out.of_list {
+        emit!(out.code, Mov_r32_rm32, R8D, indexed(LIST, R8, size_of::<u32>(), 0));
+    }
     emit!(out.code, Mov_rm32_r32, at(NEXT_SELECTED, 0), R8D);
     emit!(out.code, Add_rm64_imm8, NEXT_SELECTED, size_of::<u32>() as i32);
     emit!(out.code, VEX_Blsr_r32_rm32, EAX, EAX);

@@ -44,8 +44,8 @@ pub enum Home {
 /// Consecutive values of an array.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Cells {
-    /// The array's position in the kernel's list.
-    pub slot: u32,
+    /// The offset of the word in the frame that has the array's address.
+    pub base: u32,
     pub storage: Storage,
     /// How many elements after the loop's counter they start; `None` for the value that all elements share.
     pub offset: Option<u8>,
@@ -54,7 +54,7 @@ pub struct Cells {
 /// What a position counts from.
 #[derive(Clone, Copy, Debug)]
 pub enum Base {
-    /// The start of the array at a position of the kernel's list.
+    /// The address in the word at an offset of the frame.
     Array(u32),
     /// An address.
     Table(usize),
@@ -75,13 +75,15 @@ pub enum Action {
     Counter(u64),
     /// Cells as lanes of 64 bits, with 0 or 1 for a boolean.
     Load(Cells),
-    /// The cells of so many bytes at positions that are known to be inside the array, side by side.
+    /// The cells of so many bytes at the positions `a`, which are known to be inside the array, side by side.
     Gather(Base, u8),
+    /// The same for the elements of the list, where [`Cells::offset`] says which.
+    GatherListed(Cells),
     /// The [`Helper`](crate::host::Helper) at an address, on `b` and `c`, for the lanes where `a` holds; elsewhere 0.
     Helper(usize),
     /// Writes lanes that are ready for their storage.
     Store(Cells),
-    /// Writes the lanes `b` at the positions `a` of an array.
+    /// Writes lanes to the elements of the list, where [`Cells::offset`] says which.
     Scatter(Cells),
     /// Puts a value of the prologue where the loops find it.
     Keep(Home),
@@ -99,7 +101,8 @@ impl Action {
             Self::Apply(opcode, _) => opcode.latency,
             Self::Fused { .. } => opcodes::MADD_132.latency,
             Self::Blend => opcodes::BLEND.latency,
-            Self::Gather(..) => 20,
+            Self::Gather(..) => 25,
+            Self::GatherListed(_) => 15,
             _ => 0,
         }
     }

@@ -1,13 +1,13 @@
 //! From a kernel's prologue or body to a graph.
 
 use rustc_hash::FxHashMap;
-use saltate_ir::{Access, ArrayId, Binary, Comparison, Kernel, Op, Scalar, Storage, Type, Unary, Value};
+use saltate_ir::{Access, ArrayId, ArrayUse, Binary, Comparison, Kernel, Op, Scalar, Storage, Type, Unary, Value};
 
 use super::graph::{Action, Base, Cells, Class, Graph, Home, Id, Lanes};
 use super::opcodes::*;
 use super::primitives::Vectors;
 use crate::frame::{self, WORD, Window};
-use crate::host;
+use crate::{host, split};
 
 /// Where the loops find those values of the prologue that they read.
 pub type Uniforms = FxHashMap<Value, Home>;
@@ -33,8 +33,8 @@ pub fn prologue(kernel: &Kernel, isa: Isa, mut new_home: impl FnMut() -> Home) -
 }
 
 /// The graph of one round of a loop, which computes `copies` vectors of consecutive elements.
-pub fn body(kernel: &Kernel, isa: Isa, uniforms: &Uniforms, lanes: Lanes, copies: usize) -> Graph {
-    let mut lowering = Lowering::new(kernel, isa, lanes);
+pub fn body(kernel: &Kernel, isa: Isa, of_list: bool, uniforms: &Uniforms, lanes: Lanes, copies: usize) -> Graph {
+    let mut lowering = Lowering { of_list, ..Lowering::new(kernel, isa, lanes) };
     for (value, &home) in uniforms {
         let class = lowering.vectors.class(kernel.inst(*value).ty);
         lowering.ids[value.index()] = lowering.vectors.graph.given(home, class);
@@ -63,6 +63,8 @@ struct Accesses {
 
 struct Lowering<'a> {
     kernel: &'a Kernel,
+    /// Whether the counter is a position in a list.
+    of_list: bool,
     lanes: Lanes,
     vectors: Vectors,
     /// The node of each value, for the vector in hand.
@@ -71,14 +73,13 @@ struct Lowering<'a> {
     offset: u8,
     accesses: FxHashMap<ArrayId, Accesses>,
     counters: FxHashMap<u64, Id>,
-    positions: FxHashMap<(ArrayId, Id), Id>,
 }
 
 impl<'a> Lowering<'a> {
     fn new(kernel: &'a Kernel, isa: Isa, lanes: Lanes) -> Self {
         let (vectors, ids) = (Vectors { isa, graph: Graph::default() }, vec![Id::MAX; kernel.insts.len()]);
-        let (accesses, counters, positions) = Default::default();
-        Self { kernel, lanes, vectors, ids, offset: 0, accesses, counters, positions }
+        let (accesses, counters) = Default::default();
+        Self { kernel, of_list: false, lanes, vectors, ids, offset: 0, accesses, counters }
     }
 
     fn id(&self, value: Value) -> Id {
@@ -100,11 +101,15 @@ impl<'a> Lowering<'a> {
                 let class = self.vectors.class(inst.ty);
                 self.vectors.graph.given(Home::Constant(bits), class)
             }
+            Op::Element if self.of_list => {
+                let cells = Cells { base: frame::LIST as u32, storage: Storage::U32, offset: Some(self.offset) };
+                self.vectors.graph.push(Action::Load(cells), Class::Vector, &[])
+            }
             Op::Element => self.element_times(1),
             Op::Step => self.word(frame::STEP),
             Op::Seed => self.word(frame::SEED),
             Op::Load(array, _) => self.load(array, x[0]),
-            Op::Store { array, .. } => self.store(array, x[0], x[1]),
+            Op::Store { array, .. } => self.store(array, x[1]),
             Op::Lookup(table, _) => {
                 let values = &kernel.tables[table.index()].values;
                 let last = self.vectors.bits(values.len() as u64 - 1);
@@ -115,7 +120,8 @@ impl<'a> Lowering<'a> {
             Op::Unary(Unary::ToFloat, a) if is_element(a) => self.vectors.float_of_small(x[0]),
             Op::Unary(op, _) => self.vectors.unary(op, x[0]),
             Op::Binary(Binary::WrappingMultiply, a, b)
-                if let (true, Op::Constant(Scalar::Integer(factor))) = (is_element(a), kernel.inst(b).op) =>
+                if let (true, Op::Constant(Scalar::Integer(factor))) =
+                    (is_element(a) && !self.of_list, kernel.inst(b).op) =>
             {
                 self.element_times(factor as u64)
             }
@@ -156,43 +162,39 @@ impl<'a> Lowering<'a> {
         self.vectors.two(INTEGER_ADD, counter, lanes)
     }
 
-    /// The cells of an array that the vector in hand reaches, unless it is reached by computed indices.
-    fn cells(&self, array: ArrayId) -> (Cells, Access) {
+    /// An array's entry in the kernel, its words in the frame, and the cells that the vector in hand reaches.
+    fn reach(&self, array: ArrayId) -> (&'a ArrayUse, Window, Cells) {
         let slot = self.kernel.slot(array).expect("the kernel was verified");
-        let used = &self.kernel.arrays[slot];
+        let (used, window) = (&self.kernel.arrays[slot], Window::of(slot));
         let offset = (used.access == Access::Element).then_some(self.offset);
-        (Cells { slot: slot as u32, storage: used.decl.storage, offset }, used.access)
+        (used, window, Cells { base: window.address as u32, storage: used.decl.storage, offset })
     }
 
-    /// What [`Array::position`](saltate_ir::Array::position) gives.
-    fn position(&mut self, array: ArrayId, index: Id) -> Id {
-        if let Some(&position) = self.positions.get(&(array, index)) {
-            return position;
-        }
-        let window = Window::of(self.cells(array).0.slot as usize);
-        let (first, last) = (self.word(window.first), self.word(window.last));
-        let unclamped = self.vectors.two(INTEGER_SUBTRACT, index, first);
-        let position = self.vectors.unsigned_min(unclamped, last);
-        self.positions.insert((array, index), position);
-        position
+    /// Whether the cells of the vector in hand are wherever the list says.
+    fn is_listed(&self, used: &ArrayUse) -> bool {
+        self.of_list && used.access == Access::Element && split::temporary(used.decl.id).is_none()
     }
 
     fn load(&mut self, array: ArrayId, index: Id) -> Id {
-        let (cells, access) = self.cells(array);
-        let (bytes, written) = (cells.storage.bytes(), self.kernel.arrays[cells.slot as usize].written);
-        if access == Access::Element && self.lanes == Lanes::All && bytes == WORD && !written {
+        let (used, window, cells) = self.reach(array);
+        let (bytes, is_gathered) = (cells.storage.bytes(), used.access == Access::Indexed || self.is_listed(used));
+        let mut loaded = if used.access == Access::Indexed {
+            // This is the rule of `Array::position`.
+            let (first, last) = (self.word(window.first), self.word(window.last));
+            let unclamped = self.vectors.two(INTEGER_SUBTRACT, index, first);
+            let position = self.vectors.unsigned_min(unclamped, last);
+            self.vectors.graph.push(Action::Gather(Base::Array(cells.base), bytes as u8), Class::Vector, &[position])
+        } else if is_gathered {
+            self.vectors.graph.push(Action::GatherListed(cells), Class::Vector, &[])
+        } else if used.access == Access::Element && self.lanes == Lanes::All && bytes == WORD && !used.written {
             return self.vectors.graph.given(Home::Column(cells), Class::Vector);
-        }
-        let mut loaded = if access == Access::Indexed {
-            let position = self.position(array, index);
-            self.vectors.graph.push(Action::Gather(Base::Array(cells.slot), bytes as u8), Class::Vector, &[position])
         } else {
             self.vectors.graph.push(Action::Load(cells), Class::Vector, &[])
         };
         let accesses = self.accesses.entry(array).or_default();
         self.vectors.graph.nodes[loaded].after.extend(accesses.store);
         accesses.loads.push(loaded);
-        if access == Access::Indexed && bytes < WORD {
+        if is_gathered && bytes < WORD {
             loaded = self.vectors.apply(widening(cells.storage), &[loaded], None);
         }
         if cells.storage != Storage::Bool {
@@ -202,12 +204,11 @@ impl<'a> Lowering<'a> {
         self.vectors.compare(Comparison::Equal, Type::Integer, loaded, one)
     }
 
-    fn store(&mut self, array: ArrayId, index: Id, value: Id) -> Id {
-        let (cells, access) = self.cells(array);
+    fn store(&mut self, array: ArrayId, value: Id) -> Id {
+        let (used, _, cells) = self.reach(array);
         let value = self.narrow(cells.storage, value);
-        let store = if access == Access::Indexed {
-            let position = self.position(array, index);
-            self.vectors.graph.push(Action::Scatter(cells), Class::Vector, &[position, value])
+        let store = if self.is_listed(used) {
+            self.vectors.graph.push(Action::Scatter(cells), Class::Vector, &[value])
         } else {
             let value = self.pack(cells.storage, value);
             self.vectors.graph.push(Action::Store(cells), Class::Vector, &[value])

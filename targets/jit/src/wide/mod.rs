@@ -1,4 +1,4 @@
-//! The emitter for AVX2 and AVX-512, which Cranelift cannot use. It takes loops over ranges, as straight vector code.
+//! The emitter for AVX2 and AVX-512, which Cranelift cannot use. It takes independent kernels, as straight vector code.
 //!
 //! A kernel is [lowered](lower) to a [graph] of machine instructions, [scheduled](schedule), and [written](straight)
 //! while [registers] are handed out. That is done for the prologue and for each of two or three loops: the first on
@@ -17,7 +17,7 @@ mod straight;
 
 use iced_x86::Code::*;
 use iced_x86::Register::{EAX, R8, R8D, RAX};
-use saltate_ir::{Access, Fault, Kernel, math};
+use saltate_ir::{Fault, Kernel, math};
 
 use self::assembler::{at, emit};
 use self::detours::Detours;
@@ -28,13 +28,16 @@ use self::registers::Registers;
 use self::schedule::{Schedule, schedule};
 use self::straight::Straight;
 use crate::compiler::is_hot;
-use crate::frame::{Line, Window};
+use crate::frame::Line;
 use crate::listing::{Listing, disassemble};
+use crate::lists::MOST_AT_ONCE;
 use crate::memory::Memory;
 use crate::processor::Processor;
 use crate::routine::{Form, Routine};
-use crate::staged::MOST_AT_ONCE;
 
+/// The most vectors that are interleaved. More gain nothing, on short kernels or on long ones.
+const MOST_COPIES: usize = 2;
+const _: () = assert!(MOST_COPIES * 8 <= MOST_AT_ONCE);
 /// A body with more instructions than this has enough independent work of its own.
 const LONGEST_INTERLEAVED: usize = 600;
 /// In one with more than this, masks cost nothing that matters, so it needs no second loop.
@@ -42,14 +45,13 @@ const LONGEST_TUNED: usize = 2000;
 
 /// Whether there are instructions for all that a kernel does.
 pub fn can_emit(kernel: &Kernel, processor: Processor) -> bool {
-    let writes_shared = kernel.arrays.iter().any(|used| used.written && used.access == Access::Shared);
-    processor >= Processor::Avx2 && !kernel.is_empty() && kernel.calls.is_empty() && !writes_shared
+    processor >= Processor::Avx2 && !kernel.is_empty() && kernel.calls.is_empty() && kernel.is_independent()
 }
 
-/// Compiles a kernel that passes [`can_emit`], for elements that may be computed at once: any number if it is
-/// independent, and otherwise [`MOST_AT_ONCE`].
+/// Compiles a kernel that passes [`can_emit`], for lists or for ranges.
 pub fn emit(
     kernel: &Kernel,
+    of_list: bool,
     processor: Processor,
     memory: &mut Memory,
     listing: Option<&mut Listing>,
@@ -60,22 +62,27 @@ pub fn emit(
         _ => Isa::Avx2,
     };
     let kernel = &math::expand(kernel, isa.is_avx512());
-    let (code, frame_bytes) = function(kernel, isa)?;
+    let (code, frame_bytes) = function(kernel, isa, of_list)?;
     if let Some(listing) = listing {
         let name = if isa.is_avx512() { "AVX-512" } else { "AVX2" };
-        listing.add(kernel, &format!("{name}, on a range"), &disassemble(&code).unwrap_or_default());
+        listing.add(
+            kernel,
+            &format!("{name}, on a {}", if of_list { "list" } else { "range" }),
+            &disassemble(&code).unwrap_or_default(),
+        );
     }
-    Ok(Routine::new(kernel, Form::Range(memory.define_bytes(&code)?), frame_bytes))
+    let form = if of_list { Form::Listed } else { Form::Range };
+    Ok(Routine::new(kernel, form(memory.define_bytes(&code)?), frame_bytes))
 }
 
 /// The code of an [`Entry`](crate::memory::Entry) followed by its constants, and the size of its frame.
-fn function(kernel: &Kernel, isa: Isa) -> Result<(Vec<u8>, usize), Fault> {
-    let (mut out, mut detours) = (Output::new(kernel, isa), Detours::default());
+fn function(kernel: &Kernel, isa: Isa, of_list: bool) -> Result<(Vec<u8>, usize), Fault> {
+    let (mut out, mut detours) = (Output::new(kernel, isa, of_list), Detours::default());
     let (pool, borrowed) = (out.code.label(), &BASES[1..out.based.len().max(1)]);
     borrowed.iter().for_each(|&base| emit!(out.code, Push_r64, base));
     out.code.load_address(POOL, pool);
-    for (base, &slot) in BASES.into_iter().zip(&out.based) {
-        emit!(out.code, Mov_r64_rm64, base, at(FRAME, Window::of(slot as usize).address as i64));
+    for (base, &offset) in BASES.into_iter().zip(&out.based) {
+        emit!(out.code, Mov_r64_rm64, base, at(FRAME, offset));
     }
 
     let (graph, uniforms) = lower::prologue(kernel, isa, || out.new_uniform());
@@ -84,7 +91,7 @@ fn function(kernel: &Kernel, isa: Isa) -> Result<(Vec<u8>, usize), Fault> {
     let mut straight = Straight { graph: &graph, lanes: Lanes::One, registers, out: &mut out, detours: &mut detours };
     order.order.iter().for_each(|&id| straight.node(id));
     for (lanes, copies) in loops(kernel, isa) {
-        let graph = lower::body(kernel, isa, &uniforms, lanes, copies);
+        let graph = lower::body(kernel, isa, of_list, &uniforms, lanes, copies);
         repeat(&graph, &schedule(&graph, isa), lanes, &mut out, &mut detours);
     }
 
@@ -106,8 +113,11 @@ fn function(kernel: &Kernel, isa: Isa) -> Result<(Vec<u8>, usize), Fault> {
 fn loops(kernel: &Kernel, isa: Isa) -> Vec<(Lanes, usize)> {
     let (usage, len) = (kernel.usage, kernel.insts.len() - kernel.body_start);
     let is_worth_tuning = is_hot(usage) && len <= LONGEST_TUNED;
-    let at_once = if kernel.is_independent() { usage.most_elements } else { usage.most_elements.min(MOST_AT_ONCE) };
-    let copies = (at_once / isa.lanes()).min(if is_worth_tuning && len <= LONGEST_INTERLEAVED { 2 } else { 1 });
+    let copies = (usage.most_elements / isa.lanes()).min(if is_worth_tuning && len <= LONGEST_INTERLEAVED {
+        MOST_COPIES
+    } else {
+        1
+    });
     let mut loops = Vec::new();
     if copies > 0 && (is_worth_tuning || !isa.is_avx512()) {
         loops.push((Lanes::All, copies));

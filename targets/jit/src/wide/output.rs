@@ -2,7 +2,7 @@
 
 use iced_x86::{Code, MemoryOperand, Register};
 use rustc_hash::FxHashMap;
-use saltate_ir::Kernel;
+use saltate_ir::{Access, Kernel};
 
 use super::assembler::{Assembler, at, emit, indexed};
 use super::graph::{Cells, Class, Home};
@@ -19,6 +19,8 @@ pub const POOL: Register = Register::R9;
 /// The addresses of the first arrays. All but the first belong to the caller. RAX, R8 and R10 are for brief uses.
 pub const BASES: [Register; 7] =
     [Register::R11, Register::RBX, Register::RBP, Register::R12, Register::R13, Register::R14, Register::R15];
+/// The address of the list, if there is one.
+pub const LIST: Register = BASES[0];
 /// The lanes that are elements, for [`Lanes::Masked`](super::graph::Lanes::Masked).
 pub const TAIL: Register = Register::K1;
 
@@ -28,7 +30,9 @@ pub type Exchange = [[u64; 8]; 2];
 pub struct Output {
     pub code: Assembler,
     pub isa: Isa,
-    /// The arrays whose addresses are in [`BASES`].
+    /// Whether the counter is a position in a list.
+    pub of_list: bool,
+    /// The offsets of the words of the frame that are in [`BASES`]. The address of a list comes first.
     pub based: Vec<u32>,
     pub frame_bytes: usize,
     /// The offset of the [`Exchange`].
@@ -38,11 +42,13 @@ pub struct Output {
 }
 
 impl Output {
-    pub fn new(kernel: &Kernel, isa: Isa) -> Self {
-        let in_loops = |&slot: &usize| kernel.arrays[slot].access != saltate_ir::Access::Shared;
-        let based = (0..kernel.arrays.len()).filter(in_loops).take(BASES.len()).map(|slot| slot as u32).collect();
+    pub fn new(kernel: &Kernel, isa: Isa, of_list: bool) -> Self {
+        let in_loops = kernel.arrays.iter().enumerate().filter(|(_, used)| used.access != Access::Shared);
+        let addresses =
+            of_list.then_some(frame::LIST).into_iter().chain(in_loops.map(|(slot, _)| Window::of(slot).address));
+        let based = addresses.take(BASES.len()).map(|offset| offset as u32).collect();
         let (exchange, pool, pooled) = Default::default();
-        Self { code: Assembler::new(), isa, based, frame_bytes: frame::spare(kernel), exchange, pool, pooled }
+        Self { code: Assembler::new(), isa, of_list, based, frame_bytes: frame::spare(kernel), exchange, pool, pooled }
     }
 
     pub fn vector_bytes(&self) -> usize {
@@ -91,18 +97,18 @@ impl Output {
         at(POOL, (position * WORD) as i64)
     }
 
-    /// The register with the address of an array, which may be RAX.
-    pub fn base(&mut self, slot: u32) -> Register {
-        if let Some(position) = self.based.iter().position(|&based| based == slot) {
+    /// The register with the address in a word of the frame. It may be RAX.
+    pub fn base(&mut self, offset: u32) -> Register {
+        if let Some(position) = self.based.iter().position(|&based| based == offset) {
             return BASES[position];
         }
-        emit!(self.code, Code::Mov_r64_rm64, Register::RAX, at(FRAME, Window::of(slot as usize).address as i64));
+        emit!(self.code, Code::Mov_r64_rm64, Register::RAX, at(FRAME, offset));
         Register::RAX
     }
 
     /// Where cells are. It must be used before RAX is.
     pub fn cells(&mut self, cells: Cells) -> MemoryOperand {
-        let (base, bytes) = (self.base(cells.slot), cells.storage.bytes());
+        let (base, bytes) = (self.base(cells.base), cells.storage.bytes());
         cells.offset.map_or(at(base, 0), |offset| indexed(base, COUNTER, bytes, bytes * usize::from(offset)))
     }
 

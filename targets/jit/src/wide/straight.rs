@@ -9,7 +9,7 @@ use super::detours::{Detour, Detours};
 use super::graph::{Action, Base, Cells, Class, Graph, Home, Id, Lanes};
 use super::lower::widening;
 use super::opcodes::*;
-use super::output::{COUNTER, END, FRAME, Output, TAIL, low};
+use super::output::{COUNTER, END, FRAME, LIST, Output, TAIL, low};
 use super::registers::Registers;
 use crate::frame::WORD;
 
@@ -34,7 +34,15 @@ impl Straight<'_> {
             Action::Blend => self.blend(id, x),
             Action::Counter(factor) => self.counter(id, factor),
             Action::Load(cells) => self.load(id, cells),
-            Action::Gather(base, bytes) => self.gather(id, base, bytes.into(), x[0]),
+            Action::Gather(base, bytes) => {
+                let positions = self.pass(x[0]);
+                self.gather(id, base, bytes.into(), |this, lane| {
+                    emit!(this.out.code, Code::Mov_r64_rm64, Register::R8, at(FRAME, positions + (lane * WORD) as u32));
+                });
+            }
+            Action::GatherListed(cells) => {
+                self.gather(id, Base::Array(cells.base), cells.storage.bytes(), |this, lane| this.listed(cells, lane));
+            }
             Action::Helper(address) => {
                 let [guard, a, b] = [0, 1, 2].map(|position| self.register(x[position]));
                 let result = self.registers.distinct_result(id, self.out);
@@ -43,7 +51,7 @@ impl Straight<'_> {
                 self.detours.take_if(guard, self.lanes, Detour::Helper { address, operands: [a, b], result }, self.out);
             }
             Action::Store(cells) => self.store(cells, x[0]),
-            Action::Scatter(cells) => self.scatter(cells, x),
+            Action::Scatter(cells) => self.scatter(cells, x[0]),
             Action::Keep(home) => {
                 let number = self.registers.number(x[0], self.out);
                 self.out.save(self.graph.nodes[x[0]].class, number, home);
@@ -175,14 +183,30 @@ impl Straight<'_> {
         self.out.code.instruction(self.code(opcode), &[place.into(), register.into()], tail);
     }
 
-    /// One load for each lane. The instructions that gather and scatter are several times slower on AMD's
+    /// Loads the element of a lane from the list to R8. A lane that has none takes that of the first.
+    fn listed(&mut self, cells: Cells, lane: usize) {
+        const BYTES: usize = size_of::<u32>();
+        let place = match self.lanes {
+            Lanes::All => indexed(LIST, COUNTER, BYTES, BYTES * (lane + usize::from(cells.offset.unwrap_or(0)))),
+            Lanes::One => indexed(LIST, COUNTER, BYTES, 0),
+            Lanes::Masked => {
+                emit!(self.out.code, Code::Lea_r64_m, Register::R8, at(COUNTER, lane as i64));
+                emit!(self.out.code, Code::Cmp_r64_rm64, Register::R8, END);
+                emit!(self.out.code, Code::Cmovae_r64_rm64, Register::R8, COUNTER);
+                indexed(LIST, Register::R8, BYTES, 0)
+            }
+        };
+        emit!(self.out.code, Code::Mov_r32_rm32, Register::R8D, place);
+    }
+
+    /// One load for each lane, from the position that `position` leaves in R8. The instructions that gather and scatter are several times slower on AMD's
     /// processors, and on those of Intel's whose microcode guards against Downfall.
-    fn gather(&mut self, id: Id, base: Base, bytes: usize, positions: Id) {
+    fn gather(&mut self, id: Id, base: Base, bytes: usize, position: impl Fn(&mut Self, usize)) {
         const PART: usize = 16;
-        let ([positions], isa) = (self.pass([positions]), self.out.isa);
+        let isa = self.out.isa;
         let (part, result) = (self.registers.temporary(Class::Vector, self.out), self.registers.result(id, self.out));
         let base = match base {
-            Base::Array(slot) => self.out.base(slot),
+            Base::Array(offset) => self.out.base(offset),
             Base::Table(address) => {
                 let address = self.out.address(Home::Constant(address as u64));
                 emit!(self.out.code, Code::Mov_r64_rm64, Register::RAX, address);
@@ -191,7 +215,7 @@ impl Straight<'_> {
         };
         let cell = indexed(base, Register::R8, bytes, 0);
         for lane in 0..isa.lanes() {
-            emit!(self.out.code, Code::Mov_r64_rm64, Register::R8, at(FRAME, positions + (lane * WORD) as u32));
+            position(self, lane);
             let (which, position) = (lane * bytes / PART, lane % (PART / bytes));
             let to = low(if which == 0 { result } else { part });
             match (bytes, position) {
@@ -207,31 +231,26 @@ impl Straight<'_> {
         }
     }
 
-    fn scatter(&mut self, cells: Cells, x: &[Id]) {
-        let [positions, values] = self.pass([x[0], x[1]]);
-        let (base, bytes, done) = (self.out.base(cells.slot), cells.storage.bytes(), self.out.code.label());
+    fn scatter(&mut self, cells: Cells, values: Id) {
+        let values = self.pass(values);
+        let (base, bytes) = (self.out.base(cells.base), cells.storage.bytes());
         let (store, value) = match bytes {
             WORD => (Code::Mov_rm64_r64, Register::R10),
             4 => (Code::Mov_rm32_r32, Register::R10D),
             _ => (Code::Mov_rm8_r8, Register::R10L),
         };
         let stride = if cells.storage == Storage::F32 { bytes } else { WORD };
-        for lane in 0..if self.lanes == Lanes::One { 1 } else { self.out.isa.lanes() } {
-            if self.lanes == Lanes::Masked {
-                emit!(self.out.code, Code::Lea_r64_m, Register::R8, at(COUNTER, lane as i64));
-                emit!(self.out.code, Code::Cmp_r64_rm64, Register::R8, END);
-                self.out.code.branch(Code::Jae_rel32_64, done);
-            }
-            emit!(self.out.code, Code::Mov_r64_rm64, Register::R8, at(FRAME, positions + (lane * WORD) as u32));
+        // The first lane goes last, over what the lanes without elements wrote to its place.
+        for lane in (0..if self.lanes == Lanes::One { 1 } else { self.out.isa.lanes() }).rev() {
+            self.listed(cells, lane);
             emit!(self.out.code, Code::Mov_r64_rm64, Register::R10, at(FRAME, values + (lane * stride) as u32));
             emit!(self.out.code, store, indexed(base, Register::R8, bytes, 0), value);
         }
-        self.out.code.bind(done);
     }
 
-    /// Puts vectors in the frame, and gives their offsets.
-    fn pass<const N: usize>(&mut self, vectors: [Id; N]) -> [u32; N] {
-        let vectors = vectors.map(|id| self.register(id));
-        self.out.exchange(vectors)
+    /// Puts a vector in the frame, and gives its offset.
+    fn pass(&mut self, vector: Id) -> u32 {
+        let vector = self.register(vector);
+        self.out.exchange([vector])[0]
     }
 }
