@@ -129,7 +129,7 @@ pub struct Compiled {
 }
 
 impl Code for Compiled {
-    fn run(&self, kernel: usize, call: Call<'_, '_>) -> Result<(), Fault> {
+    fn run(&self, kernel: usize, mut call: Call<'_, '_>) -> Result<(), Fault> {
         let ways = self.kernels.get(kernel).ok_or_else(|| Fault::new("there is no such kernel"))?;
         if call.elements.is_empty() {
             return Ok(());
@@ -139,8 +139,8 @@ impl Code for Compiled {
             _ => &ways.usual,
         };
         match way {
-            Way::Whole(routine) => routine.run(&self.code, call, &mut []),
-            Way::Staged(staged) => staged.run(&self.code, call),
+            Way::Whole(routine) => routine.run(&self.code, &mut call, &mut []),
+            Way::Staged(staged) => staged.run(&self.code, &mut call),
         }
     }
 

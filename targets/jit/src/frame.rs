@@ -10,10 +10,10 @@ use saltate_ir::{Access, Array, ArrayId, ArrayUse, Cells, Kernel, Storage, with_
 pub const WORD: usize = 8;
 /// The offset of the number of the step.
 pub const STEP: usize = 0;
-/// The offset of the seed.
-pub const SEED: usize = WORD;
 /// The offset of the address of the call's [`Host`](crate::host::Host).
-pub const HOST: usize = 2 * WORD;
+pub const HOST: usize = WORD;
+/// The offset of the seed.
+pub const SEED: usize = 2 * WORD;
 /// The offset of the address of the list, for [`Form::Listed`](crate::routine::Form::Listed).
 pub const LIST: usize = 3 * WORD;
 

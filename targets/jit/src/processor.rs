@@ -46,8 +46,16 @@ impl Processor {
         let unsupported = |why: String| Fault::new(format!("the JIT does not support this processor: {why}"));
         let mut flags = settings::builder();
         let verify = if cfg!(debug_assertions) { "true" } else { "false" };
-        // Kernels arrive optimised, and Cranelift's own optimiser would undo the interleaving.
-        for (name, value) in [("opt_level", "none"), ("enable_verifier", verify), ("unwind_info", "false")] {
+        let settings = [
+            // Kernels arrive optimised, and Cranelift's own optimiser would undo the interleaving.
+            ("opt_level", "none"),
+            ("enable_verifier", verify),
+            ("unwind_info", "false"),
+            // A function that spills much must not step over the stack's guard page.
+            ("enable_probestack", "true"),
+            ("probestack_strategy", "inline"),
+        ];
+        for (name, value) in settings {
             flags.set(name, value).map_err(|error| unsupported(error.to_string()))?;
         }
         let isa =

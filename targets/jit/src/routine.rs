@@ -73,8 +73,9 @@ impl Routine {
     ///
     /// `temporaries` are those of a [split](crate::split) kernel.
     #[inline(always)]
-    pub fn run(&self, code: &Executable, call: Call<'_, '_>, temporaries: &mut [Array<'_>]) -> Result<(), Fault> {
-        let Call { arrays, ref elements, step, seed, selected, scratch } = call;
+    pub fn run(&self, code: &Executable, call: &mut Call<'_, '_>, temporaries: &mut [Array<'_>]) -> Result<(), Fault> {
+        // The call is borrowed because a copy of it would wait for the stores that made it.
+        let Call { ref mut arrays, ref elements, step, seed, ref mut selected, ref mut scratch } = *call;
         let bounds = lists::bounds(elements);
         if bounds.end > u32::MAX as usize {
             return Err(Fault::new("a call has too many elements"));
@@ -87,9 +88,9 @@ impl Routine {
             true => self.workspace(scratch),
             false => (stack.as_mut_ptr().cast::<Line>(), ptr::null_mut()),
         };
-        const { assert!(frame::STEP == 0 && frame::SEED == WORD && frame::HOST == 2 * WORD) };
+        const { assert!(frame::STEP == 0 && frame::HOST == WORD && frame::SEED == 2 * WORD) };
         // SAFETY: a frame has at least one line.
-        unsafe { frame.cast::<[u64; 3]>().write([step as u64, seed, host.expose_provenance() as u64]) };
+        unsafe { frame.cast::<[u64; 3]>().write([step as u64, host.expose_provenance() as u64, seed]) };
         for (slot, binding) in self.bindings.iter().enumerate() {
             let window = match split::temporary(binding.id) {
                 None => arrays.get_mut(binding.id.index()).and_then(|array| binding.window(array, &bounds)),

@@ -22,7 +22,8 @@ pub struct Staged {
 
 impl Staged {
     /// Runs it on one element or more.
-    pub fn run(&self, code: &Executable, mut call: Call<'_, '_>) -> Result<(), Fault> {
+    #[inline(never)]
+    pub fn run(&self, code: &Executable, call: &mut Call<'_, '_>) -> Result<(), Fault> {
         // Each stage checks its own arrays, but a refused call must change nothing.
         let bounds = Elements::Range(lists::bounds(&call.elements));
         let elements = std::mem::replace(&mut call.elements, bounds);
@@ -32,7 +33,7 @@ impl Staged {
         temporaries.resize(temporaries.len().max(self.temporaries), [0; BLOCK]);
         let mut extra: [Array<'_>; MOST_TEMPORARIES] = Default::default();
         extra.iter_mut().zip(&mut temporaries).for_each(|(array, words)| *array = Array::write(words));
-        let mut run = |block: Elements<'_>| self.run_block(code, &mut call, block, &mut extra[..self.temporaries]);
+        let mut run = |block: Elements<'_>| self.run_block(code, call, block, &mut extra[..self.temporaries]);
         let result = match (elements, self.of_list) {
             (Elements::Range(all), of_list) => all.clone().step_by(BLOCK).try_for_each(|start| {
                 let end = all.end.min(start + BLOCK);
@@ -65,7 +66,7 @@ impl Staged {
             temporaries.iter_mut().for_each(|array| array.first = first);
             let (step, seed) = (call.step, call.seed);
             let call =
-                Call { arrays: call.arrays, elements, step, seed, selected: call.selected, scratch: call.scratch };
+                &mut Call { arrays: call.arrays, elements, step, seed, selected: call.selected, scratch: call.scratch };
             stage.run(code, call, temporaries)?;
         }
         Ok(())

@@ -15,6 +15,8 @@ mod registers;
 mod schedule;
 mod straight;
 
+use std::ops::RangeInclusive;
+
 use iced_x86::Code::*;
 use iced_x86::Register::{EAX, R8, R8D, RAX};
 use saltate_ir::{Fault, Kernel, math};
@@ -25,7 +27,7 @@ use self::graph::{Graph, Lanes};
 use self::opcodes::Isa;
 use self::output::{BASES, COUNTER, END, FRAME, NEXT_SELECTED, Output, POOL, TAIL};
 use self::registers::Registers;
-use self::schedule::{Schedule, schedule};
+use self::schedule::{SHORT, Schedule, schedule};
 use self::straight::Straight;
 use crate::compiler::is_hot;
 use crate::frame::Line;
@@ -38,9 +40,10 @@ use crate::routine::{Form, Routine};
 /// The most vectors that are interleaved. More gain nothing, on short kernels or on long ones.
 const MOST_COPIES: usize = 2;
 const _: () = assert!(MOST_COPIES * 8 <= MOST_AT_ONCE);
-/// A body with more instructions than this has enough independent work of its own.
-const LONGEST_INTERLEAVED: usize = 600;
-/// In one with more than this, masks cost nothing that matters, so it needs no second loop.
+/// The numbers of instructions in a body at which that pays. The processor overlaps rounds of a shorter one by itself,
+/// and a longer one has enough independent work of its own.
+const INTERLEAVED: RangeInclusive<usize> = SHORT + 1..=600;
+/// In a body with more instructions than this, masks cost nothing that matters, so it needs no second loop.
 const LONGEST_TUNED: usize = 2000;
 
 /// Whether there are instructions for all that a kernel does.
@@ -113,7 +116,7 @@ fn function(kernel: &Kernel, isa: Isa, of_list: bool) -> Result<(Vec<u8>, usize)
 fn loops(kernel: &Kernel, isa: Isa) -> Vec<(Lanes, usize)> {
     let (usage, len) = (kernel.usage, kernel.insts.len() - kernel.body_start);
     let is_worth_tuning = is_hot(usage) && len <= LONGEST_TUNED;
-    let copies = (usage.most_elements / isa.lanes()).min(if is_worth_tuning && len <= LONGEST_INTERLEAVED {
+    let copies = (usage.most_elements / isa.lanes()).min(if is_worth_tuning && INTERLEAVED.contains(&len) {
         MOST_COPIES
     } else {
         1

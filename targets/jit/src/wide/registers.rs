@@ -12,7 +12,7 @@ use super::output::Output;
 use super::schedule::Schedule;
 
 /// Vector registers that are left free of constants beyond the schedule's pressure, for operands on their way.
-const SLACK: usize = 2;
+const SLACK: usize = 1;
 /// The most registers that one instruction takes.
 const MOST_OPERANDS: usize = 4;
 

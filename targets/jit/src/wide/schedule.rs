@@ -22,6 +22,9 @@ const REACH: usize = 400;
 /// than this, but a spill costs less than a wait.
 const MOST_ALIVE: [usize; 2] = [27, 5];
 
+/// Up to so many instructions, the processor sees them all at once, and registers are better spent on constants.
+pub const SHORT: usize = 28;
+
 pub struct Schedule {
     /// The nodes to emit, without the given ones.
     pub order: Vec<Id>,
@@ -135,7 +138,8 @@ impl Model<'_> {
     fn choose(&self) -> Option<usize> {
         let first = *self.available.first()?;
         let mut best = (self.start(self.ranked[first]), first);
-        for &rank in self.available.range(first + 1..first + REACH).take(CANDIDATES) {
+        let candidates = if self.ranked.len() > SHORT { CANDIDATES } else { 0 };
+        for &rank in self.available.range(first + 1..first + REACH).take(candidates) {
             if best.0 == self.now {
                 break;
             }
