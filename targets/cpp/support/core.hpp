@@ -135,10 +135,10 @@ template <uint64_t Size>
 inline double lookup(const double (&table)[Size], uint64_t index) { return table[index < Size ? index : Size - 1]; }
 
 // Asks early for the values of an element that is further on in a list.
+constexpr int64_t look_ahead = 12;
 template <class... T>
 inline void prefetch(const uint32_t* list, int64_t at, int64_t count, const T*... arrays) {
-    constexpr int64_t ahead = 12;
-    if (at + ahead < count) (__builtin_prefetch(arrays + list[at + ahead]), ...);
+    if (at < count) (__builtin_prefetch(arrays + list[at]), ...);
 }
 
 // Elements are selected in blocks, as the bits of one word.

@@ -97,8 +97,8 @@ struct Delivery {
         return due_bundles;
     }
 
-    // Runs a kernel on the synapses of some rows, in ascending order.
-    void run(const Rows& rows, const Buffer<uint32_t>& due, ListKernel kernel, Clock clock) {
+    // Runs a kernel on the synapses of some rows: row by row, or merged into ascending order.
+    void run(const Rows& rows, const Buffer<uint32_t>& due, ListKernel kernel, Clock clock, bool merges) {
         due_synapses.resize(0);
         run_starts.clear();
         for (const uint32_t row : due) {
@@ -110,7 +110,7 @@ struct Delivery {
             due_synapses.resize(due_synapses.size() + count);
         }
         if (due_synapses.empty()) return;
-        merge_runs();
+        if (merges) merge_runs();
         kernel(due_synapses.begin(), due_synapses.size(), clock);
     }
 
@@ -192,12 +192,12 @@ void deliver_from_sources(Part* synapses, RangeKernel kernel, Clock clock) {
 void deliver_from_sources(Part* synapses, ListKernel kernel, Clock clock) {
     Delivery& delivery = delivery_of(*synapses);
     const Rows& rows = delivery.is_bundled() ? delivery.bundles : synapses->by_source;
-    delivery.run(rows, delivery.advance(clock.step), kernel, clock);
+    delivery.run(rows, delivery.advance(clock.step), kernel, clock, true);
 }
 
-void deliver_from_targets(Part* synapses, ListKernel kernel, Clock clock) {
+void deliver_from_targets(Part* synapses, ListKernel kernel, Clock clock, Order order) {
     Delivery& delivery = delivery_of(*synapses);
-    delivery.run(delivery.by_target, synapses->target->spikes, kernel, clock);
+    delivery.run(delivery.by_target, synapses->target->spikes, kernel, clock, order == Order::overall);
 }
 
 }  // namespace saltate

@@ -41,14 +41,14 @@ void* new_column(Part& part, size_t bytes) {
     constexpr size_t line = 64, page = 4096, huge_page = 2 << 20;
     // Large columns that began at the same place in a page would compete for the same sets of the caches.
     const size_t stagger = bytes < page ? 0 : part.columns.size() * 5 % (page / line) * line;
-    const size_t alignment = bytes < page ? line : page;
+    // Huge pages make scattered accesses cheaper. One is worth taking if it will be half full.
+    const size_t alignment = bytes < page ? line : bytes < huge_page / 2 ? page : huge_page;
+    const size_t whole = (stagger + bytes + alignment - 1) / alignment * alignment;
     Buffer<char> memory(part);
-    memory.resize(bytes + alignment + stagger);
+    memory.resize(whole + alignment);
     char* const aligned = memory.begin() + (0 - reinterpret_cast<uintptr_t>(memory.begin())) % alignment;
 #if defined(MADV_HUGEPAGE)
-    if (bytes >= 2 * huge_page) madvise(aligned, bytes / page * page, MADV_HUGEPAGE);
-#else
-    static_cast<void>(huge_page);
+    if (alignment == huge_page) madvise(aligned, whole, MADV_HUGEPAGE);
 #endif
     part.columns.push_back({aligned + stagger, std::move(memory)});
     return aligned + stagger;

@@ -114,6 +114,8 @@ void fire_given(Part* group, Clock clock);
 // the synapses are ordered by source, and all have one delay.
 void deliver_from_sources(Part* synapses, RangeKernel kernel, Clock clock);
 void deliver_from_sources(Part* synapses, ListKernel kernel, Clock clock);
-void deliver_from_targets(Part* synapses, ListKernel kernel, Clock clock);
+// Where targets do not affect each other, it is enough that the synapses of each are in order.
+enum class Order { overall, within_targets };
+void deliver_from_targets(Part* synapses, ListKernel kernel, Clock clock, Order order);
 
 }  // namespace saltate

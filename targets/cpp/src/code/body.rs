@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 use saltate_ir::{Access, ArrayId, ArrayUse, Binary, CallId, Fault, Inst, Kernel, Op, Scalar, Storage, Type, Value};
 
 use super::expression::Expression;
-use super::layout::{self, Item, Layout};
+use super::layout::{self, Division, Item, Layout};
 use super::names::Names;
 use super::text::{Writer, cell_type, value_type};
 use super::{Shared, math};
@@ -59,12 +59,13 @@ pub struct Body<'a> {
 }
 
 impl<'a> Body<'a> {
-    pub fn new(kernel: &'a Kernel, split: bool, scope: &'a mut Scope, shared: &'a mut Shared) -> Self {
-        let stored = |inst: &Inst| if let Op::Store { array, value, .. } = inst.op { Some((value, array)) } else { None };
+    pub fn new(kernel: &'a Kernel, division: Division, scope: &'a mut Scope, shared: &'a mut Shared) -> Self {
+        let stored =
+            |inst: &Inst| if let Op::Store { array, value, .. } = inst.op { Some((value, array)) } else { None };
         Self {
             kernel,
             stored: kernel.insts.iter().filter_map(stored).collect(),
-            layout: Layout::new(kernel, split),
+            layout: Layout::new(kernel, division),
             scope,
             shared,
             expressions: vec![None; kernel.insts.len()],

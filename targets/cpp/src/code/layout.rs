@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use rustc_hash::FxHashMap;
-use saltate_ir::{ArrayId, Kernel, Note, Op, Rare, Value};
+use rustc_hash::{FxHashMap, FxHashSet};
+use saltate_ir::{Access, ArrayId, Kernel, Note, Op, Rare, Value};
 
 use super::math;
 
@@ -18,13 +18,23 @@ pub enum Item {
     Value(Value),
 }
 
+/// How the body may be divided among loops over a block of elements.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Division {
+    /// It is one loop.
+    None,
+    /// The elements are independent. What would keep a loop from vectorising gets a loop of its own.
+    AroundCalls,
+    /// The elements are distinct, but must act in order. Functions that need not wait get a vector loop beforehand.
+    FunctionsFirst,
+}
+
 /// What a loop over a block of elements does.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum StageKind {
-    /// Whatever is left between the others.
-    Plain,
-    /// One call that no compiler can vectorise.
-    Call,
+    Vector,
+    /// One element after another.
+    Scalar,
     /// One function that vectorises unless an argument is huge.
     Guarded,
 }
@@ -37,7 +47,7 @@ pub struct Stage {
 pub struct Layout<'a> {
     pub prologue: Vec<Item>,
     pub body: Vec<Item>,
-    /// The parts of `body`. There is at least one, and the last is plain.
+    /// The parts of `body`. There is at least one, and the last is not guarded.
     pub stages: Vec<Stage>,
     pub notes: FxHashMap<Value, Vec<&'a Note>>,
     /// How often each value is used.
@@ -49,8 +59,7 @@ pub struct Layout<'a> {
 }
 
 impl<'a> Layout<'a> {
-    /// With `split`, what would keep a loop from vectorising gets a loop of its own.
-    pub fn new(kernel: &'a Kernel, split: bool) -> Self {
+    pub fn new(kernel: &'a Kernel, division: Division) -> Self {
         let mut notes: FxHashMap<Value, Vec<&Note>> = FxHashMap::default();
         // What has been simplified to a constant or a load has no code of its own to remark on.
         let has_code = |note: &&Note| !matches!(kernel.inst(note.value).op, Op::Constant(_) | Op::Load(..));
@@ -62,42 +71,83 @@ impl<'a> Layout<'a> {
         let prologue = kernel.values().take(kernel.body_start).flat_map(|(value, _)| {
             notes.contains_key(&value).then_some(Item::Notes(value)).into_iter().chain([Item::Value(value)])
         });
-        let (body, anchors) = order(kernel, &notes, &uses);
-        let mut layout = Self { prologue: prologue.collect(), body, stages: vec![], notes, uses, anchors, leaves: vec![] };
-        layout.divide(kernel, split);
-        if layout.leaves[kernel.body_start..].iter().filter(|&&leaves| leaves).count() > MOST_CARRIED {
-            layout.divide(kernel, false);
+        let early = if division == Division::FunctionsFirst { early_values(kernel) } else { vec![false; uses.len()] };
+        let (body, anchors) = order(kernel, &notes, &uses, &early);
+        let is_early = |item: &Item| matches!(item, Item::Notes(value) | Item::Value(value) if early[value.index()]);
+        let stage = |kind, items| Stage { kind, items };
+        let stages = match (division, body.iter().take_while(|item| is_early(item)).count()) {
+            (Division::AroundCalls, _) => around_calls(kernel, &body),
+            (_, 0) => vec![stage(StageKind::Scalar, 0..body.len())],
+            (_, count) => vec![stage(StageKind::Vector, 0..count), stage(StageKind::Scalar, count..body.len())],
+        };
+        let leaves = leaving_values(kernel, &body, &stages);
+        if leaves[kernel.body_start..].iter().filter(|&&leaves| leaves).count() > MOST_CARRIED {
+            return Self::new(kernel, Division::None);
         }
-        layout
+        Self { prologue: prologue.collect(), body, stages, notes, uses, anchors, leaves }
     }
+}
 
-    fn divide(&mut self, kernel: &Kernel, split: bool) {
-        const PROLOGUE: usize = usize::MAX;
-        let mut stage_of = vec![PROLOGUE; kernel.insts.len()];
-        let (mut stages, mut start) = (Vec::new(), 0);
-        for (at, item) in self.body.iter().enumerate() {
-            let Item::Value(value) = *item else { continue };
-            let kind = if split { stage_kind(kernel.inst(value).op) } else { StageKind::Plain };
-            if kind != StageKind::Plain {
-                stages.push(Stage { kind: StageKind::Plain, items: start..at });
-            }
-            stage_of[value.index()] = stages.len();
-            if kind != StageKind::Plain {
-                start = at + 1;
-                stages.push(Stage { kind, items: at..start });
-            }
+fn around_calls(kernel: &Kernel, body: &[Item]) -> Vec<Stage> {
+    let (mut stages, mut start) = (Vec::new(), 0);
+    for (at, item) in body.iter().enumerate() {
+        let Item::Value(value) = *item else { continue };
+        let kind = stage_kind(kernel.inst(value).op);
+        if kind != StageKind::Vector {
+            stages.extend([Stage { kind: StageKind::Vector, items: start..at }, Stage { kind, items: at..at + 1 }]);
+            start = at + 1;
         }
-        self.leaves = vec![false; kernel.insts.len()];
-        let uses = kernel.values().flat_map(|(user, _)| {
-            let stage = stage_of[user.index()];
-            operands(kernel, user).map(move |operand| (operand, stage))
-        });
-        for (value, stage) in uses.chain(kernel.selection.map(|selection| (selection, stages.len()))) {
-            self.leaves[value.index()] |= stage_of[value.index()] != stage;
-        }
-        stages.push(Stage { kind: StageKind::Plain, items: start..self.body.len() });
-        self.stages = stages;
     }
+    stages.push(Stage { kind: StageKind::Vector, items: start..body.len() });
+    stages
+}
+
+fn leaving_values(kernel: &Kernel, body: &[Item], stages: &[Stage]) -> Vec<bool> {
+    let mut stage_of = vec![None; kernel.insts.len()];
+    for (number, stage) in stages.iter().enumerate() {
+        for item in &body[stage.items.clone()] {
+            if let Item::Value(value) = item {
+                stage_of[value.index()] = Some(number);
+            }
+        }
+    }
+    let mut leaves = vec![false; kernel.insts.len()];
+    let uses = kernel.values().flat_map(|(user, _)| {
+        let stage = stage_of[user.index()];
+        operands(kernel, user).map(move |operand| (operand, stage))
+    });
+    for (value, stage) in uses.chain(kernel.selection.map(|selection| (selection, Some(stages.len() - 1)))) {
+        leaves[value.index()] |= stage_of[value.index()] != stage;
+    }
+    leaves
+}
+
+/// The elementary functions whose operands no store of any element can have changed, with all that they need.
+fn early_values(kernel: &Kernel) -> Vec<bool> {
+    let (mut is_ready, mut stored) = (Vec::new(), FxHashSet::default());
+    for (value, inst) in kernel.values() {
+        let own = match inst.op {
+            _ if kernel.is_uniform(value) => true,
+            Op::Load(array, _) => kernel
+                .slot(array)
+                .map(|slot| &kernel.arrays[slot])
+                .is_some_and(|used| !used.written || used.access == Access::Element && !stored.contains(&array)),
+            Op::Store { array, .. } => {
+                stored.insert(array);
+                false
+            }
+            op => stage_kind(op) == StageKind::Vector,
+        };
+        is_ready.push(own && operands(kernel, value).all(|operand| is_ready[operand.index()]));
+    }
+    let mut early = vec![false; kernel.insts.len()];
+    for (value, inst) in kernel.values().skip(kernel.body_start).rev() {
+        early[value.index()] |= is_ready[value.index()] && math::Function::of(inst.op).is_some();
+        if early[value.index()] {
+            operands(kernel, value).for_each(|operand| early[operand.index()] = true);
+        }
+    }
+    early
 }
 
 /// The values that the code of an instruction refers to.
@@ -110,27 +160,35 @@ pub fn operands(kernel: &Kernel, value: Value) -> impl Iterator<Item = Value> + 
 
 fn stage_kind(op: Op) -> StageKind {
     match op {
-        Op::Call(_) | Op::Rare { .. } => StageKind::Call,
+        Op::Call(_) | Op::Rare { .. } => StageKind::Scalar,
         _ if math::Function::of(op).is_some_and(math::Function::is_guarded) => StageKind::Guarded,
-        _ => StageKind::Plain,
+        _ => StageKind::Vector,
     }
 }
 
 /// Effects and noted values keep their order, and are the anchors. Any other value comes just before the first anchor
 /// that needs it; a load is also an anchor if it would otherwise come after a store that follows it.
-fn order(kernel: &Kernel, notes: &FxHashMap<Value, Vec<&Note>>, uses: &[u32]) -> (Vec<Item>, Vec<bool>) {
+/// The `early` values come ahead of all others.
+fn order(
+    kernel: &Kernel,
+    notes: &FxHashMap<Value, Vec<&Note>>,
+    uses: &[u32],
+    early: &[bool],
+) -> (Vec<Item>, Vec<bool>) {
     let mut placed: Vec<bool> = kernel.values().map(|(value, _)| kernel.is_uniform(value)).collect();
     let mut anchors: Vec<bool> = kernel.values().map(|(value, _)| notes.contains_key(&value)).collect();
     let mut loads: FxHashMap<ArrayId, Vec<Value>> = FxHashMap::default();
     let mut items = Vec::new();
-    for (anchor, inst) in kernel.values().skip(kernel.body_start) {
+    let body =
+        |is_early| kernel.values().skip(kernel.body_start).filter(move |(value, _)| early[value.index()] == is_early);
+    for (anchor, inst) in body(true).chain(body(false)) {
         if let Op::Load(array, _) = inst.op {
             loads.entry(array).or_default().push(anchor);
         }
         items.extend(anchors[anchor.index()].then_some(Item::Notes(anchor)));
         anchors[anchor.index()] |=
             matches!(inst.op, Op::Call(_)) || uses[anchor.index()] == 0 || kernel.selection == Some(anchor);
-        if !anchors[anchor.index()] {
+        if !(anchors[anchor.index()] || early[anchor.index()]) {
             continue;
         }
         let mut needed = Vec::new();

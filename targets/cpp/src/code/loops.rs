@@ -1,11 +1,11 @@
 //! The loops around a kernel's statements.
 
-use saltate_ir::{Access, Fault, Kernel};
+use saltate_ir::{Access, Fault, Kernel, Value};
 
 use super::Shared;
 use super::body::{Body, Place, Scope, Used};
 use super::expression::Expression;
-use super::layout::{Item, StageKind};
+use super::layout::{Division, Item, StageKind};
 use super::math;
 use super::text::Writer;
 
@@ -30,6 +30,14 @@ pub enum Form {
     Range,
     /// The `count` of them in `elements`.
     List,
+    /// The same, where none is listed twice.
+    Set,
+}
+
+impl Form {
+    fn is_listed(self) -> bool {
+        matches!(self, Self::List | Self::Set)
+    }
 }
 
 /// The inside of a function that runs a kernel.
@@ -56,11 +64,13 @@ impl Loop {
         shared: &mut Shared,
     ) -> Result<Self, Fault> {
         let is_inlined = kernel.usage.repeated && inlined_size(kernel) <= MOST_INLINED;
-        let is_vectorised = form == Form::Range
-            && is_inlined
-            && kernel.is_independent()
-            && kernel.usage.ranges
-            && kernel.usage.most_elements >= LEAST_VECTORISED;
+        let is_worth_vectors = is_inlined && kernel.usage.most_elements >= LEAST_VECTORISED;
+        let division = match form {
+            _ if !is_worth_vectors => Division::None,
+            Form::Range if kernel.is_independent() => Division::AroundCalls,
+            Form::Range | Form::Set => Division::FunctionsFirst,
+            Form::Once | Form::List => Division::None,
+        };
         let attribute = match () {
             () if kernel.insts.len() > MOST_OPTIMISED => "SALTATE_HUGE ",
             () if is_inlined => "SALTATE_HOT ",
@@ -69,25 +79,26 @@ impl Loop {
         let bounds = match form {
             Form::Once => [String::new(), String::new()],
             Form::Range => ["begin", "end"].map(|name| scope.names.fresh(name)),
-            Form::List => ["elements", "count"].map(|name| scope.names.fresh(name)),
+            Form::List | Form::Set => ["elements", "count"].map(|name| scope.names.fresh(name)),
         };
         let elements = match form {
             Form::Once => vec![],
             Form::Range => bounds.iter().map(|name| format!("int64_t {name}")).collect(),
-            Form::List => vec![format!("const uint32_t* {}", bounds[0]), format!("int64_t {}", bounds[1])],
+            Form::List | Form::Set => vec![format!("const uint32_t* {}", bounds[0]), format!("int64_t {}", bounds[1])],
         };
         let selection = selects.then(|| ["selected", "found"].map(|name| scope.names.fresh(name)));
 
-        let mut loops = Loops { kernel, body: Body::new(kernel, is_vectorised, scope, shared), bounds, selection };
+        let counter = if form.is_listed() { scope.names.fresh("k") } else { scope.element.clone() };
+        let body = Body::new(kernel, division, scope, shared);
+        let mut loops = Loops { kernel, form, body, bounds, counter, selection };
         let mut out = Writer::default();
         loops.body.write(&loops.body.layout.prologue.clone(), &mut out)?;
         if let Some([_, found]) = &loops.selection {
             out.line(format!("int64_t {found} = 0;"));
         }
-        if is_vectorised && (selects || loops.body.layout.stages.len() > 1) {
-            loops.write_blocks(&mut out)?;
-        } else {
-            loops.write_single(form, is_vectorised, &mut out)?;
+        match &loops.body.layout.stages[..] {
+            [only] if only.kind == StageKind::Scalar || !selects => loops.write_single(only.kind, &mut out)?,
+            _ => loops.write_blocks(&mut out)?,
         }
         if let Some([_, found]) = &loops.selection {
             out.line(format!("return {found};"));
@@ -115,45 +126,128 @@ fn inlined_size(kernel: &Kernel) -> u32 {
 
 struct Loops<'a> {
     kernel: &'a Kernel,
+    form: Form,
     body: Body<'a>,
     bounds: [String; 2],
+    /// What the loops count: the element, or its position in the list.
+    counter: String,
     /// The list of selected elements, and their number.
     selection: Option<[String; 2]>,
 }
 
 impl Loops<'_> {
-    /// One element after another.
-    fn write_single(&mut self, form: Form, is_vectorised: bool, out: &mut Writer) -> Result<(), Fault> {
-        let (i, mut inside) = (self.body.scope.element.clone(), Writer::default());
+    /// Where the counter begins and ends.
+    fn extent(&self) -> [String; 2] {
+        [if self.form.is_listed() { "0".into() } else { self.bounds[0].clone() }, self.bounds[1].clone()]
+    }
+
+    /// One loop over all the elements.
+    fn write_single(&mut self, kind: StageKind, out: &mut Writer) -> Result<(), Fault> {
+        let mut inside = Writer::default();
         self.body.write(&self.body.layout.body.clone(), &mut inside)?;
-        let condition = self.condition();
-        if let Some([selected, found]) = &self.selection {
-            inside.line(format!("if ({condition}) {selected}[{found}++] = static_cast<uint32_t>({i});"));
-            self.body.used.element = true;
-        } else if self.kernel.selection.is_some() {
-            inside.line(format!("static_cast<void>({condition});"));
+        self.write_selection(None, &mut inside);
+        if self.form != Form::Once {
+            self.write_loop(kind, &self.extent(), "saltate::look_ahead", &inside.finish(), out);
+            return Ok(());
         }
-        let [first, second] = &self.bounds;
-        match form {
-            Form::Once if self.body.used.element => out.line(format!("const int64_t {i} = 0;")),
-            Form::Once => {}
-            Form::Range => open_range(out, is_vectorised, &i, first, second),
-            Form::List => {
-                let k = self.body.scope.names.fresh("k");
-                open_range(out, false, &k, "0", second);
-                let scattered = self.scattered_arrays();
-                if !scattered.is_empty() {
-                    out.line(format!("saltate::prefetch({first}, {k}, {second}, {});", scattered.join(", ")));
-                }
-                let attribute = if self.body.used.element { "" } else { "[[maybe_unused]] " };
-                out.line(format!("{attribute}const int64_t {i} = {first}[{k}];"));
-            }
+        if self.body.used.element {
+            out.line(format!("const int64_t {} = 0;", self.counter));
         }
         out.lines(&inside.finish());
-        if form != Form::Once {
-            out.close();
-        }
         Ok(())
+    }
+
+    /// One block after another, each in one or more loops.
+    fn write_blocks(&mut self, out: &mut Writer) -> Result<(), Fault> {
+        let [first, last, chosen] = ["first", "last", "chosen"].map(|name| self.body.scope.names.fresh(name));
+        let (block, count) = ([first.clone(), last.clone()], self.body.layout.stages.len());
+        self.body.lane = format!("{} - {first}", self.counter);
+        // A vector loop selects the elements of its block as the bits of one word.
+        let uses_bits = self.selection.is_some() && self.body.layout.stages[count - 1].kind == StageKind::Vector;
+
+        let mut stages = Writer::default();
+        for number in 0..count {
+            let stage = &self.body.layout.stages[number];
+            let (kind, items) = (stage.kind, self.body.layout.body[stage.items.clone()].to_vec());
+            if let (StageKind::Guarded, [Item::Value(value)]) = (kind, &items[..]) {
+                self.write_guarded(*value, &block, &mut stages);
+                continue;
+            }
+            let mut inside = Writer::default();
+            self.body.write(&items, &mut inside)?;
+            if number + 1 == count {
+                self.write_selection(uses_bits.then_some(&*chosen), &mut inside);
+            }
+            match inside.finish() {
+                notes if notes.lines().all(|line| line.starts_with("//")) => stages.lines(&notes),
+                statements => self.write_loop(kind, &block, "saltate::block", &statements, &mut stages),
+            }
+        }
+
+        let [begin, end] = self.extent();
+        out.open(format!("for (int64_t {first} = {begin}; {first} < {end}; {first} += saltate::block)"));
+        out.line(format!("const int64_t {last} = saltate::block_end({first}, {end});"));
+        self.body.carriers.iter().for_each(|declaration| out.line(declaration));
+        if uses_bits {
+            out.line(format!("uint64_t {chosen} = 0;"));
+        }
+        out.lines(&stages.finish());
+        if let Some([selected, found]) = self.selection.as_ref().filter(|_| uses_bits) {
+            out.line(format!("{found} += saltate::unpack({chosen}, {first}, {selected} + {found});"));
+        }
+        out.close();
+        Ok(())
+    }
+
+    /// A function in a vector loop, and again in a scalar one if the block has a huge argument.
+    fn write_guarded(&mut self, value: Value, block: &[String; 2], out: &mut Writer) {
+        let function = math::Function::of(self.kernel.inst(value).op).expect("only functions are guarded");
+        let (operands, huge) = (self.body.operands(value), self.body.scope.names.fresh("huge"));
+        let place = self.body.carry(value);
+        let usual = Expression::support(&function.usual_name(), operands.iter().chain([&Expression::atom(&huge)]));
+        let careful = Expression::support(&function.name(), &operands);
+        out.line(format!("int64_t {huge} = 0;"));
+        self.write_loop(StageKind::Vector, block, "", &format!("{place} = {};", usual.text), out);
+        out.open(format!("if ({huge})"));
+        self.write_loop(StageKind::Scalar, block, "", &format!("{place} = {};", careful.text), out);
+        out.close();
+    }
+
+    /// A scalar loop over a list asks for the values of the element that is `ahead` places further on.
+    fn write_loop(&self, kind: StageKind, [begin, end]: &[String; 2], ahead: &str, statements: &str, out: &mut Writer) {
+        let (counter, [list, count]) = (&self.counter, &self.bounds);
+        if kind == StageKind::Vector {
+            out.line("SALTATE_INDEPENDENT");
+        }
+        out.open(format!("for (int64_t {counter} = {begin}; {counter} < {end}; ++{counter})"));
+        if self.form.is_listed() {
+            let (element, scattered) = (&self.body.scope.element, self.scattered_arrays().join(", "));
+            if kind == StageKind::Scalar && !scattered.is_empty() {
+                out.line(format!("saltate::prefetch({list}, {counter} + {ahead}, {count}, {scattered});"));
+            }
+            let attribute = if statements.contains(&format!("[{element}]")) && self.body.used.element {
+                ""
+            } else {
+                "[[maybe_unused]] "
+            };
+            out.line(format!("{attribute}const int64_t {element} = {list}[{counter}];"));
+        }
+        out.lines(statements);
+        out.close();
+    }
+
+    /// Selects the element: as a bit of the word `bits`, or else at the end of the list.
+    fn write_selection(&mut self, bits: Option<&str>, out: &mut Writer) {
+        let condition = self.kernel.selection.map_or("false".into(), |selection| self.body.refer(selection).text);
+        let element = &self.body.scope.element;
+        match (&self.selection, bits) {
+            (Some(_), Some(bits)) => out.line(format!("{bits} |= saltate::bit({}, {condition});", self.body.lane)),
+            (Some([selected, found]), None) => {
+                out.line(format!("if ({condition}) {selected}[{found}++] = static_cast<uint32_t>({element});"));
+            }
+            (None, _) if self.kernel.selection.is_some() => out.line(format!("static_cast<void>({condition});")),
+            (None, _) => {}
+        }
     }
 
     /// The arrays in which the elements of a list are likely to miss the caches.
@@ -166,74 +260,4 @@ impl Loops<'_> {
         });
         names.take(MOST_PREFETCHED).collect()
     }
-
-    fn condition(&mut self) -> String {
-        self.kernel.selection.map_or("false".into(), |selection| self.body.refer(selection).text)
-    }
-
-    /// One block after another, each in one or more loops. The selection of a block is the bits of one word.
-    fn write_blocks(&mut self, out: &mut Writer) -> Result<(), Fault> {
-        let [first, last, chosen] = ["first", "last", "chosen"].map(|name| self.body.scope.names.fresh(name));
-        let i = self.body.scope.element.clone();
-        self.body.lane = format!("{i} - {first}");
-        let open = |out: &mut Writer, is_vectorised| open_range(out, is_vectorised, &i, &first, &last);
-
-        let mut stages = Writer::default();
-        let count = self.body.layout.stages.len();
-        for number in 0..count {
-            let stage = &self.body.layout.stages[number];
-            let (kind, items) = (stage.kind, self.body.layout.body[stage.items.clone()].to_vec());
-            if let (StageKind::Guarded, [Item::Value(value)]) = (kind, &items[..]) {
-                let function = math::Function::of(self.kernel.inst(*value).op).expect("only functions are guarded");
-                let (operands, huge) = (self.body.operands(*value), self.body.scope.names.fresh("huge"));
-                let (place, flag) = (self.body.carry(*value), Expression::atom(&huge));
-                let usual = Expression::support(&function.usual_name(), operands.iter().chain([&flag]));
-                stages.line(format!("int64_t {huge} = 0;"));
-                open(&mut stages, true);
-                stages.line(format!("{place} = {};", usual.text));
-                stages.close();
-                stages.open(format!("for (int64_t {i} = {first}; {huge} && {i} < {last}; ++{i})"));
-                stages.line(format!("{place} = {};", Expression::support(&function.name(), &operands).text));
-                stages.close();
-                continue;
-            }
-            let mut inside = Writer::default();
-            self.body.write(&items, &mut inside)?;
-            if number + 1 == count && self.selection.is_some() {
-                let condition = self.condition();
-                inside.line(format!("{chosen} |= saltate::bit({}, {condition});", self.body.lane));
-            } else if number + 1 == count && self.kernel.selection.is_some() {
-                inside.line(format!("static_cast<void>({});", self.condition()));
-            }
-            let inside = inside.finish();
-            if inside.lines().all(|line| line.starts_with("//")) {
-                stages.lines(&inside);
-                continue;
-            }
-            open(&mut stages, kind == StageKind::Plain);
-            stages.lines(&inside);
-            stages.close();
-        }
-
-        let [begin, end] = &self.bounds;
-        out.open(format!("for (int64_t {first} = {begin}; {first} < {end}; {first} += saltate::block)"));
-        out.line(format!("const int64_t {last} = saltate::block_end({first}, {end});"));
-        self.body.carriers.iter().for_each(|declaration| out.line(declaration));
-        if self.selection.is_some() {
-            out.line(format!("uint64_t {chosen} = 0;"));
-        }
-        out.lines(&stages.finish());
-        if let Some([selected, found]) = &self.selection {
-            out.line(format!("{found} += saltate::unpack({chosen}, {first}, {selected} + {found});"));
-        }
-        out.close();
-        Ok(())
-    }
-}
-
-fn open_range(out: &mut Writer, is_vectorised: bool, index: &str, begin: &str, end: &str) {
-    if is_vectorised {
-        out.line("SALTATE_INDEPENDENT");
-    }
-    out.open(format!("for (int64_t {index} = {begin}; {index} < {end}; ++{index})"));
 }

@@ -127,7 +127,7 @@ impl Generator<'_> {
         }
         if let Some(kernel) = rule.filter {
             set("filter_range", self.kernel_function(id, kernel, Form::Range, true));
-            set("filter_list", self.kernel_function(id, kernel, Form::List, true));
+            set("filter_list", self.kernel_function(id, kernel, Form::Set, true));
         }
         set("stream", literal(Scalar::Integer(rule.stream as i64)));
         set("bytes_each", bytes.to_string());

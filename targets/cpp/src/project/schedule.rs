@@ -37,7 +37,9 @@ impl Generator<'_> {
         let plan = self.plan;
         match action {
             Action::Create(part) => format!("{}::create(clock);", self.parts[part].namespace),
-            Action::Clear(column) => format!("saltate::clear({}, {});", self.column_path(column), self.length(column, None)),
+            Action::Clear(column) => {
+                format!("saltate::clear({}, {});", self.column_path(column), self.length(column, None))
+            }
             Action::Record(part) => format!("saltate::record({}, clock);", self.part_path(part)),
             Action::FireGiven(part) => format!("saltate::fire_given({}, clock);", self.part_path(part)),
             Action::Run { kernel, part, over: Over::Once } => {
@@ -50,19 +52,20 @@ impl Generator<'_> {
                 self.call("fire", part, kernel, Form::Range, true) + &sharing(&plan.kernels[kernel])
             }
             Action::Run { kernel, part, over: Over::Spiked } => {
-                self.call("run_spiked", part, kernel, Form::List, false) + ");"
+                self.call("run_spiked", part, kernel, Form::Set, false) + ");"
             }
             Action::Run { kernel, part, over: Over::Recorded } => {
                 let records_all = plan.parts[part].recording.as_ref().is_none_or(|it| it.indices.is_none());
-                self.call("run_recorded", part, kernel, if records_all { Form::Range } else { Form::List }, false)
-                    + ");"
+                self.call("run_recorded", part, kernel, if records_all { Form::Range } else { Form::Set }, false) + ");"
             }
             Action::Deliver { kernel, part, side: Side::Pre, .. } => {
-                let form = if self.has_whole_rows(part) { Form::Range } else { Form::List };
+                let form = if self.has_whole_rows(part) { Form::Range } else { Form::Set };
                 self.call("deliver_from_sources", part, kernel, form, false) + ");"
             }
-            Action::Deliver { kernel, part, side: Side::Post, .. } => {
-                self.call("deliver_from_targets", part, kernel, Form::List, false) + ");"
+            Action::Deliver { kernel, part, side: Side::Post, targets_independent } => {
+                let is_free = targets_independent && !plan.kernels[kernel].has_state();
+                let call = self.call("deliver_from_targets", part, kernel, Form::Set, false);
+                format!("{call}, saltate::Order::{});", if is_free { "within_targets" } else { "overall" })
             }
         }
     }

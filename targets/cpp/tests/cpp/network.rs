@@ -141,11 +141,16 @@ impl Draft {
         let kernel = self.kernel(|b, n| {
             let [i, j] = ends.each_ref().map(|end| b.load(end, n));
             let (i, small) = (b.cast(i, Type::Float), b.constant(1e-5));
-            let rise = b.multiply(i, small);
+            let (rise, old) = (b.multiply(i, small), b.load(&w, n));
+            // This may be computed ahead of the elements' turns, and the next may not.
+            let (early, target) = (b.math1(Math1::Expm1, old), b.load(v, j));
+            let late = b.math1(Math1::Tanh, target);
+            let sum = b.add(early, late);
+            let rise = b.fma(sum, small, rise);
             let w = blend(b, &w, n, 0.9, rise);
             blend(b, v, j, 0.95, w);
         });
-        self.0.step.push(Action::Deliver { kernel, part: *part, side, targets_independent: true });
+        self.0.step.push(Action::Deliver { kernel, part: *part, side, targets_independent: *part == PLASTIC });
         w
     }
 }
