@@ -63,6 +63,8 @@ pub enum Implementation {
     Body(Arc<Typed<usize>>),
     /// Code that writes the IR for a call.
     Ir(Arc<BuildsIr>),
+    /// Whatever another function does.
+    Like(Arc<Function>),
     /// A Rust function of one element, and whether it is told which.
     Scalar(Arc<ScalarFunction>, bool),
     /// A Rust function over arrays, and whether it is told the elements.
@@ -84,6 +86,7 @@ impl Implementation {
     pub(crate) fn functions(&self) -> Box<dyn Iterator<Item = &Arc<Function>> + '_> {
         match self {
             Self::Body(body) => Box::new(body.functions()),
+            Self::Like(function) => Box::new(std::iter::once(function)),
             Self::Cpp(cpp) => Box::new(cpp.dependencies.iter().map(|(_, function)| function)),
             _ => Box::new(std::iter::empty()),
         }

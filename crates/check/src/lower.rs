@@ -194,6 +194,7 @@ impl Lowering {
                 self.lower(&body, &mut |_, position| arguments[position])
             }
             Some(Chosen::Inline(Implementation::Ir(build))) => build(self, &arguments),
+            Some(Chosen::Inline(Implementation::Like(other))) => self.call(&other, &arguments),
             Some(Chosen::Call(callee)) => self.builder.call(&callee, arguments),
             Some(Chosen::Inline(_)) | None => self.opaque(function, &arguments, result),
         };

@@ -9,5 +9,5 @@ mod replace;
 pub mod text;
 
 pub use numbers::{Numbers, Values, parse_numbers, read_numbers, read_numbers_in_columns};
-pub use output::{Element, NpyWriter, OutputFolder};
+pub use output::{Element, NpyReader, NpyWriter, OutputFolder};
 pub use replace::{cannot_write, check_replaceable, replace_file};

@@ -4,6 +4,7 @@
 
 mod lock;
 mod names;
+mod npy_reader;
 mod npy_writer;
 mod swap;
 #[cfg(test)]
@@ -19,6 +20,7 @@ use saltate_diagnostics::{Diagnostic, Kind};
 use crate::{cannot_write, input};
 use lock::Lock;
 use names::{MANIFEST, Name, Occupant};
+pub use npy_reader::NpyReader;
 pub use npy_writer::{Element, NpyWriter};
 use swap::Swap;
 

@@ -43,6 +43,8 @@ pub trait Cell: Copy + Default + Send + Sync + 'static {
     fn erase(cells: Cells<'_, Self>) -> Data<'_>;
     /// The values, if they have this type.
     fn cells<'a, 'b>(data: &'a Data<'b>) -> Option<&'a Cells<'b, Self>>;
+    /// The same, keeping the whole borrow.
+    fn into_cells(data: Data<'_>) -> Option<Cells<'_, Self>>;
 }
 
 macro_rules! storages {
@@ -73,6 +75,11 @@ macro_rules! storages {
 
             #[inline]
             fn cells<'a, 'b>(data: &'a Data<'b>) -> Option<&'a Cells<'b, Self>> {
+                if let Data::$variant(cells) = data { Some(cells) } else { None }
+            }
+
+            #[inline]
+            fn into_cells(data: Data<'_>) -> Option<Cells<'_, Self>> {
                 if let Data::$variant(cells) = data { Some(cells) } else { None }
             }
         })*

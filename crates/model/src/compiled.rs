@@ -1,5 +1,7 @@
 //! A compiled model: its plan, and what the plan leaves out because targets need not know it.
 
+use std::sync::Arc;
+
 use saltate_check::Shape;
 use saltate_diagnostics::{Diagnostic, Kind, Location};
 use saltate_ir::ArrayId;
@@ -14,7 +16,7 @@ const MOST_STEPS: f64 = 1e12;
 #[derive(Clone, Debug)]
 pub struct Compiled {
     /// What to run.
-    pub plan: Plan,
+    pub plan: Arc<Plan>,
     /// The number of steps in its `duration`, if it has one.
     pub steps: Option<u64>,
     /// One for each of the plan's parts.
@@ -53,6 +55,8 @@ pub struct VariableInfo {
     pub shape: Shape,
     /// Whether a host may set it.
     pub writable: bool,
+    /// Where it is declared.
+    pub declared: Option<Location>,
     /// Where its start values are given.
     pub values: Option<Location>,
 }

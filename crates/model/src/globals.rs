@@ -230,6 +230,19 @@ impl Globals {
     }
 }
 
+/// Checks a body, which may use what `globals` define, and makes it a function's portable implementation.
+pub fn implement_by_body(
+    function: &mut Function,
+    body: &Text,
+    globals: &spec::Globals,
+    diagnostics: &mut Vec<Diagnostic>,
+) {
+    let globals = Globals::of_model(globals, diagnostics);
+    if let Some(body) = parse(body, diagnostics) {
+        function.implement_by_body(&body, &globals, diagnostics);
+    }
+}
+
 pub(crate) fn parse(text: &Text, diagnostics: &mut Vec<Diagnostic>) -> Option<Expression> {
     parse_expression(text).map_err(|error| diagnostics.push(error)).ok()
 }

@@ -29,6 +29,7 @@ mod tidy;
 mod variable;
 
 pub use compiled::{Compiled, PartInfo, VariableInfo, steps_in};
+pub use globals::implement_by_body;
 pub use integrate::Method;
 pub use schedule::compile;
 pub use synapses::bad_delay;

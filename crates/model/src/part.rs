@@ -73,6 +73,7 @@ impl Compiler {
                 column: variable.stored?.array,
                 shape: variable.shape?,
                 writable,
+                declared: variable.declared.clone(),
                 values,
             })
         };

@@ -81,7 +81,7 @@ impl Compiler {
             _ => None,
         };
         let functions = globals.names().into_iter().filter_map(origin).collect();
-        Some(Compiled { plan: std::mem::take(&mut self.plan), steps, parts, functions })
+        Some(Compiled { plan: Arc::new(std::mem::take(&mut self.plan)), steps, parts, functions })
     }
 
     fn open_part(&mut self, spec: &spec::Part, kind: SpaceKind, globals: &Arc<Globals>) -> PartId {

@@ -6,6 +6,7 @@
 //! This crate is internal to Saltate. Only the `saltate` crate is a promised interface.
 
 mod part;
+mod print;
 
 use std::sync::Arc;
 

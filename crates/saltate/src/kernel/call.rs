@@ -1,0 +1,382 @@
+//! A kernel with its arrays.
+
+use std::fmt;
+use std::ops::{Range, RangeFull};
+
+use saltate_check::describe;
+use saltate_diagnostics::{Diagnostic, Kind};
+use saltate_ir::{Array, ArrayId, Scalar, Scratch, Type};
+use saltate_model::kernel::RESULT;
+use saltate_plan::Given;
+
+use super::argument::{Held, Single};
+use super::{Argument, Element, Kernel, Parameter};
+use crate::{Error, Result, Values};
+
+/// The elements that a run covers. It converts from `..`, from a range, and from a slice or a `Vec` of indices.
+///
+/// A list may be in any order and have repeats: its elements act one after another.
+#[derive(Clone, Debug)]
+pub struct Elements<'a>(Which<'a>);
+
+#[derive(Clone, Debug)]
+enum Which<'a> {
+    All,
+    Range(Range<usize>),
+    U32(&'a [u32]),
+    I32(&'a [i32]),
+    I64(&'a [i64]),
+    Usize(&'a [usize]),
+}
+
+impl From<RangeFull> for Elements<'_> {
+    fn from(_: RangeFull) -> Self {
+        Self(Which::All)
+    }
+}
+
+impl From<Range<usize>> for Elements<'_> {
+    fn from(range: Range<usize>) -> Self {
+        Self(Which::Range(range))
+    }
+}
+
+macro_rules! lists {
+    ($($index:ty: $variant:ident;)*) => {$(
+        impl<'a> From<&'a [$index]> for Elements<'a> {
+            fn from(indices: &'a [$index]) -> Self {
+                Self(Which::$variant(indices))
+            }
+        }
+
+        impl<'a> From<&'a Vec<$index>> for Elements<'a> {
+            fn from(indices: &'a Vec<$index>) -> Self {
+                indices.as_slice().into()
+            }
+        }
+
+        impl<'a, const N: usize> From<&'a [$index; N]> for Elements<'a> {
+            fn from(indices: &'a [$index; N]) -> Self {
+                indices.as_slice().into()
+            }
+        }
+    )*};
+}
+
+lists! {
+    u32: U32;
+    i32: I32;
+    i64: I64;
+    usize: Usize;
+}
+
+/// A [`Kernel`] with arrays bound to its variables.
+///
+/// Lengths and indices are checked before a run, and again only after something was bound anew. So a run that is
+/// refused has written nothing, and a repeated one allocates nothing.
+#[must_use]
+pub struct Call<'a> {
+    kernel: Kernel,
+    bound: Vec<Option<Held<'a>>>,
+    /// Once the arrays have been checked together, the number of elements, if any array says.
+    checked: Option<Option<usize>>,
+    step: u64,
+    seed: u64,
+    work: Work,
+}
+
+/// Memory that runs reuse.
+#[derive(Default)]
+struct Work {
+    table: Vec<Array<'static>>,
+    list: Vec<u32>,
+    selected: Vec<u32>,
+    scratch: Scratch,
+}
+
+impl<'a> Call<'a> {
+    pub(super) fn new(kernel: Kernel) -> Self {
+        let bound = kernel.0.lowered.arguments.iter().map(|_| None).collect();
+        Self { kernel, bound, checked: None, step: 0, seed: 0, work: Work::default() }
+    }
+
+    /// The call with values bound to a variable.
+    pub fn with(mut self, name: &str, values: impl Into<Argument<'a>>) -> Result<Self> {
+        self.set(name, values).map(|()| self)
+    }
+
+    /// The call with an array for the values of the kernel's expression.
+    pub fn with_result(self, values: impl Into<Argument<'a>>) -> Result<Self> {
+        self.result_position().and_then(|_| self.with(RESULT, values))
+    }
+
+    /// Binds values to a variable, in place of any that it had.
+    pub fn set(&mut self, name: &str, values: impl Into<Argument<'a>>) -> Result<()> {
+        let (position, Argument { mut held, dimension }) = (self.position(name)?, values.into());
+        let wanted = self.kernel.parameter(position);
+        if let Some(found) = dimension.filter(|&found| found != wanted.dimension) {
+            return Err(refuse(
+                Kind::Unit,
+                name,
+                format!("is {}, but these values are {}", describe(wanted.dimension), describe(found)),
+            ));
+        }
+        if let Held::Single(_) = held {
+            held = Held::Single(single(held.array().get(0).unwrap_or(Scalar::Float(f64::NAN)), wanted)?);
+        }
+        let array = held.array();
+        if array.storage() != wanted.storage {
+            return Err(refuse(
+                Kind::Type,
+                name,
+                format!("is stored as {}, but these values are {}", wanted.storage, array.storage()),
+            ));
+        }
+        if wanted.written && !array.is_writable() {
+            return Err(refuse(
+                Kind::Type,
+                name,
+                "is written by the kernel, so it needs an array that is borrowed mutably".into(),
+            ));
+        }
+        if wanted.shared && array.len() != 1 {
+            return Err(refuse(Kind::Model, name, format!("takes one value for all elements, not {}", array.len())));
+        }
+        if !wanted.shared || wanted.storage.ty() == Type::Integer {
+            self.checked = None;
+        }
+        self.bound[position] = Some(held);
+        Ok(())
+    }
+
+    /// The values that are bound to a variable.
+    pub fn get<T: Element>(&mut self, name: &str) -> Result<&[T]> {
+        match T::into_cells(self.array(name)?.data) {
+            Some(saltate_ir::Cells::Read(values)) => Ok(values),
+            Some(saltate_ir::Cells::Write(values)) => Ok(values),
+            None => Err(refuse(Kind::Type, name, format!("is not stored as {}", T::STORAGE))),
+        }
+    }
+
+    /// The values that are bound to a variable, for changing them between runs. They must be contiguous.
+    pub fn get_mut<T: Element>(&mut self, name: &str) -> Result<&mut [T]> {
+        let is_direct = matches!(self.bound[self.position(name)?], Some(Held::Borrowed(_)));
+        if T::STORAGE.ty() == Type::Integer {
+            self.checked = None;
+        }
+        match T::into_cells(self.array(name)?.data) {
+            Some(saltate_ir::Cells::Write(values)) if is_direct => Ok(values),
+            _ => {
+                Err(refuse(Kind::Type, name, format!("is not bound to a mutable, contiguous array of {}", T::STORAGE)))
+            }
+        }
+    }
+
+    /// The number of the next run. Each run adds one, which moves `t` on and draws new random numbers.
+    pub fn step(&self) -> u64 {
+        self.step
+    }
+
+    /// Sets the number of the next run.
+    pub fn set_step(&mut self, step: u64) {
+        self.step = step;
+    }
+
+    /// Sets the seed of the random numbers. A draw depends on the seed, the kernel's name, the step and the element.
+    pub fn set_seed(&mut self, seed: u64) {
+        self.seed = seed;
+    }
+
+    /// Runs the kernel on all elements, and gives those where its condition holds.
+    #[inline]
+    pub fn run(&mut self) -> Result<&[u32]> {
+        self.run_on(..)
+    }
+
+    /// Runs the kernel on some elements, and gives those where its condition holds.
+    #[inline]
+    pub fn run_on<'e>(&mut self, elements: impl Into<Elements<'e>>) -> Result<&[u32]> {
+        self.execute(elements.into().0, None)?;
+        Ok(&self.work.selected)
+    }
+
+    /// Runs the kernel on all elements, and gives the values of its expression in a new array.
+    pub fn evaluate(&mut self) -> Result<Values> {
+        let result = self.result_position()?;
+        let size = self.check(Some(result))?;
+        self.evaluate_on(size.unwrap_or(1))
+    }
+
+    pub(crate) fn evaluate_on(&mut self, size: usize) -> Result<Values> {
+        let result = self.result_position()?;
+        let shape = self.kernel.0.lowered.arguments[result].shape;
+        let mut values = Given::collect(shape.ty, std::iter::repeat_n(Scalar::Integer(0), size));
+        let array = match &mut values {
+            Given::Boolean(values) => Array::write(values),
+            Given::Integer(values) => Array::write(values),
+            Given::Float(values) => Array::write(values),
+        };
+        self.execute(Which::Range(0..size), Some((result, array)))?;
+        Ok(Values::from_given(values, ndarray::Ix1(size), shape.dimension))
+    }
+
+    /// `result` stands in for whatever is bound at its position.
+    fn execute(&mut self, which: Which<'_>, result: Option<(usize, Array<'_>)>) -> Result<()> {
+        let size = match (self.checked, &result) {
+            (Some(size), None) => size,
+            (_, None) => self.check(None).inspect(|&size| self.checked = Some(size))?,
+            (_, Some((position, _))) => self.check(Some(*position))?,
+        };
+        let Work { table, list, selected, scratch } = &mut self.work;
+        let elements = match which {
+            Which::All => saltate_ir::Elements::Range(0..size.unwrap_or(1)),
+            Which::Range(range) => saltate_ir::Elements::Range(range),
+            Which::U32(indices) => saltate_ir::Elements::List(indices),
+            Which::I32(indices) => narrow(indices, list)?,
+            Which::I64(indices) => narrow(indices, list)?,
+            Which::Usize(indices) => narrow(indices, list)?,
+        };
+        if let Some(size) = size.filter(|&size| !elements.is_empty() && elements.bounds().end > size) {
+            return Err(Error::new(
+                Kind::Model,
+                format!("there is no element {}, as there are {size}", elements.bounds().end - 1),
+            ));
+        }
+        let mut arrays = recycle(std::mem::take(table));
+        arrays.extend(self.bound.iter_mut().map(|held| held.as_mut().map(Held::array).unwrap_or_default()));
+        if let Some((position, array)) = result {
+            arrays[position] = array;
+        }
+        selected.clear();
+        let call = saltate_ir::Call {
+            arrays: &mut arrays,
+            elements,
+            step: self.step as i64,
+            seed: self.seed,
+            selected,
+            scratch,
+        };
+        let outcome = self.kernel.0.code.run(0, call);
+        *table = recycle(arrays);
+        for held in &mut self.bound {
+            if let Some(Held::Buffered(buffer)) = held {
+                buffer.write_back();
+            }
+        }
+        self.step = self.step.wrapping_add(1);
+        outcome.map_err(|fault| Error::fault(&fault, &[]))
+    }
+
+    /// Makes sure that the arrays fit together, leaving one out, and gives the number of elements if any array says.
+    fn check(&mut self, left_out: Option<usize>) -> Result<Option<usize>> {
+        let (lowered, mut size) = (&self.kernel.0.lowered, None::<(usize, &str)>);
+        for (position, argument) in
+            lowered.arguments.iter().enumerate().filter(|&(position, _)| Some(position) != left_out)
+        {
+            let is_used = lowered.kernel.slot(ArrayId::new(position)).is_some();
+            let Some(length) = self.bound[position].as_mut().map(|held| held.array().len()) else {
+                match (is_used, argument.name.as_str()) {
+                    (false, _) => continue,
+                    (true, RESULT) => {
+                        return Err(refuse(
+                            Kind::Model,
+                            RESULT,
+                            "has no array: use `evaluate`, or `with_result`".into(),
+                        ));
+                    }
+                    (true, name) => return Err(refuse(Kind::Model, name, "has no values bound to it".into())),
+                }
+            };
+            match (argument.through, size) {
+                (Some(index), _) => {
+                    let Some(indices) = self.bound[index].as_mut().filter(|_| is_used).map(Held::array) else {
+                        continue;
+                    };
+                    let mut values = (0..indices.len()).filter_map(|at| Some((at, indices.get(at as i64)?.to_i64())));
+                    if let Some((at, outside)) = values.find(|&(_, index)| index as u64 >= length as u64) {
+                        let why = format!(
+                            "has {length} values, but `{}` is {outside} at {at}",
+                            lowered.arguments[index].name
+                        );
+                        return Err(refuse(Kind::Model, &argument.name, why));
+                    }
+                }
+                _ if argument.shared => {}
+                (None, Some((size, other))) if size != length => {
+                    return Err(refuse(
+                        Kind::Model,
+                        &argument.name,
+                        format!("has {length} values, but `{other}` has {size}"),
+                    ));
+                }
+                (None, _) => size = Some((length, &argument.name)),
+            }
+        }
+        Ok(size.map(|(size, _)| size))
+    }
+
+    fn position(&self, name: &str) -> Result<usize> {
+        let names = self.kernel.0.lowered.arguments.iter().map(|argument| argument.name.as_str());
+        (names.clone().position(|known| known == name))
+            .ok_or_else(|| Error::unknown("the kernel has no variable", name, names.filter(|&name| name != RESULT)))
+    }
+
+    fn result_position(&self) -> Result<usize> {
+        self.position(RESULT).map_err(|_| Error::new(Kind::Model, "the kernel has no expression, so it has no result"))
+    }
+
+    fn array(&mut self, name: &str) -> Result<Array<'_>> {
+        let position = self.position(name)?;
+        self.bound[position]
+            .as_mut()
+            .map(Held::array)
+            .ok_or_else(|| refuse(Kind::Model, name, "has no values bound to it".into()))
+    }
+}
+
+#[cold]
+fn refuse(kind: Kind, name: &str, why: String) -> Error {
+    let subject = if name == RESULT { "the result".to_owned() } else { format!("`{name}`") };
+    Diagnostic::error(kind, format!("{subject} {why}")).into()
+}
+
+/// One value in the storage of its variable. Only a float may be rounded on the way.
+fn single(value: Scalar, wanted: Parameter<'_>) -> Result<Single> {
+    if !wanted.shared {
+        return Err(refuse(Kind::Model, wanted.name, "has a value for each element, so it needs an array".into()));
+    }
+    let stored = Single::new(value, wanted.storage);
+    let kept = Held::Single(stored).array().get(0).map(Scalar::to_f64);
+    if wanted.storage.ty() != Type::Float && kept != Some(value.to_f64()) {
+        return Err(refuse(
+            Kind::Type,
+            wanted.name,
+            format!("is stored as {}, which cannot hold {value}", wanted.storage),
+        ));
+    }
+    Ok(stored)
+}
+
+fn narrow<'l, T: Copy + TryInto<u32> + fmt::Display>(
+    indices: &[T],
+    list: &'l mut Vec<u32>,
+) -> Result<saltate_ir::Elements<'l>> {
+    list.clear();
+    for &index in indices {
+        list.push(index.try_into().map_err(|_| Error::new(Kind::Model, format!("there is no element {index}")))?);
+    }
+    Ok(saltate_ir::Elements::List(list))
+}
+
+/// An empty vector for other borrows. Collecting in place keeps its memory.
+#[inline]
+fn recycle<'new>(mut arrays: Vec<Array<'_>>) -> Vec<Array<'new>> {
+    arrays.clear();
+    arrays.into_iter().map(|_| Array::default()).collect()
+}
+
+impl fmt::Debug for Call<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Call").field("step", &self.step).field("seed", &self.seed).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,82 @@
+//! The variables of a kernel.
+
+use saltate_ir::Storage;
+use saltate_model::kernel::Declaration;
+use saltate_units::Dimension;
+
+use crate::Expr;
+
+/// A variable in an array of the caller's. Unless told otherwise, it has a 64-bit value for each element.
+///
+/// ```
+/// use saltate::kernel::{Storage, Variable};
+/// use saltate::{Kernel, Target};
+///
+/// let synapses = Kernel::builder()
+///     .variable(Variable::new("j", "integer").stored_as(Storage::I32))
+///     .variable(Variable::new("g", "siemens").stored_as(Storage::F32).through("j"))
+///     .statements("g += 1*siemens")
+///     .compile(Target::default())?;
+/// let mut g = [0.0_f32; 3];
+/// synapses.call().with("j", &[2, 0, 2])?.with("g", &mut g)?.run()?;
+/// assert_eq!(g, [1.0, 0.0, 2.0]);
+/// # Ok::<(), saltate::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Variable(pub(super) Declaration);
+
+impl Variable {
+    /// A variable with an unscaled unit such as `volt`, or of type `integer` or `boolean`.
+    ///
+    /// If the kernel's equations define it too, they decide its unit.
+    pub fn new(name: &str, unit: impl Into<Expr>) -> Self {
+        let (name, unit) = (name.to_owned(), unit.into().named(format!("the unit of {name}")));
+        Self(Declaration { name, unit, storage: None, shared: false, read_only: false, through: None, guard: None })
+    }
+
+    /// Gives it one value for all elements.
+    pub fn shared(self) -> Self {
+        Self(Declaration { shared: true, ..self.0 })
+    }
+
+    /// Makes it an error for a statement to write it.
+    pub fn read_only(self) -> Self {
+        Self(Declaration { read_only: true, ..self.0 })
+    }
+
+    /// Says how its array holds it. Arithmetic has 64 bits all the same.
+    pub fn stored_as(self, storage: Storage) -> Self {
+        Self(Declaration { storage: Some(storage), ..self.0 })
+    }
+
+    /// Reaches it at the index that an integer variable gives, which is then read-only.
+    ///
+    /// Elements that share an index act one after another.
+    pub fn through(self, index: &str) -> Self {
+        Self(Declaration { through: Some(index.to_owned()), ..self.0 })
+    }
+
+    /// Leaves it as it is wherever a boolean variable is false.
+    pub fn written_only_if(self, condition: &str) -> Self {
+        Self(Declaration { guard: Some(condition.to_owned()), ..self.0 })
+    }
+}
+
+/// What a compiled kernel needs for one of its variables.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Parameter<'a> {
+    /// Its name.
+    pub name: &'a str,
+    /// Its dimension.
+    pub dimension: Dimension,
+    /// How its array must hold it.
+    pub storage: Storage,
+    /// Whether it has one value for all elements.
+    pub shared: bool,
+    /// Whether the kernel reads or writes it. If not, it need not be bound.
+    pub used: bool,
+    /// Whether the kernel writes it.
+    pub written: bool,
+}

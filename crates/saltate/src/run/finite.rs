@@ -1,0 +1,92 @@
+//! Noticing when a variable becomes NaN or infinite.
+
+use std::time::{Duration, Instant};
+
+use saltate_diagnostics::{Diagnostic, Kind};
+use saltate_ir::{ArrayId, Storage};
+use saltate_model::Compiled;
+use saltate_plan::Role;
+use saltate_units::{Dimension, format_quantity};
+
+use crate::Simulation;
+
+/// A run is this many times longer than the looking takes.
+const THRIFT: u32 = 50;
+
+/// Looks at the floats that steps write, now and then. It warns once for each part: the rest follows from the first.
+pub(super) struct FiniteWatch {
+    columns: Vec<ArrayId>,
+    last_clean: f64,
+    next_look: Instant,
+}
+
+impl FiniteWatch {
+    pub fn new(simulation: &Simulation) -> Self {
+        // A variable that starts infinite is meant to be.
+        let starts_infinite =
+            |&column: &ArrayId| first_fault(simulation, column).is_some_and(|(_, value)| value.is_infinite());
+        let columns = watched(&simulation.compiled).filter(|column| !starts_infinite(column)).collect();
+        Self { columns, last_clean: 0.0, next_look: Instant::now() }
+    }
+
+    pub fn look(&mut self, simulation: &Simulation, is_last: bool, warnings: &mut Vec<Diagnostic>) {
+        let (started, compiled) = (Instant::now(), &simulation.compiled);
+        if started < self.next_look && !is_last {
+            return;
+        }
+        let (mut warned, now) = (Vec::new(), simulation.time().si());
+        let part = |column: ArrayId| compiled.plan.columns[column.index()].part;
+        for &column in &self.columns {
+            if let Some(fault) = first_fault(simulation, column).filter(|_| !warned.contains(&part(column))) {
+                warned.push(part(column));
+                warnings.push(warning(compiled, column, fault, [self.last_clean, now]));
+            }
+        }
+        self.columns.retain(|&column| !warned.contains(&part(column)));
+        let rest = started.elapsed().saturating_sub(Duration::from_micros(20)) * THRIFT;
+        (self.last_clean, self.next_look) = (now, Instant::now() + rest);
+    }
+}
+
+/// The float variables that a step writes.
+pub(super) fn watched(compiled: &Compiled) -> impl Iterator<Item = ArrayId> + '_ {
+    let plan = &compiled.plan;
+    let kernels = plan.step.iter().filter_map(|action| action.kernel()).map(|kernel| &plan.kernels[kernel]);
+    let written: std::collections::BTreeSet<ArrayId> =
+        kernels.flat_map(|it| &it.arrays).filter(|it| it.written).map(|it| it.decl.id).collect();
+    written.into_iter().filter(|id| {
+        plan.columns[id.index()].role == Role::Variable && plan.columns[id.index()].storage == Storage::F64
+    })
+}
+
+fn first_fault(simulation: &Simulation, column: ArrayId) -> Option<(usize, f64)> {
+    first_not_finite(simulation.running.column(column).as_slice()?)
+}
+
+pub(super) fn first_not_finite(values: &[f64]) -> Option<(usize, f64)> {
+    // Without an early exit, the test of a whole chunk vectorises.
+    const CHUNK: usize = 256;
+    let chunk =
+        values.chunks(CHUNK).position(|chunk| chunk.iter().fold(false, |found, value| found | !value.is_finite()))?;
+    values.iter().copied().enumerate().skip(chunk * CHUNK).find(|(_, value)| !value.is_finite())
+}
+
+pub(super) fn warning(
+    compiled: &Compiled,
+    column: ArrayId,
+    (index, value): (usize, f64),
+    between: [f64; 2],
+) -> Diagnostic {
+    let part = compiled.plan.columns[column.index()].part;
+    let variable = compiled.parts[part].variables.iter().find(|variable| variable.column == column);
+    let [from, to] = between.map(|seconds| format_quantity(seconds, Dimension::SECOND));
+    let message = format!(
+        "`{}` of `{}` became {} at index {index}, between {from} and {to}",
+        compiled.plan.columns[column.index()].name,
+        compiled.plan.parts[part].name.escape_debug(),
+        if value.is_nan() { "NaN" } else { "infinite" },
+    );
+    Diagnostic::warning(Kind::Model, message).at(variable.and_then(|variable| variable.declared.clone())).with_help(
+        "try a smaller `dt`, or another method such as `exponential_euler`; and write `x/(exp(x) - 1)` as `1/exprel(x)`",
+    )
+}

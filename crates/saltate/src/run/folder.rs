@@ -1,0 +1,194 @@
+//! The layout of the output folder, and writing it piece by piece.
+
+use std::path::Path;
+
+use saltate_diagnostics::{Diagnostic, Kind};
+use saltate_files::{Element, NpyWriter, OutputFolder};
+use saltate_ir::{Array, Type};
+use saltate_model::Compiled;
+use saltate_plan::{Given, PartId, PartKind, Role};
+use saltate_runtime::{Spikes, Traces};
+
+use super::Report;
+use crate::program::bytes;
+use crate::{Result, Simulation};
+
+/// How many values are converted at a time, so that nothing is held twice.
+const PIECE: usize = 1 << 14;
+
+/// The path of an output in its folder.
+pub(super) fn path(compiled: &Compiled, part: PartId, kind: &str, name: &str) -> String {
+    format!("{}/{kind}/{name}.npy", compiled.plan.parts[part].name)
+}
+
+/// Each output of a model, with its unit.
+pub(super) fn units(compiled: &Compiled, report: &Report) -> Vec<(String, String)> {
+    let mut files = Vec::new();
+    let mut add = |part: PartId, kind: &str, name: &str, unit: &str| {
+        files.push((path(compiled, part, kind, name), unit.to_owned()))
+    };
+    for column in compiled.plan.columns.iter().filter(|column| column.role == Role::Variable) {
+        add(column.part, "final", &column.name, &column.unit);
+    }
+    for (id, (part, info)) in compiled.plan.parts.iter().zip(&compiled.parts).enumerate() {
+        if matches!(part.kind, PartKind::Synapses(_)) {
+            ["i", "j"].iter().for_each(|name| add(id, "final", name, "1"));
+        }
+        if report.parts[id].spikes.is_some() {
+            [("i", "1"), ("t", "second")].iter().for_each(|(name, unit)| add(id, "spikes", name, unit));
+        }
+        if let Some(recording) = &part.recording {
+            add(id, "trace", "t", "second");
+            (recording.traces.iter().zip(&info.traces))
+                .for_each(|((name, _), shape)| add(id, "trace", name, &shape.dimension.to_string()));
+        }
+    }
+    files
+}
+
+/// Opens an output folder, and finds now whatever would stop the results from being written later.
+pub(super) fn open(folder: &Path, compiled: &Compiled, report: &Report) -> Result<OutputFolder> {
+    let folder = OutputFolder::open(folder)?;
+    units(compiled, report).iter().try_for_each(|(name, _)| folder.check_name(name))?;
+    Ok(folder)
+}
+
+/// Refuses a recording that the disk cannot hold.
+pub(super) fn check_room(
+    folder: &OutputFolder,
+    compiled: &Compiled,
+    report: &Report,
+    steps: u64,
+) -> Result<(), Diagnostic> {
+    let size_of = |part: PartId| {
+        let recording = compiled.plan.parts[part].recording.as_ref()?;
+        let width = recording.indices.as_ref().map_or(report.parts[part].size, Vec::len);
+        let cell: usize =
+            compiled.parts[part].traces.iter().map(|shape| saltate_ir::Storage::of(shape.ty).bytes()).sum();
+        Some((((8 + width * cell) as u64).saturating_mul(steps.div_ceil(recording.every)), part))
+    };
+    let sizes: Vec<(u64, PartId)> = (0..compiled.parts.len()).filter_map(size_of).collect();
+    let needed = sizes.iter().fold(0_u64, |sum, (size, _)| sum.saturating_add(*size));
+    match (sizes.iter().max(), fs4::available_space(folder.staging_path())) {
+        (Some(&(_, part)), Ok(available)) if needed > available => {
+            let message = format!("the traces need {} of disk, and there is {}", bytes(needed), bytes(available));
+            let error = Diagnostic::error(Kind::Limit, message).at(compiled.parts[part].record.clone());
+            Err(error.with_help("record less with `record_indices` or `record_every`"))
+        }
+        _ => Ok(()),
+    }
+}
+
+enum TraceWriter {
+    Boolean(NpyWriter<bool>),
+    Integer(NpyWriter<i64>),
+    Float(NpyWriter<f64>),
+}
+
+/// The files of one part that grow during a run.
+pub(super) struct PartWriter {
+    spikes: Option<(NpyWriter<i64>, NpyWriter<f64>)>,
+    spike_count: usize,
+    times: Option<NpyWriter<f64>>,
+    traces: Vec<TraceWriter>,
+    rows: usize,
+}
+
+impl PartWriter {
+    pub fn new(folder: &OutputFolder, simulation: &Simulation, part: PartId, can_spike: bool) -> Result<Self> {
+        let compiled = &simulation.compiled;
+        let file = |kind: &str, name: &str| path(compiled, part, kind, name);
+        let mut writer = Self { spikes: None, spike_count: 0, times: None, traces: Vec::new(), rows: 0 };
+        if can_spike {
+            writer.spikes =
+                Some((folder.create_npy(&file("spikes", "i"), None)?, folder.create_npy(&file("spikes", "t"), None)?));
+        }
+        if let Some(recording) = &compiled.plan.parts[part].recording {
+            writer.times = Some(folder.create_npy(&file("trace", "t"), None)?);
+            let width = Some(simulation.running.traces(part).width);
+            for ((name, _), shape) in recording.traces.iter().zip(&compiled.parts[part].traces) {
+                writer.traces.push(match shape.ty {
+                    Type::Boolean => TraceWriter::Boolean(folder.create_npy(&file("trace", name), width)?),
+                    Type::Integer => TraceWriter::Integer(folder.create_npy(&file("trace", name), width)?),
+                    Type::Float => TraceWriter::Float(folder.create_npy(&file("trace", name), width)?),
+                });
+            }
+        }
+        Ok(writer)
+    }
+
+    pub fn append(&mut self, simulation: &Simulation, spikes: &Spikes, traces: &Traces) -> Result<(), Diagnostic> {
+        if let Some((indices, times)) = &mut self.spikes {
+            append(indices, spikes.indices.iter().map(|&index| index.into()))?;
+            append(times, spikes.iter().map(|(step, _)| simulation.seconds(step)))?;
+            self.spike_count += spikes.len();
+        }
+        if let Some(times) = &mut self.times {
+            append(times, traces.steps.iter().map(|&step| simulation.seconds(step)))?;
+            self.rows += traces.steps.len();
+        }
+        self.traces.iter_mut().zip(&traces.values).try_for_each(|pair| match pair {
+            (TraceWriter::Boolean(writer), Given::Boolean(values)) => writer.append(values),
+            (TraceWriter::Integer(writer), Given::Integer(values)) => writer.append(values),
+            (TraceWriter::Float(writer), Given::Float(values)) => writer.append(values),
+            _ => unreachable!("a trace has the type of its column"),
+        })
+    }
+
+    pub fn finish(self) -> Result<(), Diagnostic> {
+        if let Some((indices, times)) = self.spikes {
+            indices.finish(self.spike_count)?;
+            times.finish(self.spike_count)?;
+        }
+        self.times.map_or(Ok(()), |times| times.finish(self.rows))?;
+        self.traces.into_iter().try_for_each(|writer| match writer {
+            TraceWriter::Boolean(writer) => writer.finish(self.rows),
+            TraceWriter::Integer(writer) => writer.finish(self.rows),
+            TraceWriter::Float(writer) => writer.finish(self.rows),
+        })
+    }
+}
+
+fn append<T: Element>(writer: &mut NpyWriter<T>, mut values: impl Iterator<Item = T>) -> Result<(), Diagnostic> {
+    let mut piece = Vec::new();
+    loop {
+        piece.clear();
+        piece.extend(values.by_ref().take(PIECE));
+        if piece.is_empty() {
+            return Ok(());
+        }
+        writer.append(&piece)?;
+    }
+}
+
+/// Writes every variable as it is now, and the ends of the synapses.
+pub(super) fn write_final(folder: &OutputFolder, simulation: &Simulation) -> Result<(), Diagnostic> {
+    let (compiled, running) = (&simulation.compiled, &simulation.running);
+    for (id, column) in compiled.plan.columns.iter().enumerate().filter(|(_, column)| column.role == Role::Variable) {
+        let (name, array) =
+            (path(compiled, column.part, "final", &column.name), running.column(saltate_ir::ArrayId::new(id)));
+        write_if::<f64>(folder, &name, &array)
+            .and(write_if::<i64>(folder, &name, &array))
+            .and(write_if::<bool>(folder, &name, &array))?;
+    }
+    for part in
+        (0..compiled.parts.len()).filter(|&part| matches!(compiled.plan.parts[part].kind, PartKind::Synapses(_)))
+    {
+        let ends: [(&str, &mut dyn Iterator<Item = u32>); 2] =
+            [("i", &mut running.sources(part)), ("j", &mut running.targets(part))];
+        for (name, ends) in ends {
+            let mut writer = folder.create_npy(&path(compiled, part, "final", name), None)?;
+            append(&mut writer, ends.map(i64::from))?;
+            writer.finish(running.size(part))?;
+        }
+    }
+    Ok(())
+}
+
+fn write_if<T: Element + saltate_ir::Cell>(
+    folder: &OutputFolder,
+    name: &str,
+    array: &Array<'_>,
+) -> Result<(), Diagnostic> {
+    array.as_slice::<T>().map_or(Ok(()), |values| folder.write_npy(name, values))
+}

@@ -1,0 +1,152 @@
+//! A run as a standalone C++ program, whose results are then read back for the report and the plot.
+
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use saltate_cpp::{RunError, RunSettings, Toolchain};
+use saltate_diagnostics::{Diagnostic, Kind};
+use saltate_files::{NpyReader, cannot_write};
+use saltate_model::Compiled;
+use saltate_plan::{PartId, PartKind};
+use saltate_runtime::{Error as Failure, Purpose};
+use saltate_units::{Dimension, Quantity};
+
+use super::{Report, RunOptions, Watch, finite, folder, steps_of, summary};
+use crate::program::explain;
+use crate::{Error, Model, Progress, Result, Target};
+
+/// How many values are read back at a time.
+const PIECE: usize = 1 << 18;
+
+pub(super) fn run(model: &Model, options: &RunOptions, watch: Watch<'_>) -> Result<Report> {
+    let started = Instant::now();
+    let (compiled, warnings) = model.lower(Target::Cpp)?;
+    let (compiled, lowering) = (&compiled, started.elapsed());
+    let steps = steps_of(model, compiled)?;
+    let mut report = Report::new(compiled, Target::Cpp, warnings);
+    let scratch = options
+        .out
+        .is_none()
+        .then(tempfile::tempdir)
+        .transpose()
+        .map_err(|error| cannot_write(&std::env::temp_dir(), &error))?;
+    let out = options.out.as_deref().or(scratch.as_ref().map(|scratch| scratch.path())).unwrap_or(Path::new("."));
+    let out = folder::open(out, compiled, &report)?;
+    folder::check_room(&out, compiled, &report, steps)?;
+    #[cfg(feature = "plot")]
+    let picture = (options.plot.as_deref())
+        .map(|path| super::picture::Picture::new(path, &model.title(), compiled.plan.dt))
+        .transpose()?;
+
+    let started = Instant::now();
+    let program = Toolchain::from_environment()
+        .build(&model.cpp_project(compiled)?)
+        .map_err(|fault| Error::fault(&fault, &compiled.functions))?;
+    report.compile_time = model.reading + lowering + started.elapsed();
+    let settings = RunSettings { seed: model.spec.seed, steps, threads: options.threads };
+    let outcome = program
+        .run_watched(out.staging_path(), &settings, |done| watch(Progress { done, total: steps }).is_continue())
+        .map_err(|error| explain_program(compiled, error))?;
+    let time = |seconds: f64| Duration::try_from_secs_f64(seconds).unwrap_or_default();
+    (report.setup_time, report.run_time) = (time(outcome.setup_seconds), time(outcome.run_seconds));
+    (report.steps, report.interrupted, report.threads) = (outcome.steps, outcome.interrupted, outcome.threads);
+    report.duration = Quantity::from_si(outcome.steps as f64 * compiled.plan.dt, Dimension::SECOND);
+
+    let results = Results { compiled, folder: out.staging_path() };
+    results.complete(&mut report)?;
+    #[cfg(feature = "plot")]
+    let picture = picture.map(|picture| results.draw(picture, &report)).transpose()?;
+    out.commit(&summary::run_json(model, compiled, &report))?;
+    #[cfg(feature = "plot")]
+    picture.map_or(Ok(()), |picture| picture.save(&report))?;
+    Ok(report)
+}
+
+/// The files that the program wrote.
+struct Results<'a> {
+    compiled: &'a Compiled,
+    folder: &'a Path,
+}
+
+impl Results<'_> {
+    fn open(&self, part: PartId, kind: &str, name: &str) -> Result<NpyReader, Diagnostic> {
+        NpyReader::open(&self.folder.join(folder::path(self.compiled, part, kind, name)))
+    }
+
+    /// Fills in what only the files tell: the numbers of spikes and synapses, and what is not finite.
+    fn complete(&self, report: &mut Report) -> Result<(), Diagnostic> {
+        for (id, part) in report.parts.iter_mut().enumerate() {
+            if part.is_synapses {
+                part.size = self.open(id, "final", "j")?.len();
+            }
+            if part.spikes.is_some() {
+                part.spikes = Some(self.open(id, "spikes", "i")?.len() as u64);
+            }
+        }
+        let mut warned = Vec::new();
+        for id in finite::watched(self.compiled) {
+            let column = &self.compiled.plan.columns[id.index()];
+            let mut reader = self.open(column.part, "final", &column.name)?;
+            for start in
+                (0..reader.len()).step_by(PIECE).take_while(|_| !warned.contains(&column.part)).collect::<Vec<_>>()
+            {
+                if let Some((index, value)) = finite::first_not_finite(&reader.read_floats(PIECE)?) {
+                    warned.push(column.part);
+                    report.warnings.push(finite::warning(
+                        self.compiled,
+                        id,
+                        (start + index, value),
+                        [0.0, report.duration.si()],
+                    ));
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    #[cfg(feature = "plot")]
+    fn draw(
+        &self,
+        mut picture: super::picture::Picture,
+        report: &Report,
+    ) -> Result<super::picture::Picture, Diagnostic> {
+        picture.lay_out(self.compiled, report);
+        for (id, part) in self.compiled.plan.parts.iter().enumerate() {
+            if report.parts[id].spikes.is_some() {
+                let (mut times, mut indices) = (self.open(id, "spikes", "t")?, self.open(id, "spikes", "i")?);
+                for _ in (0..times.len()).step_by(PIECE) {
+                    let indices = indices.read_floats(PIECE)?.into_iter().map(|index| index as usize);
+                    picture.push_spikes(id, times.read_floats(PIECE)?.into_iter().zip(indices));
+                }
+            }
+            for (trace, (name, _)) in part.recording.iter().flat_map(|recording| &recording.traces).enumerate() {
+                let (mut times, mut values) = (self.open(id, "trace", "t")?, self.open(id, "trace", name)?);
+                let width = values.len() / times.len().max(1);
+                let rows = 1 + PIECE / width.max(1);
+                for _ in (0..times.len()).step_by(rows) {
+                    let values = saltate_plan::Given::Float(values.read_floats(rows * width)?);
+                    picture.push_rows(id, trace, times.read_floats(rows)?.into_iter(), &values);
+                }
+            }
+        }
+        Ok(picture)
+    }
+}
+
+fn explain_program(compiled: &Compiled, error: RunError) -> Error {
+    let failure = match error {
+        RunError::Output(reason) => return Error::new(Kind::Io, reason),
+        RunError::Fault(fault) => Failure::Fault(fault),
+        RunError::Memory { part, needed, available } => {
+            let is_group = matches!(compiled.plan.parts[part].kind, PartKind::Group(_));
+            Failure::Memory { part, what: if is_group { Purpose::State } else { Purpose::Synapses }, needed, available }
+        }
+        RunError::TooManySynapses { part, estimate } => Failure::TooManySynapses { part, estimate },
+        RunError::TooManyPairs { part, pairs } => Failure::TooManyPairs { part, pairs },
+        RunError::Delay { part, synapse, seconds } => Failure::Delay { part, synapse, seconds },
+        RunError::GivenLength { column, expected } => Failure::GivenLength { column, expected },
+        RunError::RecordIndex { part, index, size } => Failure::RecordIndex { part, index, size },
+    };
+    explain(compiled, failure)
+}
