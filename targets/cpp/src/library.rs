@@ -81,7 +81,7 @@ impl Target for Toolchain {
             let cause = std::error::Error::source(&error).map_or(error.to_string(), ToString::to_string);
             Fault::new(format!("cannot load the C++ kernels\n{cause}"))
         };
-        // SAFETY: the library was built from our text, which has no initialisers, and from C++ that the user vouches for.
+        // SAFETY: the library is our text, which has no initialisers, and C++ that the user vouches for.
         let library = unsafe { Library::new(&path) }.map_err(unloadable)?;
         let load = |(number, kernel): (usize, &Kernel)| {
             // SAFETY: `source` gave the symbol this type, and the library is kept for as long as the pointer is.

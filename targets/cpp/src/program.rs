@@ -23,6 +23,8 @@ const WATCH_EVERY: Duration = Duration::from_millis(50);
 pub struct Program {
     entry: Entry,
     path: PathBuf,
+    /// What its `run.json` gives as the time from text to runnable code. At first, the time that the build took.
+    pub compile_seconds: f64,
 }
 
 /// What may differ between runs of one program.
@@ -137,8 +139,8 @@ enum Report {
 }
 
 impl Program {
-    pub(crate) fn new(entry: Entry, path: PathBuf) -> Self {
-        Self { entry, path }
+    pub(crate) fn new(entry: Entry, path: PathBuf, compile_seconds: f64) -> Self {
+        Self { entry, path, compile_seconds }
     }
 
     /// The executable, in the cache. It has no default duration.
@@ -146,7 +148,7 @@ impl Program {
         &self.path
     }
 
-    /// Runs the program, which writes its results into `out`. Its `run.json` gives 0 for `compile_seconds`.
+    /// Runs the program, which writes its results into `out`.
     pub fn run(&self, out: &Path, settings: &RunSettings) -> Result<Summary, RunError> {
         self.run_watched(out, settings, |_| true)
     }
@@ -172,6 +174,7 @@ impl Program {
             "--steps",
             &settings.steps.min(i64::MAX as u64).to_string(),
         ]);
+        command.args(["--compile-seconds", &self.compile_seconds.to_string()]);
         if settings.threads > 0 {
             command.args(["--threads", &settings.threads.min(i32::MAX as usize).to_string()]);
         }

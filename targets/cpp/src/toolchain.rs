@@ -7,6 +7,7 @@ use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
+use std::time::Instant;
 use std::{env, fs, io, thread};
 
 use saltate_ir::Fault;
@@ -56,8 +57,9 @@ impl Toolchain {
 
     /// Builds a project for this processor, or finds that it has been built.
     pub fn build(&self, project: &Project) -> Result<Program, Fault> {
+        let started = Instant::now();
         let (entry, path) = self.make(&project.sources, Product::Program)?;
-        Ok(Program::new(entry, path))
+        Ok(Program::new(entry, path, started.elapsed().as_secs_f64()))
     }
 
     /// The entry of the cache that has the product, and the product's path.

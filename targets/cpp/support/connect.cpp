@@ -26,7 +26,9 @@ void check_count(const Part& part, double sure, double estimate) {
 SALTATE_EXACT_BEGIN
 
 // How many candidates are passed over before the next one is kept.
-SALTATE_HOT double gap(int64_t key, int64_t draw, double scale) { return log(1.0 - uniform(random(key, draw))) * scale; }
+SALTATE_HOT double gap(int64_t key, int64_t draw, double scale) {
+    return log(1.0 - uniform(random(key, draw))) * scale;
+}
 
 SALTATE_EXACT_END
 
@@ -56,10 +58,13 @@ public:
 private:
     // The place of a target among the eligible ones.
     int64_t position(uint32_t target) const {
-        return rule_.eligible ? std::lower_bound(eligible_.begin(), eligible_.end(), target) - eligible_.begin() : target;
+        return rule_.eligible ? std::lower_bound(eligible_.begin(), eligible_.end(), target) - eligible_.begin()
+                              : target;
     }
 
-    uint32_t target(int64_t position) const { return rule_.eligible ? eligible_[position] : static_cast<uint32_t>(position); }
+    uint32_t target(int64_t position) const {
+        return rule_.eligible ? eligible_[position] : static_cast<uint32_t>(position);
+    }
 
     // Refuses at once a rule that is sure to make too much.
     void make_room() {
@@ -142,23 +147,21 @@ void connect(Part* synapses, const uint32_t* sources, const uint32_t* targets, i
 
 uint32_t* targets(Part* synapses) { return synapses->targets.begin(); }
 
-template <class T>
-T* sources(Part* synapses) {
+template <class T> T* sources(Part* synapses) {
     T* const column = filled<T>(synapses, synapses->size, 0);
     synapses->for_each_source([next = column](uint32_t source) mutable { *next++ = static_cast<T>(source); });
     return column;
 }
 
-template <class T>
-T* outgoing(Part* synapses) {
+template <class T> T* outgoing(Part* synapses) {
     const Buffer<uint32_t>& starts = synapses->by_source.starts;
     T* const column = filled<T>(synapses, synapses->source->size, 0);
-    for (int64_t row = 0; row < synapses->source->size; ++row) column[row] = static_cast<T>(starts[row + 1] - starts[row]);
+    for (int64_t row = 0; row < synapses->source->size; ++row)
+        column[row] = static_cast<T>(starts[row + 1] - starts[row]);
     return column;
 }
 
-template <class T>
-T* incoming(Part* synapses) {
+template <class T> T* incoming(Part* synapses) {
     T* const column = filled<T>(synapses, synapses->target->size, 0);
     for (const uint32_t target : synapses->targets) column[target] += 1;
     return column;

@@ -37,13 +37,12 @@
 // SALTATE_EMBED has the assembler take in a file, as an array that is declared with SALTATE_EMBEDDED.
 #define SALTATE_EMBEDDED(name) __asm__("saltate_data_" #name) __attribute__((visibility("hidden")))
 #if defined(__APPLE__)
-#define SALTATE_DATA_AT(symbol) ".pushsection __TEXT,__const\n.private_extern " symbol "\n"
+#define SALTATE_DATA_AT(symbol) ".pushsection __TEXT,__const\n.private_extern " symbol "\n.balign 64\n" symbol ":\n"
 #else
-#define SALTATE_DATA_AT(symbol) ".pushsection .rodata\n.globl " symbol "\n.hidden " symbol "\n"
+#define SALTATE_DATA_AT(symbol) ".pushsection .rodata\n.globl " symbol "\n.hidden " symbol "\n.balign 64\n" symbol ":\n"
 #endif
-#define SALTATE_EMBED(name, path, offset, bytes)                                       \
-    __asm__(SALTATE_DATA_AT("saltate_data_" #name) ".balign 64\nsaltate_data_" #name ":\n" \
-            ".incbin \"" path "\", " #offset ", " #bytes "\n.popsection\n")
+#define SALTATE_EMBED(name, path, offset, bytes) \
+    __asm__(SALTATE_DATA_AT("saltate_data_" #name) ".incbin \"" path "\", " #offset ", " #bytes "\n.popsection\n")
 
 namespace saltate {
 SALTATE_EXACT_BEGIN
@@ -73,8 +72,7 @@ inline double min(double x, double y) { return x < y ? x : y; }
 inline double max(double x, double y) { return x > y ? x : y; }
 
 // Unlike `?:`, `&&` and `||`, these compute all their operands, so that no branch is needed.
-template <class T>
-inline T select(bool condition, T x, T y) { return condition ? x : y; }
+template <class T> inline T select(bool condition, T x, T y) { return condition ? x : y; }
 inline bool both(bool x, bool y) { return x & y; }
 inline bool either(bool x, bool y) { return x | y; }
 
@@ -131,13 +129,13 @@ inline bool load(const bool& cell) { return reinterpret_cast<const unsigned char
 inline void store(bool& cell, bool value) { reinterpret_cast<unsigned char&>(cell) = value; }
 
 // Outside a table, its last value.
-template <uint64_t Size>
-inline double lookup(const double (&table)[Size], uint64_t index) { return table[index < Size ? index : Size - 1]; }
+template <uint64_t Size> inline double lookup(const double (&table)[Size], uint64_t index) {
+    return table[index < Size ? index : Size - 1];
+}
 
 // Asks early for the values of an element that is further on in a list.
 constexpr int64_t look_ahead = 12;
-template <class... T>
-inline void prefetch(const uint32_t* list, int64_t at, int64_t count, const T*... arrays) {
+template <class... T> inline void prefetch(const uint32_t* list, int64_t at, int64_t count, const T*... arrays) {
     if (at < count) (__builtin_prefetch(arrays + list[at]), ...);
 }
 

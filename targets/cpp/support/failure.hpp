@@ -18,8 +18,7 @@ inline std::string report_of(const char* kind, const std::string& members) {
     return std::string("{\"") + kind + "\": {" + members + "}}";
 }
 
-template <class Number>
-std::string member(const char* name, Number value) {
+template <class Number> std::string member(const char* name, Number value) {
     return std::string("\"") + name + "\": " + std::to_string(value);
 }
 

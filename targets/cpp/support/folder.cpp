@@ -35,7 +35,8 @@ const char manifest[] = "run.json";
 }
 
 [[noreturn]] void in_the_way(const string& path) {
-    fail("`" + path + "` is in the way of the results, and is not from an earlier run; move it, or choose another folder");
+    fail("`" + path +
+         "` is in the way of the results, and is not from an earlier run; move it, or choose another folder");
 }
 
 // The kind of what is at a path, without following a link; 0 if there is nothing.
@@ -63,7 +64,9 @@ string obstacle(const string& tree, const string& name) {
     return kind == 0 || kind == S_IFREG ? "" : tree + "/" + name;
 }
 
-bool is_file_in(const string& tree, const string& name) { return obstacle(tree, name).empty() && kind_of(tree + "/" + name); }
+bool is_file_in(const string& tree, const string& name) {
+    return obstacle(tree, name).empty() && kind_of(tree + "/" + name);
+}
 
 // Whether a name is that of an array, and goes only downwards.
 bool is_array_name(const string& name) {
@@ -105,7 +108,8 @@ bool read_json(const string& path, json::Value& value) {
     if (!file) return false;
     string text;
     char piece[4096];
-    while (const size_t count = text.size() < 256 << 20 ? fread(piece, 1, sizeof piece, file) : 0) text.append(piece, count);
+    while (const size_t count = text.size() < 256 << 20 ? fread(piece, 1, sizeof piece, file) : 0)
+        text.append(piece, count);
     fclose(file);
     return json::parse(text, value);
 }
@@ -153,7 +157,8 @@ void Folder::open() {
     if (file < 0) cannot_write(root_);
     // Some network file systems have no locks, which is no reason to refuse every run on them.
     struct stat held;
-    if ((flock(file, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) || fstat(file, &held) != 0 || held.st_nlink == 0) {
+    if ((flock(file, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) || fstat(file, &held) != 0 ||
+        held.st_nlink == 0) {
         ::close(file);
         fail("another run is writing to `" + root_ + "`; wait for it to end, or choose another folder");
     }
@@ -197,7 +202,8 @@ Folder::Names Folder::earlier_files() const {
     const string path = root_ + "/" + manifest;
     if (kind_of(path) == 0) return {};
     json::Value run;
-    if (!read_json(path, run) || !run.find("format") || run.find("format")->text != "1" || !run.find("units")) in_the_way(path);
+    if (!read_json(path, run) || !run.find("format") || run.find("format")->text != "1" || !run.find("units"))
+        in_the_way(path);
     Names names;
     for (const json::Value& unit : run.find("units")->children) {
         if (is_array_name(unit.key) && is_file_in(root_, unit.key)) names.insert(unit.key);
@@ -242,7 +248,8 @@ void Folder::commit(const string& members) {
     make_folders_for(run_ + "/new/");
     write(manifest, 0, summary.data(), summary.size());
 
-    const string journal = "{\"old\": " + json_list(old) + ", \"new\": " + json_list(fresh) + "}", draft = run_ + "/draft";
+    const string journal = "{\"old\": " + json_list(old) + ", \"new\": " + json_list(fresh) + "}",
+                 draft = run_ + "/draft";
     if (!write_at(draft, 0, journal.data(), journal.size())) cannot_write(root_);
     if (rename(draft.c_str(), (run_ + "/journal.json").c_str()) != 0) cannot_write(root_);
     if (is_file_in(root_, manifest)) move(manifest, root_, run_ + "/old");
@@ -272,8 +279,10 @@ void Folder::settle(const string& run) const {
             if (is_file_in(aside, name)) move(name, aside, root_);
         };
         const auto remove_empty_folders = [&](const string& name) {
-            const std::vector<string> folders = obstacle(root_, name).empty() ? folders_of(name) : std::vector<string>();
-            for (auto folder = folders.rbegin(); folder != folders.rend(); ++folder) rmdir((root_ + "/" + *folder).c_str());
+            const std::vector<string> folders =
+                obstacle(root_, name).empty() ? folders_of(name) : std::vector<string>();
+            for (auto folder = folders.rbegin(); folder != folders.rend(); ++folder)
+                rmdir((root_ + "/" + *folder).c_str());
         };
         if (is_file_in(staged, manifest)) {
             each("new", take_back);

@@ -15,8 +15,7 @@ namespace saltate {
 }
 
 // Calls a function, and puts its name to whatever it throws.
-template <class Call>
-auto attempt(const char* function, Call call) {
+template <class Call> auto attempt(const char* function, Call call) {
     try {
         return call();
     } catch (const FunctionError&) {
@@ -29,8 +28,7 @@ auto attempt(const char* function, Call call) {
 }
 
 // The result of a function that was declared to give an integer. A plain cast of a float could be undefined.
-template <class T>
-int64_t saltate_integer(T result) {
+template <class T> int64_t saltate_integer(T result) {
     if constexpr (std::is_floating_point_v<T>) {
         return to_integer(static_cast<double>(result));
     } else {

@@ -72,7 +72,8 @@ private:
         if (code >> 10 == 0xd800 >> 10 && code_unit(low)) code = 0x10000 + ((code & 0x3ff) << 10) + (low & 0x3ff);
         const int more = code < 0x80 ? 0 : code < 0x800 ? 1 : code < 0x10000 ? 2 : 3;
         out += static_cast<char>(more == 0 ? code : (0xff80 >> more) | code >> 6 * more);
-        for (int shift = 6 * (more - 1); shift >= 0; shift -= 6) out += static_cast<char>(0x80 | (code >> shift & 0x3f));
+        for (int shift = 6 * (more - 1); shift >= 0; shift -= 6)
+            out += static_cast<char>(0x80 | (code >> shift & 0x3f));
         return true;
     }
 

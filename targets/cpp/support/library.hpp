@@ -8,8 +8,7 @@
 namespace saltate {
 
 // An array in which an index that is out of range means the last value.
-template <class T>
-struct Window {
+template <class T> struct Window {
     T* values;
     uintptr_t first, last;
 
@@ -23,11 +22,9 @@ struct Lent {
     void* values;
     uintptr_t first, last;
 
-    template <class T>
-    T* pointer() const { return static_cast<T*>(values); }
+    template <class T> T* pointer() const { return static_cast<T*>(values); }
 
-    template <class T>
-    Window<T> window() const { return {pointer<T>(), first, last}; }
+    template <class T> Window<T> window() const { return {pointer<T>(), first, last}; }
 };
 
 struct Request {

@@ -31,7 +31,8 @@ double bytes_of_the_machine() {
 
 [[noreturn]] void fail_for_memory(const Part& owner, double needed, double available) {
     const auto whole = [](double bytes) { return static_cast<uint64_t>(min(bytes, 1e19)); };
-    throw Failure{"there is too little memory: `" + owner.name + "` needs " + std::to_string(whole(ceil(needed / 1e6))) + " MB more",
+    throw Failure{"there is too little memory: `" + owner.name + "` needs " +
+                      std::to_string(whole(ceil(needed / 1e6))) + " MB more",
                   report_of("memory", member("part", owner.number) + ", " + member("needed", whole(needed)) + ", " +
                                           member("available", whole(available)))};
 }
@@ -85,15 +86,13 @@ void clear(double* column, int64_t length) {
     for (int64_t at = 0; at < length; ++at) column[at] = 0.0;
 }
 
-template <class T>
-T* filled(Part* part, int64_t length, T value) {
+template <class T> T* filled(Part* part, int64_t length, T value) {
     T* const column = static_cast<T*>(new_column(*part, length * sizeof(T)));
     for (int64_t at = 0; at < length; ++at) column[at] = value;
     return column;
 }
 
-template <class T>
-T* given(Part* part, int64_t length, const T* values, int64_t count, Label label) {
+template <class T> T* given(Part* part, int64_t length, const T* values, int64_t count, Label label) {
     if (count != length) {
         throw Failure{"`" + part->name + "` has " + std::to_string(length) + " elements, but " + std::to_string(count) +
                           " start values of `" + label.name + "`",

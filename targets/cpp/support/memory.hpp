@@ -18,8 +18,7 @@ void* reallocate(const Part& owner, void* block, size_t old_bytes, size_t new_by
 void deallocate(void* block, size_t bytes);
 
 // A vector of plain values. Unlike `std::vector`, it grows without a copy where the system can move pages.
-template <class T>
-class Buffer {
+template <class T> class Buffer {
     static_assert(std::is_trivially_copyable_v<T>);
 
 public:

@@ -27,18 +27,25 @@ uint64_t whole_number(const std::string& flag, const std::string& text, uint64_t
     errno = 0;
     const uint64_t number = strtoull(text.c_str(), nullptr, 10);
     if (text.find_first_not_of("0123456789") != std::string::npos || errno != 0 || number < least || number > most) {
-        misuse(flag + " needs a whole number from " + std::to_string(least) + " to " + std::to_string(most) + ", not `" + text + "`");
+        misuse(flag + " needs a whole number from " + std::to_string(least) + " to " + std::to_string(most) +
+               ", not `" + text + "`");
     }
     return number;
 }
 
-// The quotient is rounded up, unless it is within 1e-4 of a whole number.
-int64_t steps_in(const std::string& text, double dt) {
+double seconds_in(const std::string& flag, const std::string& text) {
     char* end = nullptr;
     const double seconds = strtod(text.c_str(), &end);
-    if (*end != '\0' || !(seconds >= 0)) misuse("--duration needs a number of seconds, such as 0.5, not `" + text + "`");
+    if (*end != '\0' || !(seconds >= 0 && seconds < infinity)) {
+        misuse(flag + " needs a number of seconds, such as 0.5, not `" + text + "`");
+    }
+    return seconds;
+}
+
+// The quotient is rounded up, unless it is within 1e-4 of a whole number.
+int64_t steps_in(double seconds, double dt) {
     const double steps = seconds / dt, nearest = __builtin_round(steps);
-    if (!(steps < 0x1p62)) misuse("--duration " + text + " has too many steps");
+    if (!(steps < 0x1p62)) misuse("--duration has too many steps");
     return to_integer(abs(steps - nearest) <= 1e-4 ? nearest : ceil(steps));
 }
 
@@ -57,7 +64,7 @@ Options read_options(int argc, char** argv, Settings settings) {
         if (flag == "--out") {
             options.out = value();
         } else if (flag == "--duration") {
-            options.settings.steps = steps_in(value(), settings.dt);
+            options.settings.steps = steps_in(seconds_in(flag, value()), settings.dt);
         } else if (flag == "--steps") {
             options.settings.steps = integer(whole_number(flag, value(), 0, INT64_MAX));
         } else if (flag == "--seed") {
@@ -66,6 +73,8 @@ Options read_options(int argc, char** argv, Settings settings) {
             options.threads = static_cast<int>(whole_number(flag, value(), 1, INT32_MAX));
         } else if (flag == "--report") {
             options.report = value();
+        } else if (flag == "--compile-seconds") {
+            options.compile_seconds = seconds_in(flag, value());
         } else if (word == "--quiet") {
             options.quiet = true;
         } else if (word == "--help" || word == "-h") {
@@ -74,7 +83,8 @@ Options read_options(int argc, char** argv, Settings settings) {
             misuse("there is no option `" + word + "`");
         }
     }
-    if (options.settings.steps == no_steps && !options.wants_help) misuse("the model has no duration, so --duration is needed");
+    if (options.settings.steps == no_steps && !options.wants_help)
+        misuse("the model has no duration, so --duration is needed");
     return options;
 }
 

@@ -14,8 +14,9 @@ struct Options {
     int threads = 0;
     bool quiet = false;
     bool wants_help = false;
-    // Where Saltate, if it started the program, reads how the run is going.
+    // If Saltate started the program: where it reads how the run is going, and how long it took to compile.
     std::string report;
+    double compile_seconds = 0;
 };
 
 extern const char usage[];

@@ -66,8 +66,9 @@ public:
         end_line();
         if (is_watched()) return report("{\"summary\": {" + members + "\"format\": 1}}");
         if (options_.quiet) return;
-        printf("%s %lld steps in %.3g s; the results are in `%s`\n", steps < simulation.steps ? "interrupted after" : "ran",
-               static_cast<long long>(steps), seconds, options_.out.c_str());
+        printf("%s %lld steps in %.3g s; the results are in `%s`\n",
+               steps < simulation.steps ? "interrupted after" : "ran", static_cast<long long>(steps), seconds,
+               options_.out.c_str());
     }
 
     int failure(const Failure& failure) {
@@ -120,12 +121,13 @@ int64_t take_steps(void (*step)(Clock), int64_t seed, Reporter& reporter) {
 }
 
 Failure fault(const std::string& message, const char* function = nullptr) {
-    return {message, "{\"fault\": [" + json::quote(message) + ", " + (function ? json::quote(function) : "null") + "]}"};
+    return {message,
+            "{\"fault\": [" + json::quote(message) + ", " + (function ? json::quote(function) : "null") + "]}"};
 }
 
 std::string seconds_text(double seconds) {
     char text[32];
-    snprintf(text, sizeof text, "%.9f", seconds);
+    snprintf(text, sizeof text, "%.9e", seconds);
     return text;
 }
 
@@ -149,13 +151,15 @@ void run(const Options& options, void (*set_up)(Clock), void (*step)(Clock), Rep
     for (const auto& part : simulation.parts) finish_results(*part);
 
     std::string members;
-    const auto add = [&](const char* name, const std::string& value) { members += "  " + json::quote(name) + ": " + value + ",\n"; };
+    const auto add = [&](const char* name, const std::string& value) {
+        members += "  " + json::quote(name) + ": " + value + ",\n";
+    };
     add("target", "\"cpp\"");
     add("threads", std::to_string(simulation.threads));
     add("seed", std::to_string(options.settings.seed));
     add("steps", std::to_string(steps));
     add("interrupted", steps < simulation.steps ? "true" : "false");
-    add("compile_seconds", "0.0");
+    add("compile_seconds", seconds_text(options.compile_seconds));
     add("setup_seconds", seconds_text(ready - started));
     add("run_seconds", seconds_text(ended - ready));
     folder.commit("  \"format\": 1,\n" + members);

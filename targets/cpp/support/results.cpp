@@ -13,7 +13,8 @@ namespace {
 
 // The type in which a column's values are written.
 template <class T>
-using Wide = std::conditional_t<std::is_same_v<T, bool>, bool, std::conditional_t<std::is_integral_v<T>, int64_t, double>>;
+using Wide =
+    std::conditional_t<std::is_same_v<T, bool>, bool, std::conditional_t<std::is_integral_v<T>, int64_t, double>>;
 
 constexpr int64_t one_axis = -1;
 
@@ -27,8 +28,7 @@ public:
     }
 
     // Appends `value(0)` up to `value(count)`.
-    template <class Value>
-    void append(int64_t count, Value value) {
+    template <class Value> void append(int64_t count, Value value) {
         using T = Wide<decltype(value(0))>;
         for (int64_t done = 0; done < count;) {
             const int64_t now = std::min<int64_t>(count - done, piece / sizeof(T));
@@ -109,8 +109,7 @@ static void keep(Part& part, const std::string& name, const char* unit, std::fun
     output_of(part).finals.push_back([&part, file, fill] { file->finish(part, fill(*file)); });
 }
 
-template <class T>
-void keep_final(Part* part, const char* name, const char* unit, const T* column, int64_t length) {
+template <class T> void keep_final(Part* part, const char* name, const char* unit, const T* column, int64_t length) {
     keep<Wide<T>>(*part, name, unit, [=](NpyFile& file) {
         file.append(length, [=](int64_t at) { return column[at]; });
         return length;
@@ -165,8 +164,7 @@ void record_some(Part* part, int64_t every, const uint32_t* elements, int64_t co
     output.distinct.erase(std::unique(output.distinct.begin(), output.distinct.end()), output.distinct.end());
 }
 
-template <class T>
-void keep_trace(Part* part, const char* name, const char* unit, const T* column, int64_t length) {
+template <class T> void keep_trace(Part* part, const char* name, const char* unit, const T* column, int64_t length) {
     Output& output = output_of(*part);
     output.traces.push_back(NpyFile::of<Wide<T>>(*part, std::string("trace/") + name, unit, output.width));
     output.trace_rows.push_back([=, width = output.width, elements = output.elements](NpyFile& file) {

@@ -10,7 +10,9 @@
 
 // The types of columns, for which the templates of `runtime.hpp` exist.
 #define SALTATE_FOR_EACH_NUMBER(X) X(double) X(float) X(int64_t) X(int32_t) X(uint32_t)
-#define SALTATE_FOR_EACH_STORAGE(X) SALTATE_FOR_EACH_NUMBER(X) X(bool)
+#define SALTATE_FOR_EACH_STORAGE(X) \
+    SALTATE_FOR_EACH_NUMBER(X)      \
+    X(bool)
 
 namespace saltate {
 
@@ -61,8 +63,7 @@ struct Part {
     std::shared_ptr<Delivery> delivery;
 
     // Calls `visit` with the source of each synapse, in order.
-    template <class Visit>
-    void for_each_source(Visit visit) const {
+    template <class Visit> void for_each_source(Visit visit) const {
         for (int64_t synapse = 0, row = 0; synapse < size; ++synapse) {
             while (!given_sources && by_source.starts[row + 1] <= synapse) ++row;
             visit(given_sources ? given_sources[synapse] : static_cast<uint32_t>(row));

@@ -28,8 +28,7 @@ int64_t count_shares(const Part& part, Cost cost) {
 }
 
 // Calls `work` for each share, in parallel. A thread has the same elements in every step, so they stay in its cache.
-template <class Work>
-const std::vector<Share>& share_out(int64_t size, int64_t count, Work work) {
+template <class Work> const std::vector<Share>& share_out(int64_t size, int64_t count, Work work) {
     static std::vector<Share> shares;
     shares.resize(count);
     const int64_t each = (size + count * block - 1) / (count * block) * block;
@@ -74,7 +73,9 @@ void run_all(Part* part, RangeKernel kernel, Clock clock, Cost cost) {
 int64_t select_all(const Part& part, RangeSelector kernel, Clock clock, Cost cost, uint32_t* selected) {
     const int64_t count = count_shares(part, cost);
     if (count == 1) return part.size > 0 ? kernel(0, part.size, clock, selected) : 0;
-    const auto select = [&](Share& share) { share.found = kernel(share.begin, share.end, clock, selected + share.begin); };
+    const auto select = [&](Share& share) {
+        share.found = kernel(share.begin, share.end, clock, selected + share.begin);
+    };
     int64_t found = 0;
     for (const Share& share : share_out(part.size, count, select)) {
         if (share.found > 0) memmove(selected + found, selected + share.begin, share.found * sizeof *selected);
