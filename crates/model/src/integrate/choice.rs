@@ -5,7 +5,7 @@ use saltate_ir::{Op, Value};
 use saltate_plan::PartId;
 use saltate_syntax::Text;
 
-use super::linear::{Linear, linear};
+use super::linear::{Linear, linear, linear_with_functions_held};
 use super::singular::is_singular;
 use super::stepper::Stepper;
 use super::{Method, System};
@@ -74,7 +74,7 @@ impl<'a, 'm> Probe<'a, 'm> {
         let mut stepper = Stepper::new(frame, states, dt);
         let slopes = stepper.slopes_now();
         let noises = stepper.frame.bindings.noises.clone();
-        let noisy = linear(stepper.frame.builder(), &slopes, &noises);
+        let noisy = linear(stepper.frame.builder(), &slopes, &noises, &[]);
         Self { stepper, slopes, noisy }
     }
 
@@ -109,9 +109,9 @@ impl<'a, 'm> Probe<'a, 'm> {
         match method {
             Method::Exact => self.linear_system().err(),
             Method::ExponentialEuler => self.noise().or_else(|| {
-                let mut equations = self.slopes.iter().zip(&self.stepper.state);
+                let mut equations = self.slopes.iter().zip(&self.stepper.state, &[]);
                 let builder = &mut self.stepper.frame.lowering.builder;
-                let equation = equations.position(|(&slope, &own)| linear(builder, &[slope], &[own])[0].is_none())?;
+                let equation = equations.position(|(&slope, &own)| linear_with_functions_held(builder, slope, own).is_none())?;
                 Some((equation, "this is not linear in its own variable"))
             }),
             Method::Rk2 | Method::Rk4 => self.noise(),

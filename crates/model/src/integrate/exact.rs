@@ -23,7 +23,7 @@ impl Stepper<'_, '_> {
     pub fn exact(&mut self) -> Result<Vec<Value>, Diagnostic> {
         let (slopes, state, dt) = (self.slopes_now(), self.state.clone(), self.dt);
         let rows: Vec<Linear> =
-            linear(self.builder(), &slopes, &state).into_iter().map(Option::unwrap_or_default).collect();
+            linear(self.builder(), &slopes, &state, &[]).into_iter().map(Option::unwrap_or_default).collect();
         let Some(mut next) = solve(self.builder(), &rows, &state, dt) else { return self.series(&rows) };
         // While variables are held, their right sides are zero, and the others follow another system.
         if let Some(&may_change) = self.guards.iter().flatten().next() {

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use rustc_hash::FxHashMap;
-use saltate_ir::{Binary, Builder, Op, Unary, Value};
+use rustc_hash::{FxHashMap, FxHashSet};
+use saltate_ir::{Binary, Builder, Math2, Op, Unary, Value};
 
 /// `constant + Σ coefficient*unknown`. No part of it depends on an unknown, and what is absent is zero.
 #[derive(Clone, Debug, Default)]
@@ -32,29 +32,20 @@ impl Linear {
 }
 
 /// Each root as a linear form in `unknowns`, or `None` where it is not linear in them.
-pub(super) fn linear(builder: &mut Builder, roots: &[Value], unknowns: &[Value]) -> Vec<Option<Linear>> {
-    let one = builder.constant(1.0);
-    let unit = |position: usize| Some(Linear { constant: None, coefficients: BTreeMap::from([(position, one)]) });
-    let mut forms = Forms {
-        dependent: unknowns.iter().zip(0..).map(|(&value, at)| (value, unit(at))).collect(),
-        uses: FxHashMap::default(),
-    };
-    let earliest = unknowns.iter().min().copied();
-    let is_open = |forms: &Forms, value: Value| {
-        earliest.is_some_and(|earliest| value > earliest) && !forms.dependent.contains_key(&value)
-    };
-    let mut cone = builder.cone(roots, |value| is_open(&forms, value));
-    cone.retain(|&value| is_open(&forms, value));
-    for used in cone.iter().flat_map(|&value| builder.operands(value)).chain(roots.iter().copied()) {
-        *forms.uses.entry(used).or_default() += 1;
-    }
-    for value in cone {
-        if builder.operands(value).iter().any(|operand| forms.dependent.contains_key(operand)) {
-            let form = forms.combine(builder, value);
-            forms.dependent.insert(value, form);
-        }
-    }
-    roots.iter().map(|&root| forms.take(builder, root)).collect()
+///
+/// The values in `given` count as known, whatever they were computed from.
+pub(super) fn linear(builder: &mut Builder, roots: &[Value], unknowns: &[Value], given: &[Value]) -> Vec<Option<Linear>> {
+    Forms::new(builder, unknowns, false).of(builder, roots, given)
+}
+
+/// A value as `rate*x + drive`, where functions of `x` and sums that divide count as known.
+///
+/// This is how Brian reads an equation for `exponential_euler`, and published models rely on it: the sodium current
+/// `m(v)**3*(v - E)` has the rate `m(v)**3`. It is `None` where a power of `x` remains, or `x` is only in functions.
+pub(super) fn linear_with_functions_held(builder: &mut Builder, root: Value, x: Value) -> Option<Linear> {
+    let form = Forms::new(builder, &[x], true).of(builder, &[root], &[]).remove(0)?;
+    let is_hidden = form.coefficients.is_empty() && builder.cone(&[root], |value| value > x).contains(&x);
+    (!is_hidden).then_some(form)
 }
 
 struct Forms {
@@ -62,9 +53,56 @@ struct Forms {
     dependent: FxHashMap<Value, Option<Linear>>,
     /// The last use takes a form rather than copying it, so that a long sum costs its length and not its square.
     uses: FxHashMap<Value, usize>,
+    holds_functions: bool,
 }
 
 impl Forms {
+    fn new(builder: &mut Builder, unknowns: &[Value], holds_functions: bool) -> Self {
+        let one = builder.constant(1.0);
+        let unit = |position: usize| Some(Linear { constant: None, coefficients: BTreeMap::from([(position, one)]) });
+        let dependent = unknowns.iter().zip(0..).map(|(&value, at)| (value, unit(at))).collect();
+        Self { dependent, uses: FxHashMap::default(), holds_functions }
+    }
+
+    fn of(mut self, builder: &mut Builder, roots: &[Value], given: &[Value]) -> Vec<Option<Linear>> {
+        let (earliest, given) = (self.dependent.keys().min().copied(), FxHashSet::from_iter(given));
+        let is_open = |value: Value| {
+            earliest.is_some_and(|earliest| value > earliest) && !self.dependent.contains_key(&value) && !given.contains(&value)
+        };
+        let mut cone = builder.cone(roots, is_open);
+        cone.retain(|&value| is_open(value));
+        for used in cone.iter().flat_map(|&value| builder.operands(value)).chain(roots.iter().copied()) {
+            *self.uses.entry(used).or_default() += 1;
+        }
+        for value in cone {
+            if builder.operands(value).iter().any(|operand| self.dependent.contains_key(operand)) && !self.is_held(builder, value) {
+                let form = self.combine(builder, value);
+                self.dependent.insert(value, form);
+            }
+        }
+        roots.iter().map(|&root| self.take(builder, root)).collect()
+    }
+
+    /// Whether a value counts as known although it depends on an unknown.
+    fn is_held(&self, builder: &Builder, value: Value) -> bool {
+        self.holds_functions
+            && match builder.op(value) {
+                Op::Unary(Unary::Negate, _) | Op::Binary(Binary::Add | Binary::Subtract | Binary::Multiply, ..) => false,
+                Op::Binary(Binary::Divide, a, b) => !self.dependent.contains_key(&a) && !self.is_power(b),
+                Op::Unary(Unary::Sqrt, base) => !self.is_power(base),
+                Op::Math2(Math2::Power, base, exponent) => {
+                    let expands = builder.known(exponent).is_some_and(|it| it.to_f64() > 0.0 && it.to_f64().fract() == 0.0);
+                    !self.is_power(base) && !(expands && self.dependent.contains_key(&base))
+                }
+                _ => true,
+            }
+    }
+
+    /// Whether a value is a multiple of an unknown, so that its reciprocal or its root is a power of that.
+    fn is_power(&self, value: Value) -> bool {
+        matches!(self.dependent.get(&value), Some(Some(Linear { constant: None, .. })))
+    }
+
     fn take(&mut self, builder: &Builder, value: Value) -> Option<Linear> {
         let remaining = self.uses.entry(value).or_default();
         *remaining = remaining.saturating_sub(1);
@@ -89,6 +127,9 @@ impl Forms {
             }
             Op::Binary(op @ (Binary::Multiply | Binary::Divide), a, factor) if is_free(factor) => {
                 Some(self.take(builder, a)?.map(|part| builder.binary(op, part, factor)))
+            }
+            Op::Binary(Binary::Divide, a, sum) if self.holds_functions && !self.is_power(sum) => {
+                Some(self.take(builder, a)?.map(|part| builder.divide(part, sum)))
             }
             Op::Binary(Binary::Multiply, factor, a) if is_free(factor) => {
                 Some(self.take(builder, a)?.map(|part| builder.multiply(factor, part)))

@@ -2,7 +2,7 @@
 
 use saltate_ir::{Algebra, Builder, Math1, Unary, Value};
 
-use super::linear::{Linear, linear};
+use super::linear::{Linear, linear, linear_with_functions_held};
 use crate::frame::Frame;
 use crate::variable::{Place, VariableId};
 
@@ -122,8 +122,7 @@ impl<'a, 'm> Stepper<'a, 'm> {
     pub fn exponential_euler(&mut self) -> Vec<Value> {
         let (slopes, dt) = (self.slopes_now(), self.dt);
         let solve = |(slope, &own): (Value, &Value)| {
-            let form = linear(self.frame.builder(), &[slope], &[own])
-                .remove(0)
+            let form = linear_with_functions_held(self.frame.builder(), slope, own)
                 .unwrap_or(Linear { constant: Some(slope), ..Linear::default() });
             solve_alone(self.frame.builder(), own, form.coefficients.get(&0).copied(), form.constant, dt)
         };
@@ -134,7 +133,7 @@ impl<'a, 'm> Stepper<'a, 'm> {
     /// For each equation, its drift as the constant term, and the factor of each of its noises.
     fn drift_and_noise(&mut self, state: &[Value], time: Value) -> Vec<Linear> {
         let (slopes, noises) = (self.slopes(state, time), self.frame.bindings.noises.clone());
-        linear(self.builder(), &slopes, &noises).into_iter().map(Option::unwrap_or_default).collect()
+        linear(self.builder(), &slopes, &noises, state).into_iter().map(Option::unwrap_or_default).collect()
     }
 
     /// `from`, plus each equation's drift times the step.
