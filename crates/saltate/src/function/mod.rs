@@ -78,6 +78,31 @@ impl Function {
         Self::validated(saltate_check::binomial(name, n as f64, p, false)?)
     }
 
+    /// `name(condition, a, b)`, which is `a` where the condition holds and `b` elsewhere. Both are computed, and a NaN
+    /// in the other does not spread, as it would from a product with `int(condition)`.
+    ///
+    /// ```
+    /// use saltate::{Function, Kernel, Target};
+    ///
+    /// let kernel = Kernel::builder()
+    ///     .function(Function::choice("choose")?)
+    ///     .state("x", "1")
+    ///     .statements("x = choose(x < 0, 0, sqrt(x))")
+    ///     .compile(Target::default())?;
+    /// let mut x = [4.0, -4.0];
+    /// kernel.call().with("x", &mut x)?.run()?;
+    /// assert_eq!(x, [2.0, 0.0]);
+    /// # Ok::<(), saltate::Error>(())
+    /// ```
+    pub fn choice(name: &str) -> Result<Self> {
+        let arguments = Self::builder(name).argument("condition", "boolean").argument_of_any_unit("a");
+        let rules = arguments.argument_like("b", "a").returns_by(|units| units.get(1).copied()).of_highest_type();
+        let mut function = Arc::unwrap_or_clone(rules.build()?.0);
+        let select = saltate_check::Implementation::ir(|it, x| it.builder.select(x[0], x[1], x[2]));
+        function.implement(saltate_check::Audience::Portable, select);
+        Self::validated(function)
+    }
+
     fn validated(function: saltate_check::Function) -> Result<Self> {
         function.validate()?;
         Ok(Self(Arc::new(function)))

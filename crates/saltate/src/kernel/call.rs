@@ -80,6 +80,7 @@ pub struct Call<'a> {
     bound: Vec<Option<Held<'a>>>,
     /// Once the arrays have been checked together, the number of elements, if any array says.
     checked: Option<Option<usize>>,
+    checks_indices: bool,
     step: u64,
     seed: u64,
     work: Work,
@@ -97,7 +98,7 @@ struct Work {
 impl<'a> Call<'a> {
     pub(super) fn new(kernel: Kernel) -> Self {
         let bound = kernel.0.lowered.arguments.iter().map(|_| None).collect();
-        Self { kernel, bound, checked: None, step: 0, seed: 0, work: Work::default() }
+        Self { kernel, bound, checked: None, checks_indices: true, step: 0, seed: 0, work: Work::default() }
     }
 
     /// The call with values bound to a variable.
@@ -147,6 +148,24 @@ impl<'a> Call<'a> {
         }
         self.bound[position] = Some(held);
         Ok(())
+    }
+
+    /// The call with nothing bound, which ends its borrows. It keeps its settings and its memory.
+    ///
+    /// This is for a host that uses its arrays between runs, and so must bind them again for each.
+    pub fn unbind<'new>(self) -> Call<'new> {
+        let Self { kernel, bound, checks_indices, step, seed, work, .. } = self;
+        // Collecting in place keeps the vector's memory.
+        let bound = bound.into_iter().map(|_| None).collect();
+        Call { kernel, bound, checked: None, checks_indices, step, seed, work }
+    }
+
+    /// Says whether arrays of [indices](super::Variable::through) are checked, which they are at first.
+    ///
+    /// The check reads each of them whole, however few elements run. Without it, a run is as safe, and an index
+    /// outside an array means its last value.
+    pub fn set_checks_indices(&mut self, checks: bool) {
+        (self.checks_indices, self.checked) = (checks, None);
     }
 
     /// The values that are bound to a variable.
@@ -288,6 +307,7 @@ impl<'a> Call<'a> {
                 }
             };
             match (argument.through, size) {
+                (Some(_), _) if !self.checks_indices => {}
                 (Some(index), _) => {
                     let Some(indices) = self.bound[index].as_mut().filter(|_| is_used).map(Held::array) else {
                         continue;
