@@ -28,7 +28,11 @@ pub fn hoist(kernel: &Kernel, mut new_cache: impl FnMut(Type, bool) -> Option<Ar
     Hoisted { shared, each, kernel }
 }
 
-fn split(kernel: &Kernel, per_element: bool, new_cache: &mut impl FnMut(Type, bool) -> Option<ArrayDecl>) -> (Kernel, Kernel) {
+fn split(
+    kernel: &Kernel,
+    per_element: bool,
+    new_cache: &mut impl FnMut(Type, bool) -> Option<ArrayDecl>,
+) -> (Kernel, Kernel) {
     let mut filler = Builder::new();
     // For each value that the filler can compute: its copy there, and what it costs with all that it needs.
     let mut steady: FxHashMap<Value, (Value, u32)> = FxHashMap::default();

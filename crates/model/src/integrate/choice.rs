@@ -109,9 +109,10 @@ impl<'a, 'm> Probe<'a, 'm> {
         match method {
             Method::Exact => self.linear_system().err(),
             Method::ExponentialEuler => self.noise().or_else(|| {
-                let mut equations = self.slopes.iter().zip(&self.stepper.state, &[]);
+                let mut equations = self.slopes.iter().zip(&self.stepper.state);
                 let builder = &mut self.stepper.frame.lowering.builder;
-                let equation = equations.position(|(&slope, &own)| linear_with_functions_held(builder, slope, own).is_none())?;
+                let equation =
+                    equations.position(|(&slope, &own)| linear_with_functions_held(builder, slope, own).is_none())?;
                 Some((equation, "this is not linear in its own variable"))
             }),
             Method::Rk2 | Method::Rk4 => self.noise(),
@@ -143,7 +144,7 @@ impl<'a, 'm> Probe<'a, 'm> {
 
     fn linear_system(&mut self) -> Result<Vec<Linear>, Misfit> {
         self.noise().map_or(Ok(()), Err)?;
-        let rows = linear(&mut self.stepper.frame.lowering.builder, &self.slopes, &self.stepper.state);
+        let rows = linear(&mut self.stepper.frame.lowering.builder, &self.slopes, &self.stepper.state, &[]);
         if let Some(equation) = rows.iter().position(Option::is_none) {
             return Err((equation, "this is not linear"));
         }

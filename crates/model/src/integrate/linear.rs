@@ -34,7 +34,12 @@ impl Linear {
 /// Each root as a linear form in `unknowns`, or `None` where it is not linear in them.
 ///
 /// The values in `given` count as known, whatever they were computed from.
-pub(super) fn linear(builder: &mut Builder, roots: &[Value], unknowns: &[Value], given: &[Value]) -> Vec<Option<Linear>> {
+pub(super) fn linear(
+    builder: &mut Builder,
+    roots: &[Value],
+    unknowns: &[Value],
+    given: &[Value],
+) -> Vec<Option<Linear>> {
     Forms::new(builder, unknowns, false).of(builder, roots, given)
 }
 
@@ -67,7 +72,9 @@ impl Forms {
     fn of(mut self, builder: &mut Builder, roots: &[Value], given: &[Value]) -> Vec<Option<Linear>> {
         let (earliest, given) = (self.dependent.keys().min().copied(), FxHashSet::from_iter(given));
         let is_open = |value: Value| {
-            earliest.is_some_and(|earliest| value > earliest) && !self.dependent.contains_key(&value) && !given.contains(&value)
+            earliest.is_some_and(|earliest| value > earliest)
+                && !self.dependent.contains_key(&value)
+                && !given.contains(&value)
         };
         let mut cone = builder.cone(roots, is_open);
         cone.retain(|&value| is_open(value));
@@ -75,7 +82,9 @@ impl Forms {
             *self.uses.entry(used).or_default() += 1;
         }
         for value in cone {
-            if builder.operands(value).iter().any(|operand| self.dependent.contains_key(operand)) && !self.is_held(builder, value) {
+            if builder.operands(value).iter().any(|operand| self.dependent.contains_key(operand))
+                && !self.is_held(builder, value)
+            {
                 let form = self.combine(builder, value);
                 self.dependent.insert(value, form);
             }
@@ -87,11 +96,14 @@ impl Forms {
     fn is_held(&self, builder: &Builder, value: Value) -> bool {
         self.holds_functions
             && match builder.op(value) {
-                Op::Unary(Unary::Negate, _) | Op::Binary(Binary::Add | Binary::Subtract | Binary::Multiply, ..) => false,
+                Op::Unary(Unary::Negate, _) | Op::Binary(Binary::Add | Binary::Subtract | Binary::Multiply, ..) => {
+                    false
+                }
                 Op::Binary(Binary::Divide, a, b) => !self.dependent.contains_key(&a) && !self.is_power(b),
                 Op::Unary(Unary::Sqrt, base) => !self.is_power(base),
                 Op::Math2(Math2::Power, base, exponent) => {
-                    let expands = builder.known(exponent).is_some_and(|it| it.to_f64() > 0.0 && it.to_f64().fract() == 0.0);
+                    let expands =
+                        builder.known(exponent).is_some_and(|it| it.to_f64() > 0.0 && it.to_f64().fract() == 0.0);
                     !self.is_power(base) && !(expands && self.dependent.contains_key(&base))
                 }
                 _ => true,

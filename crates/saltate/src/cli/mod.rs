@@ -89,7 +89,9 @@ fn emit(arguments: &Emit) -> Result<()> {
             return Ok(());
         }
         (_, Some(_)) => {
-            return Err(Diagnostic::error(Kind::Io, "`--out` is for `--target cpp`: the others print their text").into());
+            return Err(
+                Diagnostic::error(Kind::Io, "`--out` is for `--target cpp`: the others print their text").into()
+            );
         }
         (Emitted::Ir | Emitted::Cpp, None) => Listing::Ir,
         (Emitted::Clif, None) => Listing::Clif,
