@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include <algorithm>
+#include <numeric>
 
 #include "simulation.hpp"
 
@@ -20,6 +21,24 @@ struct Arrival {
 };
 
 int64_t steps_of(double delay) { return to_integer(min(delay / simulation.dt + 0.5, 0x1p62)); }
+
+// Sorts numbers that are less than `end`. A long list goes by its digits, which takes no branch that could be missed.
+void sort(Buffer<uint32_t>& numbers, uint64_t end, Buffer<uint32_t>& scratch) {
+    constexpr size_t shortest_by_digits = 64;
+    constexpr int digit_bits = 8, base = 1 << digit_bits;
+    const size_t count = numbers.size();
+    if (count < shortest_by_digits) return std::sort(numbers.begin(), numbers.end());
+    scratch.resize(count);
+    uint32_t *from = numbers.begin(), *to = scratch.begin();
+    for (int shift = 0; (end - 1) >> shift != 0; shift += digit_bits) {
+        uint32_t places[base + 1] = {};
+        for (size_t at = 0; at < count; ++at) ++places[(from[at] >> shift) % base + 1];
+        std::partial_sum(places, places + base, places);
+        for (size_t at = 0; at < count; ++at) to[places[(from[at] >> shift) % base]++] = from[at];
+        std::swap(from, to);
+    }
+    if (from != numbers.begin()) std::copy(from, from + count, to);
+}
 
 }  // namespace
 
@@ -93,7 +112,7 @@ struct Delivery {
             }
         }
         arrivals.resize(later);
-        if (is_bundled()) std::sort(due_bundles.begin(), due_bundles.end());
+        if (is_bundled()) sort(due_bundles, bundle_delays.size(), scratch);
         return due_bundles;
     }
 
@@ -101,8 +120,13 @@ struct Delivery {
     void run(const Rows& rows, const Buffer<uint32_t>& due, ListKernel kernel, Clock clock, bool merges) {
         due_synapses.resize(0);
         run_starts.clear();
-        for (const uint32_t row : due) {
-            const uint32_t first = rows.starts[row], count = rows.starts[row + 1] - first;
+        for (size_t next = 0; next < due.size(); ++next) {
+            // Rows are often short and far apart. Where one starts must be fetched before what it holds can be.
+            prefetch(due.begin(), next + 2 * look_ahead, due.size(), rows.starts.begin());
+            if (next + look_ahead < due.size() && !rows.order.empty()) {
+                __builtin_prefetch(rows.order.begin() + rows.starts[due[next + look_ahead]]);
+            }
+            const uint32_t first = rows.starts[due[next]], count = rows.starts[due[next] + 1] - first;
             if (count == 0) continue;
             uint32_t* const room = due_synapses.room_for(count);
             for (uint32_t at = 0; at < count; ++at) room[at] = rows.synapse(first + at);
