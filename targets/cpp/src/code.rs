@@ -16,7 +16,7 @@ pub use data::Data;
 pub use functions::Functions;
 pub use loops::{Form, Loop};
 pub use names::{Names, is_identifier};
-pub use text::{Writer, cell_type, literal, string_literal};
+pub use text::{Writer, cell_type, comment, literal, string_literal};
 
 /// What kernels refer to, and is defined once for all of them.
 pub struct Shared {

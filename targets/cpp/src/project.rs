@@ -1,6 +1,7 @@
 //! The C++ project of a plan.
 
 mod build_files;
+mod columns;
 mod create;
 mod kernels;
 mod part;
@@ -75,6 +76,7 @@ struct Generator<'a> {
     parts: Vec<PartCode>,
     /// The identifier of each column, in the namespace of its part.
     columns: Vec<String>,
+    labels: Vec<columns::Label>,
 }
 
 /// The namespace of one part.
@@ -97,18 +99,24 @@ impl<'a> Generator<'a> {
             PartCode { namespace: namespaces.fresh(&part.name), names, columns: Vec::new(), kernels: Vec::new() }
         };
         let mut parts: Vec<PartCode> = plan.parts.iter().map(part_code).collect();
-        let mut columns = Vec::new();
+        let (mut columns, labels) = (Vec::new(), columns::labels(plan));
         for (id, column) in plan.columns.iter().enumerate() {
             let part = &mut parts[column.part];
             part.columns.extend((column.role != Role::Unused).then(|| ArrayId::new(id)));
-            columns.push(part.names.fresh(&column.name));
+            columns.push(part.names.fresh(&labels[id].name));
         }
-        Self { plan, shared: Shared::new("saltate"), parts, columns }
+        Self { plan, shared: Shared::new("saltate"), parts, columns, labels }
     }
 
     /// A column, as any part refers to it.
     fn column_path(&self, column: ArrayId) -> String {
         format!("{}::{}", self.parts[self.plan.columns[column.index()].part].namespace, self.columns[column.index()])
+    }
+
+    /// A column, as the code of one part refers to it.
+    fn column_from(&self, column: ArrayId, part: PartId) -> String {
+        let is_own = self.plan.columns[column.index()].part == part;
+        if is_own { self.columns[column.index()].clone() } else { self.column_path(column) }
     }
 
     /// A part's `saltate::Part*`, as any part refers to it.

@@ -1,11 +1,13 @@
 //! The statements of a kernel. A value that is used once is folded into its user, up to a readable length.
 
 use rustc_hash::FxHashMap;
-use saltate_ir::{Access, ArrayId, ArrayUse, Binary, CallId, Fault, Inst, Kernel, Op, Scalar, Storage, Type, Value};
+use saltate_ir::{
+    Access, ArrayId, ArrayUse, Binary, CallId, Fault, Inst, Kernel, Math2, Op, Scalar, Storage, Type, Unary, Value,
+};
 
 use super::expression::Expression;
 use super::layout::{self, Division, Item, Layout};
-use super::names::Names;
+use super::names::{Names, is_identifier};
 use super::text::{Writer, cell_type, value_type};
 use super::{Shared, math};
 
@@ -49,6 +51,8 @@ pub struct Body<'a> {
     expressions: Vec<Option<Expression>>,
     /// The values that are stored, each with an array that it goes to.
     stored: FxHashMap<Value, ArrayId>,
+    /// How often each value is used as an index.
+    index_uses: FxHashMap<Value, u32>,
     pub used: Used,
     /// The position of the element in its block.
     pub lane: String,
@@ -62,8 +66,15 @@ impl<'a> Body<'a> {
     pub fn new(kernel: &'a Kernel, division: Division, scope: &'a mut Scope, shared: &'a mut Shared) -> Self {
         let stored =
             |inst: &Inst| if let Op::Store { array, value, .. } = inst.op { Some((value, array)) } else { None };
+        let mut index_uses = FxHashMap::default();
+        for inst in &kernel.insts {
+            if let Op::Load(_, index) | Op::Store { index, .. } = inst.op {
+                *index_uses.entry(index).or_default() += 1;
+            }
+        }
         Self {
             kernel,
+            index_uses,
             stored: kernel.insts.iter().filter_map(stored).collect(),
             layout: Layout::new(kernel, division),
             scope,
@@ -155,17 +166,30 @@ impl<'a> Body<'a> {
             Op::Load(array, _) => match self.array(array) {
                 (_, Place::Parameter(_)) => true,
                 (used, _) => {
-                    matches!((used.access, used.decl.storage), (Access::Element, Storage::F64 | Storage::I64))
-                        && !used.written
-                        && self.layout.uses[value.index()] > 0
+                    let uses = self.layout.uses[value.index()];
+                    // The type of a narrow cell does not show in an index.
+                    let fits = used.decl.storage.bytes() == 8 || self.index_uses.get(&value) == Some(&uses);
+                    fits && used.access == Access::Element && !used.written && uses > 0
                 }
             },
             _ => false,
         }
     }
 
-    fn noted_name(&self, value: Value) -> Option<&'a str> {
-        self.layout.notes.get(&value)?.iter().find_map(|note| note.name.as_deref())
+    fn noted_name(&self, value: Value) -> Option<String> {
+        let notes = self.layout.notes.get(&value)?;
+        // Of a subexpression, all may be left but a factor and a term, which have gone into its users.
+        let core = |text: &str| Some(format!("{}_core", text.split_once(" = ").filter(|it| is_identifier(it.0))?.0));
+        notes.iter().find_map(|note| note.name.clone()).or_else(|| notes.iter().find_map(|note| core(&note.text)))
+    }
+
+    /// A name for what many kernels compute, and no model names.
+    fn usual_name(&self, value: Value) -> Option<&'static str> {
+        match self.kernel.inst(value).op {
+            Op::Unary(Unary::ToFloat, step) if matches!(self.kernel.inst(step).op, Op::Step) => Some("step_number"),
+            Op::Math2(Math2::Random, ..) if self.kernel.is_uniform(value) => Some("random_key"),
+            _ => None,
+        }
     }
 
     fn name(&mut self, value: Value) -> String {
@@ -177,7 +201,7 @@ impl<'a> Body<'a> {
             },
             _ => match self.stored.get(&value).map(|&array| self.array(array)) {
                 Some((used, Place::Array(_))) => Some(format!("{}_new", used.decl.name)),
-                _ => self.noted_name(value).map(str::to_owned),
+                _ => self.noted_name(value).or_else(|| self.usual_name(value).map(str::to_owned)),
             },
         };
         match wanted {
@@ -211,11 +235,38 @@ impl<'a> Body<'a> {
     fn write_store(&mut self, array: ArrayId, index: Value, stored: Value, out: &mut Writer) {
         let value = self.refer(stored).text;
         let Some(cell) = self.cell(array, index) else { return self.results.push((array, value)) };
+        let is_small = matches!(self.kernel.inst(stored).op, Op::Constant(Scalar::Integer(0..=0x7fff_ffff)));
         out.line(match self.array(array).0.decl.storage {
-            Storage::F64 | Storage::I64 => format!("{cell} = {value};"),
+            Storage::F64 => self.update_in_place(&cell, stored).unwrap_or_else(|| format!("{cell} = {value};")),
+            Storage::I64 => format!("{cell} = {value};"),
+            Storage::I32 | Storage::U32 if is_small => format!("{cell} = {value};"),
             Storage::Bool => format!("saltate::store({cell}, {value});"),
             narrow => format!("{cell} = static_cast<{}>({value});", cell_type(narrow)),
         });
+    }
+
+    /// `cell += term;` or the like, if the stored value is such an operation and has no name of its own.
+    fn update_in_place(&mut self, cell: &str, stored: Value) -> Option<String> {
+        let Op::Binary(op, a, b) = self.kernel.inst(stored).op else { return None };
+        if self.refer(stored).is_atom() {
+            return None;
+        }
+        let other = match op {
+            _ if self.refer(a).text == cell => b,
+            Binary::Add | Binary::Multiply if self.refer(b).text == cell => a,
+            _ => return None,
+        };
+        let (sign, operand) = match (op, self.kernel.inst(other).op) {
+            (Binary::Add, Op::Constant(Scalar::Float(term))) if term < 0.0 => {
+                ('-', Expression::constant((-term).into()))
+            }
+            (Binary::Add, _) => ('+', self.refer(other)),
+            (Binary::Subtract, _) => ('-', self.refer(other)),
+            (Binary::Multiply, _) => ('*', self.refer(other)),
+            (Binary::Divide, _) => ('/', self.refer(other)),
+            _ => return None,
+        };
+        Some(format!("{cell} {sign}= {};", operand.text))
     }
 
     fn expression(&mut self, value: Value) -> Result<Expression, Fault> {

@@ -25,6 +25,10 @@ impl Expression {
         Self { text: text.into(), binding: Binding::Atom }
     }
 
+    pub fn is_atom(&self) -> bool {
+        self.binding == Binding::Atom
+    }
+
     pub fn constant(value: Scalar) -> Self {
         let text = literal(value);
         Self { binding: if text.starts_with('-') { Binding::Prefix } else { Binding::Atom }, text }

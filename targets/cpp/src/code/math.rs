@@ -87,7 +87,8 @@ impl Function {
             out.gap();
             self.write(&usual, &self.usual_name(), Some("int64_t& huge"), &mut out);
         }
-        out.finish()
+        // It stands inside that namespace.
+        out.finish().replace("saltate::", "")
     }
 
     fn parameters(self) -> Vec<(&'static str, Type)> {

@@ -94,7 +94,7 @@ impl Writer {
 }
 
 /// Any text as a comment of one line, which cannot reach into the next or draw a warning.
-fn comment(text: &str) -> String {
+pub fn comment(text: &str) -> String {
     let mut line = String::from("// ");
     for letter in text.chars() {
         match letter {

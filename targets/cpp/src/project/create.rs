@@ -56,7 +56,7 @@ impl Generator<'_> {
         let mut statements = Vec::new();
         if let PartKind::Synapses(synapses) = &self.plan.parts[id].kind {
             if let Some(delay) = synapses.delay.filter(|delay| self.plan.columns[delay.index()].role != Role::Unused) {
-                let (values, length) = (self.column_path(delay), self.length(delay, Some(id)));
+                let (values, length) = (self.column_from(delay, id), self.length(delay, Some(id)));
                 statements.push(format!("saltate::set_delays(self, {values}, {length});"));
             }
             let is_post =
@@ -120,7 +120,7 @@ impl Generator<'_> {
         let mut set = |field: &str, value: String| out.line(format!("{rule_name}.{field} = {value};"));
         set("rows", self.kernel_function(id, rule.rows, Form::Range, false));
         for (field, column) in [("low", rule.low), ("high", rule.high), ("chance", rule.chance)] {
-            set(field, self.column_path(column));
+            set(field, self.column_from(column, id));
         }
         if let Some(kernel) = rule.eligible {
             set("eligible", self.kernel_function(id, kernel, Form::Range, true));
@@ -168,7 +168,7 @@ impl Generator<'_> {
         for (name, array) in &recording.traces {
             let column = &self.plan.columns[array.index()];
             let [name, unit] = [name, &column.unit].map(|text| string_literal(text));
-            let (values, length) = (self.column_path(*array), self.length(*array, Some(id)));
+            let (values, length) = (self.column_from(*array, id), self.length(*array, Some(id)));
             out.line(format!("saltate::keep_trace(self, {name}, {unit}, {values}, {length});"));
         }
     }

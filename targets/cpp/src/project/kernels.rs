@@ -1,7 +1,7 @@
 //! The functions of a part that run its kernels.
 
-use saltate_ir::{Access, Fault};
-use saltate_plan::{KernelId, PartId, PartKind};
+use saltate_ir::{Access, ArrayUse, Fault, Kernel};
+use saltate_plan::{Action, Connect, KernelId, PartId, PartKind, Synapses};
 
 use super::Generator;
 use crate::code::{Form, Loop, Names, Place, Scope, Writer, cell_type};
@@ -32,7 +32,7 @@ impl Generator<'_> {
 
     /// Writes a function's definition, and returns its declaration.
     pub fn write_kernel(&mut self, part: PartId, function: &KernelFunction, out: &mut Writer) -> Result<String, Fault> {
-        let kernel = &self.plan.kernels[function.kernel];
+        let kernel = &self.labelled(function.kernel);
         let (mut names, mut pointers, mut places) = (Names::default(), Vec::new(), Vec::new());
         for used in &kernel.arrays {
             let column = self.column_path(used.decl.id);
@@ -56,11 +56,42 @@ impl Generator<'_> {
         parameters.extend(code.selected.clone());
         let signature = format!("{} {}({})", code.result_type(), function.name, parameters.join(", "));
         out.gap();
+        out.comment(self.purpose(part, function.kernel));
         out.open(format!("{}{signature}", code.attribute));
         pointers.iter().for_each(|pointer| out.line(pointer));
         out.gap();
         out.lines(&code.statements);
         out.close();
         Ok(signature + ";")
+    }
+
+    /// A kernel whose arrays have the names of their labels.
+    fn labelled(&self, kernel: KernelId) -> Kernel {
+        let mut kernel = self.plan.kernels[kernel].clone();
+        for ArrayUse { decl, .. } in &mut kernel.arrays {
+            let label = &self.labels[decl.id.index()];
+            if label.name != self.plan.columns[decl.id.index()].name {
+                decl.name.clone_from(&label.name);
+            }
+        }
+        kernel
+    }
+
+    /// What a kernel is for, if it stands for no statement of the model.
+    fn purpose(&self, part: PartId, id: KernelId) -> &'static str {
+        let refreshes = |action: &Action| matches!(*action, Action::Run { kernel, .. } if kernel == id);
+        let rule = match &self.plan.parts[part].kind {
+            PartKind::Synapses(Synapses { connect: Connect::Rule(rule), .. }) => Some(rule),
+            _ => None,
+        };
+        match rule {
+            Some(rule) if rule.rows == id => "For each source, the targets that are candidates, and their probability.",
+            Some(rule) if rule.eligible == Some(id) => "Selects the targets that any source may connect to.",
+            Some(rule) if rule.filter == Some(id) => "Selects among the candidates of the source `clock.step`.",
+            _ if self.plan.refresh.iter().any(refreshes) => {
+                "Computes ahead what the steps need. Run it again after changing what it reads."
+            }
+            _ => "",
+        }
     }
 }

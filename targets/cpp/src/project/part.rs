@@ -2,11 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use saltate_ir::Fault;
-use saltate_plan::{Extent, PartId, PartKind, Role};
+use saltate_ir::{ArrayId, Fault};
+use saltate_plan::{PartId, PartKind};
 
 use super::Generator;
-use crate::code::{Writer, cell_type};
+use crate::code::{Writer, cell_type, comment};
 
 impl Generator<'_> {
     /// The texts of a part's header and of its source.
@@ -15,19 +15,14 @@ impl Generator<'_> {
         let (mut declarations, mut definitions) = (Writer::default(), Writer::default());
         declarations.line("extern saltate::Part* self;\n");
         definitions.line("saltate::Part* self;");
+        let define = |column: ArrayId| {
+            format!("{}* {};", cell_type(plan.columns[column.index()].storage), self.columns[column.index()])
+        };
+        let width = self.parts[id].columns.iter().map(|&column| define(column).len()).max().unwrap_or(0);
         for &column in &self.parts[id].columns {
-            let (name, column) = (&self.columns[column.index()], &plan.columns[column.index()]);
-            let unit = if column.unit.is_empty() { String::new() } else { format!(" : {}", column.unit) };
-            let extent = match column.extent {
-                Extent::Each => "",
-                Extent::Shared => " (one value)",
-                Extent::Sources => " (for each source)",
-                Extent::Targets => " (for each target)",
-            };
-            let life = if column.role == Role::Setup { " (only during setup)" } else { "" };
-            declarations.comment(&format!("{}{unit}{extent}{life}", column.name));
-            declarations.line(format!("extern {}* {name};", cell_type(column.storage)));
-            definitions.line(format!("{}* {name};", cell_type(column.storage)));
+            let definition = define(column);
+            declarations.line(format!("extern {definition:width$}  {}", comment(&self.labels[column.index()].comment)));
+            definitions.line(definition);
         }
 
         declarations.gap();

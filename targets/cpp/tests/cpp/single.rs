@@ -56,6 +56,33 @@ fn the_code_reads_as_the_model_does() {
 }
 
 #[test]
+fn a_change_of_one_cell_is_one_statement() {
+    let (mut b, g, j) = (Builder::new(), named(0, "g", Storage::F64), named(1, "j", Storage::U32));
+    let (i, step) = (b.push(Op::Element), b.constant(-0.5));
+    let target = b.load(&j, i);
+    let old = b.load(&g, target);
+    let new = b.add(old, step);
+    b.store(&g, target, new);
+    let text = kernel_source(&b.finish("inhibit", Usage::default()), "inhibit").unwrap().text;
+    assert!(text.lines().any(|line| line.trim() == "g[j[i]] -= 0.5;"), "{text}");
+}
+
+#[test]
+#[cfg(target_arch = "x86_64")]
+fn the_compiler_reports_that_a_loop_with_exp_vectorises() {
+    let (folder, text) = (tempdir().unwrap(), kernel_source(&update(), "update").unwrap().text);
+    fs::write(folder.path().join("update.cpp"), &text).unwrap();
+    let compiler = std::env::var("CXX").unwrap_or("c++".into());
+    let is_clang = quietly(Command::new(&compiler).arg("--version")).contains("clang");
+    let mut command = Command::new(compiler);
+    command.args("-std=c++17 -O3 -march=x86-64-v3 -fno-math-errno -fno-trapping-math -c update.cpp".split(' '));
+    command.arg(if is_clang { "-Rpass=loop-vectorize" } else { "-fopt-info-vec-optimized" });
+    let report = String::from_utf8(command.current_dir(&folder).output().unwrap().stderr).unwrap();
+    let place = format!("update.cpp:{}:", 2 + text.lines().position(|it| it.trim() == "SALTATE_INDEPENDENT").unwrap());
+    assert!(report.lines().any(|line| line.starts_with(&place) && line.contains("vectorized")), "{report}");
+}
+
+#[test]
 fn kernels_share_a_file_with_each_other_and_with_the_hosts_macros() {
     let function = CppFunction {
         dependencies: vec![dependency("twice", 1, |b, x| b.add(x[0], x[0]))],
