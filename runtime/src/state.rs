@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use saltate_ir::{Array, Cells, Data, Elements};
+use saltate_ir::{Array, Cells, Elements, with_cells};
 use saltate_plan::{Action, Firing, Group, Over, PartId, PartKind, Plan, Side};
 
 use crate::pathway::Pathway;
@@ -131,11 +131,9 @@ impl State {
     }
 }
 
-/// Sets a column of floats, or a window of one, to zero.
+/// Sets a column, or a window of one, to zero.
 pub(crate) fn clear(array: &mut Array<'_>) {
-    match &mut array.data {
-        Data::F64(Cells::Write(values)) => values.fill(0.0),
-        Data::F32(Cells::Write(values)) => values.fill(0.0),
-        _ => {}
-    }
+    with_cells!(&mut array.data, cells => if let Cells::Write(values) = cells {
+        values.fill(Default::default());
+    });
 }

@@ -166,7 +166,7 @@ pub enum Action {
     /// Runs a kernel on some elements of a part, in ascending order.
     #[expect(missing_docs)]
     Run { kernel: KernelId, part: PartId, over: Over },
-    /// Sets a column of floats to zero.
+    /// Sets a column to zero.
     Clear(ArrayId),
     /// Appends a row to a part's traces, if its [`Recording`] is due in this step.
     Record(PartId),

@@ -82,10 +82,6 @@ void release(Part* part, const void* column) {
     }
 }
 
-void clear(double* column, int64_t length) {
-    for (int64_t at = 0; at < length; ++at) column[at] = 0.0;
-}
-
 template <class T> T* filled(Part* part, int64_t length, T value) {
     T* const column = static_cast<T*>(new_column(*part, length * sizeof(T)));
     for (int64_t at = 0; at < length; ++at) column[at] = value;

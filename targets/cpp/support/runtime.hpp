@@ -106,7 +106,9 @@ void run_spiked(Part* group, ListKernel kernel, Clock clock);
 void run_recorded(Part* part, RangeKernel kernel, Clock clock);
 void run_recorded(Part* part, ListKernel kernel, Clock clock);
 void record(Part* part, Clock clock);
-void clear(double* column, int64_t length);
+template <class T> void clear(T* column, int64_t length) {
+    for (int64_t at = 0; at < length; ++at) column[at] = T{};
+}
 // The selected elements are the group's spikes in this step.
 void fire(Part* group, RangeSelector kernel, Clock clock, Cost cost = {});
 void fire_given(Part* group, Clock clock);

@@ -38,7 +38,7 @@ pub(super) fn run(model: &Model, options: &RunOptions, watch: Watch<'_>) -> Resu
     picture.iter_mut().for_each(|picture| picture.lay_out(compiled, &report));
 
     let mut finite = FiniteWatch::new(&simulation);
-    let trace_bytes: f64 = parts.clone().map(|part| simulation.running.trace_bytes_per_step(part)).sum();
+    let trace_bytes = parts.clone().fold(0.0, |sum, part| sum + simulation.running.trace_bytes_per_step(part));
     let (progress, run_time) =
         simulation.advance_in_pieces(steps, (1.0 + TRACE_BUFFER / trace_bytes) as u64, |simulation, progress| {
             for part in parts.clone() {
