@@ -79,7 +79,11 @@ impl<S: Scope> Checker<'_, S> {
         let dimension = |position: usize| {
             if let ArgumentUnit::Fixed(wanted) = function.parameters[leader(position)].unit {
                 if !is_free(position) {
-                    self.of_dimension(arguments[position], wanted, &function.describe_parameter(position))?;
+                    let fits = self.of_dimension(arguments[position], wanted, &function.describe_parameter(position));
+                    let is_phase = matches!(function.name.as_str(), "sin" | "cos" | "tan")
+                        && facts[position].shape.dimension == Dimension::SECOND;
+                    let help = is_phase.then(|| "a frequency needs its unit, as in `2*pi*10*Hz*t`".to_owned());
+                    fits.map_err(|error| Some(error?.with_optional_help(help)))?;
                 }
                 return Ok(wanted);
             }
@@ -87,7 +91,7 @@ impl<S: Scope> Checker<'_, S> {
             let decides = decides.unwrap_or(position);
             if !is_free(position) && facts[position].shape.dimension != facts[decides].shape.dimension {
                 let message = format!("these arguments of `{}` must have one unit", function.name);
-                return Err(self.mismatch(&message, arguments[decides], arguments[position]));
+                return Err(self.mismatch(&message, None, arguments[decides], arguments[position]));
             }
             Ok(facts[decides].shape.dimension)
         };

@@ -5,7 +5,7 @@ use saltate_ir::{Scalar, Type};
 use saltate_syntax::{BinaryOp, Expression, NodeId, NodeKind, UnaryOp};
 use saltate_units::{Dimension, Exponent};
 
-use crate::cure::{describe, unit_cure};
+use crate::cure::{Cures, describe};
 use crate::scope::type_named;
 use crate::typed::{Facts, Licence, Term};
 use crate::{
@@ -71,6 +71,11 @@ pub fn evaluate<S: Scope>(
 pub fn check_declaration(unit: &Expression, diagnostics: &mut Vec<Diagnostic>) -> Option<Shape> {
     if let Some(ty) = type_named(unit.whole().as_str()) {
         return Some(Shape::plain(ty));
+    }
+    if unit.whole().as_str() == "int" {
+        let error = Diagnostic::error(Kind::Name, "`int` is not a unit or a type");
+        diagnostics.push(error.at(unit.whole().location()).with_help("write `integer`"));
+        return None;
     }
     let (Constant { value, dimension }, typed) = evaluate(unit, &Declarations, diagnostics)?;
     if (value.to_f64() - 1.0).abs() < 1e-12 {
@@ -198,6 +203,11 @@ impl<S: Scope> Checker<'_, S> {
             BinaryOp::Modulo => Some(self.common_dimension(op, a, b, &[])?),
             BinaryOp::Multiply => x.checked_mul(y),
             BinaryOp::Divide => x.checked_div(y),
+            BinaryOp::FloorDivide if x == y && !x.is_dimensionless() => {
+                let [whole, a, b] = [node, a, b].map(|node| self.expression.fragment(node));
+                let error = Diagnostic::error(Kind::Unit, "each operand of `//` must be dimensionless");
+                return Err(Some(error.at(whole.location()).with_help(format!("write `floor(({a})/({b}))`"))));
+            }
             BinaryOp::FloorDivide => {
                 self.dimensionless(a, "each operand of `//`")?;
                 self.dimensionless(b, "each operand of `//`").map(|()| Some(Dimension::NONE))?
@@ -247,7 +257,7 @@ impl<S: Scope> Checker<'_, S> {
                 format!("{subject} must be {}, but this is {}", describe(wanted), describe(found)),
             )
             .with_label(self.location(node), describe(found))
-            .with_optional_help(unit_cure(self.expression, node, found, wanted)),
+            .with_optional_help(self.cures(|cures| cures.for_unit(node, wanted))),
         ))
     }
 
@@ -265,20 +275,18 @@ impl<S: Scope> Checker<'_, S> {
             BinaryOp::Modulo => "take a remainder of",
             _ => "compare",
         };
-        Err(self.mismatch(&format!("cannot {verb} values of different units"), a, b))
+        Err(self.mismatch(&format!("cannot {verb} values of different units"), Some(op), a, b))
     }
 
-    /// The error for two nodes that must have one dimension, and do not.
-    pub fn mismatch(&self, message: &str, a: NodeId, b: NodeId) -> Option<Diagnostic> {
+    fn cures(&self, find: impl FnOnce(Cures<'_>) -> Option<String>) -> Option<String> {
+        find(Cures { expression: self.expression, facts: &|node| self.facts[node] })
+    }
+
+    /// The error for two nodes that must have one dimension, and do not. `op` is what joins them.
+    pub fn mismatch(&self, message: &str, op: Option<BinaryOp>, a: NodeId, b: NodeId) -> Option<Diagnostic> {
         let (x, y) = (self.facts[a]?.shape.dimension, self.facts[b]?.shape.dimension);
-        let is_bare_number = |node: NodeId| {
-            self.facts[node].is_some_and(|it| it.constant.is_some() && it.shape.dimension.is_dimensionless())
-        };
-        // A bare number has most likely lost its unit. Beside one, a value that has a unit is taken to be right.
-        let cure = match is_bare_number(a) {
-            true => unit_cure(self.expression, a, x, y),
-            false => unit_cure(self.expression, b, y, x),
-        };
+        let declared = |node: NodeId, met| self.scope.explain_unit(self.expression.fragment(node).as_str(), met);
+        let cure = declared(a, y).or_else(|| declared(b, x)).or_else(|| self.cures(|cures| cures.for_pair(op, a, b)));
         Some(
             Diagnostic::error(Kind::Unit, format!("{message}: {x} and {y}"))
                 .with_label(self.location(b), describe(y))
@@ -298,7 +306,7 @@ impl<S: Scope> Checker<'_, S> {
                 Diagnostic::error(Kind::Unit, "a value with a unit can only be raised to a constant power")
                     .with_label(self.location(exponent), "not a constant")
                     .with_label(self.location(base), describe(dimension))
-                    .with_optional_help(unit_cure(self.expression, base, dimension, Dimension::NONE)),
+                    .with_optional_help(self.cures(|cures| cures.for_unit(base, Dimension::NONE))),
             ));
         };
         Ok(Exponent::from_f64(power.to_f64()).and_then(|power| dimension.checked_pow(power)))

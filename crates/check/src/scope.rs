@@ -59,6 +59,11 @@ pub trait Scope {
     fn explain_missing(&self, _name: &str) -> Option<String> {
         None
     }
+
+    /// The likely mistake in a name's declaration, given that it meets a value of another dimension.
+    fn explain_unit(&self, _name: &str, _met: Dimension) -> Option<String> {
+        None
+    }
 }
 
 /// The built-in names alone.
@@ -111,6 +116,7 @@ fn translation(name: &str) -> Option<String> {
         "log2" => "log(x)/log(2)",
         "ln" => "log",
         "fabs" => "abs",
+        "float" => "1.0*x",
         "asin" => "arcsin",
         "acos" => "arccos",
         "atan" => "arctan",
@@ -125,13 +131,29 @@ fn translation(name: &str) -> Option<String> {
         "A" => "amp",
         "S" => "siemens",
         "F" => "farad",
+        "L" => "litre",
         "nm" => "nmetre",
-        "uV" => "uvolt",
-        "pS" => "psiemens",
-        "mF" => "mfarad",
-        _ => return None,
+        _ => return unit_with_prefix(name).map(|unit| format!("did you mean `{unit}`?")),
     };
     Some(format!("did you mean `{ours}`?"))
+}
+
+/// A unit that is misspelt after its prefix. The nearest name could have another prefix, and so be far off.
+fn unit_with_prefix(word: &str) -> Option<String> {
+    let stem = word.strip_prefix(['f', 'p', 'n', 'u', 'm', 'c', 'k', 'M', 'G'])?;
+    let whole = match stem {
+        "V" => "volt".to_owned(),
+        "A" => "amp".to_owned(),
+        "S" => "siemens".to_owned(),
+        "F" => "farad".to_owned(),
+        "L" => "litre".to_owned(),
+        "C" => "coulomb".to_owned(),
+        "sec" => "second".to_owned(),
+        _ if stem.len() >= 3 => stem.to_lowercase(),
+        _ => return None,
+    };
+    let spellings = [whole.clone(), whole.trim_end_matches('s').to_owned(), format!("{whole}s")];
+    spellings.into_iter().map(|stem| format!("{}{stem}", &word[..1])).find(|name| unit_named(name).is_some())
 }
 
 /// The error for a name that means nothing, with the likeliest cure.
@@ -143,12 +165,16 @@ pub fn unknown_name(name: &Fragment, is_called: bool, scope: &impl Scope) -> Dia
         let own = own.iter().map(String::as_str).filter(|name| is_function(name) == is_called);
         let builtin: Vec<&str> = match is_called {
             true => builtin_function_names().collect(),
-            false => common_unit_names().chain(["pi", "inf"]).collect(),
+            // A short name that differs in a letter is another unit altogether.
+            false => (common_unit_names().chain(["pi", "inf"]))
+                .filter(|known| known.len() > 3 || known.eq_ignore_ascii_case(word))
+                .collect(),
         };
         nearest(word, own.chain(builtin)).map(|near| format!("did you mean `{near}`?"))
     };
-    // A single letter is more likely a slip for a variable than a unit's symbol.
-    let guess = || if word.len() == 1 { near().or_else(|| translation(word)) } else { translation(word).or_else(near) };
+    // These are more likely a slip for a variable than a unit's symbol.
+    let is_slip = || word.len() == 1 || scope.names().iter().any(|own| own.eq_ignore_ascii_case(word));
+    let guess = || if is_slip() { near().or_else(|| translation(word)) } else { translation(word).or_else(near) };
     Diagnostic::error(Kind::Name, format!("unknown {} `{name}`", if is_called { "function" } else { "name" }))
         .at(name.location())
         .with_optional_help(scope.explain_missing(word).or_else(guess))

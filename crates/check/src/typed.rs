@@ -8,7 +8,7 @@ use saltate_syntax::{BinaryOp, Expression, Fragment, NodeId, UnaryOp};
 use saltate_units::Dimension;
 
 use crate::Function;
-use crate::cure::{describe, unit_cure};
+use crate::cure::{Cures, describe};
 
 /// What is known of a value before it is computed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -159,10 +159,21 @@ impl<V: Copy> Typed<V> {
             return Ok(());
         }
         let message = format!("{subject} must be {}, but this is {}", describe(wanted), describe(found));
+        let cures = Cures { expression: &self.expression, facts: &|node| Some(self.terms[node].1) };
         Err(Diagnostic::error(Kind::Unit, message)
             .with_label(self.location(), describe(found))
             .with_label(declared, describe(wanted))
-            .with_optional_help(unit_cure(&self.expression, self.expression.root(), found, wanted)))
+            .with_optional_help(cures.for_unit(self.expression.root(), wanted)))
+    }
+
+    /// Makes sure that it is the derivative of `name`, which has a dimension and was declared at a place.
+    pub fn expect_derivative(&self, name: &str, of: Dimension, declared: Option<Location>) -> Result<(), Diagnostic> {
+        let wanted = of.checked_div(Dimension::SECOND).unwrap_or(of);
+        self.expect_dimension(wanted, &format!("`d{name}/dt`"), None).map_err(|error| {
+            let cures = Cures { expression: &self.expression, facts: &|node| Some(self.terms[node].1) };
+            let cure = cures.for_rate(self.expression.root(), wanted);
+            error.with_label(declared, format!("`{name}` is {}", describe(of))).with_optional_help(cure)
+        })
     }
 
     /// Makes sure that it is a condition. `subject` is what needs one.

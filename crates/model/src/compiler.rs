@@ -1,14 +1,14 @@
 //! What is gathered while a model is checked and lowered.
 
-use saltate_check::{Audience, Lowering, Shape, check};
-use saltate_diagnostics::Diagnostic;
+use saltate_check::{Audience, Lowering, Scope, Shape, Symbol, check};
+use saltate_diagnostics::{Diagnostic, Kind};
 use saltate_ir::{ArrayId, Kernel, Scalar, Storage, Type, Usage};
-use saltate_plan::{Column, Extent, KernelId, PartId, Plan, Start};
-use saltate_syntax::Text;
+use saltate_plan::{Column, Extent, KernelId, PartId, Plan, Side, Start};
+use saltate_syntax::{Expression, Text};
 
 use crate::frame::Frame;
 use crate::globals::parse;
-use crate::names::{Names, Namespace};
+use crate::names::{Names, Namespace, SpaceKind};
 use crate::variable::{Expr, Ref, Role, Stored, Variable, VariableId};
 
 #[derive(Default)]
@@ -53,7 +53,22 @@ impl Compiler {
     /// Reads and checks an expression of a part.
     pub fn expression(&mut self, part: PartId, text: &Text) -> Option<Expr> {
         let expression = parse(text, &mut self.diagnostics)?;
+        self.warn_of_hidden_size(part, &expression);
         check(&expression, &Names::new(&self.variables, &self.spaces, part), &mut self.diagnostics)
+    }
+
+    /// Warns where `N` is the part's own size, although the model has a constant `N` that may differ.
+    pub fn warn_of_hidden_size(&mut self, part: PartId, expression: &Expression) {
+        let space = &self.spaces[part];
+        if let Some(Symbol::Constant(constant)) = space.constants.lookup("N")
+            && (space.kind == SpaceKind::Group || space.end(Side::Pre).is_some() && space.variables.contains_key("N"))
+            && space.size.is_none_or(|size| size as f64 != constant.value.to_f64())
+            && let Some(node) = (0..expression.nodes.len()).find(|&node| expression.fragment(node).as_str() == "N")
+        {
+            let message = format!("here `N` is the size of `{}`, and not the constant", space.name.escape_debug());
+            let warning = Diagnostic::warning(Kind::Name, message).at(expression.fragment(node).location());
+            self.report(warning.with_help("rename the constant"));
+        }
     }
 
     /// Adds a variable that no name refers to.

@@ -26,9 +26,9 @@ impl Compiler {
     pub fn pairing(&mut self, part: PartId, spec: &spec::Synapses) -> Option<Pairing> {
         let Some((sources, targets)) = &spec.pairs else {
             let condition = spec.connect.as_ref().and_then(|text| self.expression(part, text));
-            condition.as_ref().map(|condition| self.accept(condition.expect_boolean("`connect`")));
+            self.diagnostics.extend(condition.as_ref().and_then(condition_fault));
             let chance = spec.p.as_ref().and_then(|text| self.expression(part, text));
-            chance.as_ref().map(|chance| self.accept(chance.expect_dimension(Dimension::NONE, "`p`", None)));
+            self.diagnostics.extend(chance.as_ref().and_then(chance_fault));
             return Some(Pairing::Rule { condition, chance });
         };
         if let Some(text) = spec.connect.as_ref().or(spec.p.as_ref()) {
@@ -85,6 +85,20 @@ impl Compiler {
             (self.add_kernel(rows)?, eligible.and_then(|it| self.add_kernel(it)), self.add_kernel(filter));
         Some(Connect::Rule(Rule { rows, low, high, chance, eligible, filter, stream }))
     }
+}
+
+fn condition_fault(condition: &Expr) -> Option<Diagnostic> {
+    let help = condition.constant().map(|_| format!("for a probability, write `p = {}`", condition.fragment()));
+    Some(condition.expect_boolean("`connect`").err()?.with_optional_help(help))
+}
+
+fn chance_fault(chance: &Expr) -> Option<Diagnostic> {
+    chance.expect_dimension(Dimension::NONE, "`p`", None).err().or_else(|| {
+        let p = chance.constant()?.to_f64();
+        let message = format!("`p` is {p}, so {} pair is connected", if p > 1.0 { "every" } else { "no" });
+        let warning = Diagnostic::warning(Kind::Model, message).at(chance.location());
+        (!(0.0..=1.0).contains(&p)).then(|| warning.with_note("a probability lies between 0 and 1"))
+    })
 }
 
 /// The parts of a rule that are joined by `and`, sorted by what they depend on.

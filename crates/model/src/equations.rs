@@ -1,7 +1,7 @@
 //! A part's equations: what they declare, and whether they are sound.
 
 use rustc_hash::FxHashMap;
-use saltate_check::{Shape, check, check_declaration};
+use saltate_check::{Scope, Shape, Symbol, check, check_declaration};
 use saltate_diagnostics::{Diagnostic, Kind, Location, list, nearest};
 use saltate_ir::Type;
 use saltate_plan::{PartId, Role as ColumnRole};
@@ -70,7 +70,11 @@ impl Compiler {
         }
         let is_summed = equation.flags.iter().any(|flag| flag.as_str() == "summed");
         if let Some(fault) = self.name_fault(part, &equation.name, is_summed) {
-            self.report(fault);
+            // Its uses would mean something else, and fail for that reason alone.
+            if !self.spaces[part].variables.contains_key(name) && !is_summed {
+                self.add(Variable::new(name, part, None, Role::Parameter));
+            }
+            self.diagnostics.extend((variable.shape.is_some() || !is_summed).then_some(fault));
             return None;
         }
         if matches!(equation.kind, EquationKind::Differential(_)) && shape.is_some_and(|shape| shape.ty != Type::Float)
@@ -78,6 +82,11 @@ impl Compiler {
             let error = Diagnostic::error(Kind::Type, "a differential equation can only define a float");
             self.report(error.at(variable.declared.clone()).with_help("write its unit, or `1` if it has none"));
             variable.shape = None;
+        }
+        if let Some(Symbol::Constant(_)) = self.spaces[part].constants.lookup(name) {
+            let message = format!("`{name}` is a variable here, so the constant of that name is not used");
+            let warning = Diagnostic::warning(Kind::Name, message).at(equation.name.location());
+            self.report(warning.with_help("rename one of them. A variable starts at 0, unless `init` sets it"));
         }
         let role = variable.role;
         if matches!(role, Role::State | Role::EventDriven | Role::Frozen) {
@@ -106,7 +115,8 @@ impl Compiler {
                 Some(first) => {
                     error(format!("`{word}` is defined twice")).with_label(first.clone(), "first defined here")
                 }
-                None => reserved("built in"),
+                None if earlier.shape.is_none() => error(format!("`{word}` is defined twice")),
+                None => reserved("built in").with_help("to use the built-in one, delete this line"),
             });
         }
         if let Some(meaning) = space.reserves(word) {
@@ -115,7 +125,10 @@ impl Compiler {
         if split_suffix(word).is_some() && !is_summed && space.kind != SpaceKind::Kernel {
             return Some(
                 error("a variable's name cannot end in `_pre` or `_post`".into())
-                    .with_note("those endings mean the ends of a synapse"),
+                    .with_note("those endings mean the ends of a synapse")
+                    .with_optional_help(
+                        (space.kind != SpaceKind::Group).then(|| "to sum into that end, add `(summed)`".to_owned()),
+                    ),
             );
         }
         let SpaceKind::Synapses(ends) = space.kind else { return None };
@@ -154,8 +167,13 @@ impl Compiler {
             ("event-driven" | "clock-driven", _) => return only("the differential equations of synapses"),
             ("summed", EquationKind::Subexpression(_)) if is_synapses => self.sum_into(variable, &equation.name)?,
             ("summed", _) => return only("the subexpressions of synapses"),
+            ("linked", _) => {
+                let error = error(Kind::Model, "there are no linked variables".into());
+                return Err(error.with_help("pass the value through one-to-one synapses, as a `(summed)` variable"));
+            }
             _ => {
-                let help = nearest(&word, FLAGS).map_or_else(
+                let longer = FLAGS.into_iter().find(|flag| flag.starts_with(&word));
+                let help = nearest(&word, FLAGS).or(longer).map_or_else(
                     || format!("the flags are {}", list(FLAGS, "and")),
                     |near| format!("did you mean `{near}`?"),
                 );
@@ -231,21 +249,27 @@ impl Compiler {
 
     fn right_side(&mut self, id: VariableId, equation: &Equation, value: &Expression) -> Option<Expr> {
         let is_differential = matches!(equation.kind, EquationKind::Differential(_));
+        self.warn_of_hidden_size(self.variables[id].part, value);
         let mut names = Names::new(&self.variables, &self.spaces, self.variables[id].part);
         names.with_noise = is_differential;
         let value = check(value, &names, &mut self.diagnostics)?;
         let Variable { name, shape, role, shared, declared, .. } = self.variables[id].clone();
         let Shape { dimension, ty } = shape?;
         if is_differential {
-            let fits =
-                value.expect_dimension(dimension.checked_div(Dimension::SECOND)?, &format!("`d{name}/dt`"), None);
-            self.accept(fits.map_err(|error| {
-                error.with_label(declared, format!("`{name}` is {}", saltate_check::describe(dimension)))
-            }))?;
+            let meant = value.shape().dimension.checked_mul(Dimension::SECOND);
+            let cure = meant.and_then(|meant| self.variables[id].declared_as_rate_of(meant));
+            self.accept(value.expect_derivative(&name, dimension, declared).map_err(|it| it.with_optional_help(cure)))?;
             return Some(value);
         }
         self.accept(value.expect_dimension(dimension, &format!("`{name}`"), declared))?;
         self.warn_of_rounding(&name, ty, &value);
+        if let Role::Summed(total, _) = role
+            && self.find_dependency(&value, |other| std::ptr::eq(other, &self.variables[total])).is_some()
+        {
+            let warning = Diagnostic::warning(Kind::Model, "this sum reads its own total while that is being added up");
+            let help = "for the last step's total, copy it to another parameter in `every_step`, and read that";
+            self.report(warning.at(value.location()).with_help(help));
+        }
         if let (Some(call), Role::Subexpression) = (value.stateful_call(), role) {
             let error = Diagnostic::error(Kind::Model, format!("`{name}` would differ each time it is used"));
             self.report(

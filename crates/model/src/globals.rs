@@ -79,7 +79,7 @@ impl Globals {
             .chain(spec.timed_arrays.iter().map(|it| (&it.name, Definition::TimedArray(it))))
             .chain(spec.binomials.iter().map(|it| (&it.name, Definition::Binomial(it))));
         globals.define_all(definitions.collect(), diagnostics);
-        globals.warn_of_misfits(&spec.timed_arrays, diagnostics);
+        globals.warn_of_misfits(spec, diagnostics);
         globals
     }
 
@@ -215,15 +215,16 @@ impl Globals {
         Some(function)
     }
 
-    fn warn_of_misfits(&self, arrays: &[spec::TimedArray], diagnostics: &mut Vec<Diagnostic>) {
-        for array in arrays {
-            if let (Some(Symbol::Function(function)), Some(dt)) = (self.lookup(array.name.as_str()), self.dt())
+    fn warn_of_misfits(&self, spec: &spec::Globals, diagnostics: &mut Vec<Diagnostic>) {
+        let in_file = spec.timed_arrays.iter().map(|array| (array.name.as_str(), Some(array.dt.location())));
+        for (name, place) in in_file.chain(spec.registered.iter().map(|function| (function.name.as_str(), None))) {
+            if let (Some(Symbol::Function(function)), Some(dt)) = (self.lookup(name), self.dt())
                 && function.holds_for.is_some_and(|interval| interval > dt)
                 && !function.is_constant_within(dt)
             {
                 let step = format_quantity(dt, Dimension::SECOND);
                 let message = format!("the rows of `{}` do not last a whole number of steps of {step}", function.name);
-                let warning = Diagnostic::warning(Kind::Model, message).at(array.dt.location());
+                let warning = Diagnostic::warning(Kind::Model, message).at(place);
                 diagnostics.push(warning.with_note("some rows will last a step longer than others"));
             }
         }

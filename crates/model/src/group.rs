@@ -47,7 +47,7 @@ impl Compiler {
         common.info.size = Some(spec.size.location());
         self.start_values(&mut common, &spec.part);
         let threshold = spec.threshold.as_ref().and_then(|text| self.expression(part, text));
-        let threshold = threshold.filter(|threshold| self.accept(threshold.expect_boolean("a threshold")).is_some());
+        let threshold = threshold.and_then(|threshold| self.threshold(threshold, &common));
         let lasts = spec.refractory.as_ref().and_then(|text| self.refractory(part, text));
         let refractory = lasts.zip(variables).map(|(lasts, [lastspike, not_refractory])| Refractory {
             lasts,
@@ -56,6 +56,16 @@ impl Compiler {
         });
         let reset = self.block(part, spec.reset.as_ref(), When::Reset);
         Group { spec, common, firing: self.firing(part, spec), threshold, reset, refractory }
+    }
+
+    fn threshold(&mut self, threshold: Expr, common: &Common) -> Option<Expr> {
+        let fits = threshold.expect_boolean("a threshold").map_err(|error| {
+            let mut variables = common.equations.variables.iter().map(|&id| &self.variables[id]);
+            let crossing = variables.find(|it| it.shape.is_some_and(|it| it.dimension == threshold.shape().dimension));
+            let crossing = crossing.filter(|_| threshold.constant().is_some());
+            error.with_optional_help(crossing.map(|it| format!("write `{} > {}`", it.name, threshold.fragment())))
+        });
+        self.accept(fits).map(|()| threshold)
     }
 
     fn size(&mut self, part: PartId, text: &Text) -> Option<usize> {
@@ -75,13 +85,18 @@ impl Compiler {
         let not_refractory =
             self.add_built_in(part, "not_refractory", Shape::BOOLEAN, Extent::Each, Start::Fill(true.into()));
         (self.variables[lastspike].role, self.variables[lastspike].changes) = (Role::Parameter, Changes::OnSpike);
-        self.variables[not_refractory].changes = Changes::Often;
+        (self.variables[not_refractory].role, self.variables[not_refractory].changes) =
+            (Role::Parameter, Changes::Often);
         [lastspike, not_refractory]
     }
 
     fn refractory(&mut self, part: PartId, text: &Text) -> Option<Expr> {
         let lasts = self.expression(part, text)?;
         if lasts.shape().ty == Type::Boolean || lasts.expect_dimension(Dimension::SECOND, "", None).is_ok() {
+            if lasts.constant().is_some_and(|time| time.to_f64() < 0.0) {
+                let warning = Diagnostic::warning(Kind::Model, "a negative refractory time is the same as none");
+                self.report(warning.at(lasts.location()));
+            }
             return Some(lasts);
         }
         let error = Diagnostic::error(Kind::Unit, "`refractory` must be a time, or a condition")

@@ -1,6 +1,6 @@
 //! One kernel on a host's own arrays.
 
-use saltate_check::{Audience, Shape, check_declaration};
+use saltate_check::{Audience, Shape, check, check_declaration};
 use saltate_diagnostics::{Diagnostic, Kind};
 use saltate_ir::{Kernel, Storage, Type, Usage};
 use saltate_syntax::{Text, is_name};
@@ -8,8 +8,8 @@ use saltate_units::Dimension;
 
 use crate::compiler::Compiler;
 use crate::globals::{Globals, parse};
-use crate::names::Namespace;
-use crate::statements::When;
+use crate::names::{Names, Namespace};
+use crate::statements::{Block, When};
 use crate::variable::{Changes, Expr, Place, Role, Stored, Variable, VariableId};
 use crate::{Method, spec};
 
@@ -105,6 +105,7 @@ impl Compiler {
         }
         let equations = self.equations(0, spec.equations.as_ref());
         for declaration in &spec.variables {
+            defined.contains(&declaration.name).then(|| self.check_agreement(declaration));
             let laid_out = self.lay_out(declaration);
             self.accept(laid_out);
         }
@@ -115,8 +116,8 @@ impl Compiler {
             .flatten();
         let dt = system.as_ref().and_then(|_| self.time_step(spec));
         let block = self.block(0, spec.statements.as_ref(), When::Call);
-        let expression = spec.expression.as_ref().and_then(|text| self.expression(0, text));
-        let condition = spec.condition.as_ref().and_then(|text| self.expression(0, text));
+        let expression = spec.expression.as_ref().and_then(|text| self.expression_after(&block, text));
+        let condition = spec.condition.as_ref().and_then(|text| self.expression_after(&block, text));
         condition.as_ref().map(|condition| self.accept(condition.expect_boolean("this")));
         let result = expression.map(|expression| {
             let id = self.add_unnamed(Variable::new(RESULT, 0, Some(expression.shape()), Role::Parameter));
@@ -152,6 +153,22 @@ impl Compiler {
         }
         let kernel = frame.finish(Usage::default()).map_err(|errors| self.diagnostics.extend(errors)).ok()?;
         Some(Lowered { kernel, arguments: self.arguments(), method: system.map(|system| system.method) })
+    }
+
+    /// Checks an expression that can read the temporaries of some statements.
+    fn expression_after(&mut self, block: &Block, text: &Text) -> Option<Expr> {
+        let mut names = Names::new(&self.variables, &self.spaces, 0);
+        names.temporaries = Some(&block.temporaries);
+        check(&parse(text, &mut self.diagnostics)?, &names, &mut self.diagnostics)
+    }
+
+    /// Makes sure that a variable of the equations was not declared with another unit.
+    fn check_agreement(&mut self, declaration: &Declaration) -> Option<()> {
+        let declared = check_declaration(&parse(&declaration.unit, &mut self.diagnostics)?, &mut self.diagnostics)?;
+        let variable = &self.variables[*self.spaces[0].variables.get(&declaration.name)?];
+        let error = Diagnostic::error(Kind::Unit, format!("the equations give `{}` another unit", variable.name));
+        let error = error.at(declaration.unit.location()).at(variable.declared.clone());
+        self.accept((variable.shape? == declared).then_some(()).ok_or(error))
     }
 
     fn declare_argument(&mut self, declaration: &Declaration) {

@@ -184,6 +184,11 @@ impl Scope for Names<'_> {
         names
     }
 
+    fn explain_unit(&self, name: &str, met: Dimension) -> Option<String> {
+        let Symbol::Variable(Ref::Variable(id, _), _) = self.lookup(name)? else { return None };
+        self.variables[id].declared_as_rate_of(met)
+    }
+
     fn explain_missing(&self, name: &str) -> Option<String> {
         let is_synapses = matches!(self.space.kind, SpaceKind::Synapses(_));
         let owner = self
@@ -194,7 +199,10 @@ impl Scope for Names<'_> {
             _ if is_noise(name) => {
                 "noise can only stand in a differential equation; elsewhere, draw with `randn()`".into()
             }
-            "t" | "dt" => format!("give the kernel a time step, or declare `{name}` as a variable"),
+            _ if name.strip_prefix("xi").is_some_and(|number| number.parse::<u32>().is_ok()) => {
+                format!("did you mean the noise `xi_{}`?", &name[2..])
+            }
+            "t" | "dt" => format!("`{name}` exists only in a model, and in a kernel that is given it or a time step"),
             "lastspike" | "not_refractory" => format!("only a group with `refractory` has `{name}`"),
             _ if self.space.kind == SpaceKind::Group && (name == "j" || split_suffix(name).is_some()) => {
                 "only synapses have a source and a target".into()

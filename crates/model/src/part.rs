@@ -122,8 +122,8 @@ impl Compiler {
             let variable = &self.variables[target];
             Some(Assignment { target, place: Place::Own, value: variable.value.clone()?, text: variable.text.clone() })
         };
-        let frozen =
-            Block { when: When::EveryStep, assignments: common.equations.frozen.iter().filter_map(freeze).collect() };
+        let assignments = common.equations.frozen.iter().filter_map(freeze).collect();
+        let frozen = Block { when: When::EveryStep, assignments, temporaries: Default::default() };
         stages.frozen.extend(self.run_block(part, "constant_over_dt", &frozen));
         stages.every_step.extend(self.run_block(part, "every_step", &common.every_step));
         common.info.traces = common.traces.iter().flat_map(Traces::shapes).collect();

@@ -34,6 +34,11 @@ impl Compiler {
             data::indices(it, "record_indices", (&space.name, space.size), &space.constants, &mut self.diagnostics)
         });
         let every = spec.record_every.as_ref().and_then(|text| self.interval(part, text)).unwrap_or(1);
+        let indices_at = spec.record_indices.as_ref().and_then(|it| it.location.clone());
+        if let (Some(place), []) = (spec.record_every.as_ref().map(Text::location).or(indices_at), &spec.record[..]) {
+            let warning = Diagnostic::warning(Kind::Model, "this has no effect, as nothing is recorded").at(place);
+            self.report(warning.with_help("name the variables, as in `record = [\"v\"]`"));
+        }
         (!expressions.is_empty()).then_some(Traces { expressions, indices, every })
     }
 

@@ -107,7 +107,9 @@ impl Compiler {
     fn group_named(&mut self, name: &Text, groups: &[spec::Group]) -> Option<PartId> {
         let names = || groups.iter().map(|group| group.part.name.as_str());
         let found = names().position(|known| known == name.as_str()).ok_or_else(|| {
-            let help = (nearest(name.as_str(), names()).map(|near| format!("did you mean `{near}`?")))
+            let slice = || "for a part of a group, narrow the synapses, as in `connect = \"i < 100\"`".to_owned();
+            let help = (name.as_str().contains('[').then(slice))
+                .or_else(|| nearest(name.as_str(), names()).map(|near| format!("did you mean `{near}`?")))
                 .or_else(|| (1..=8).contains(&groups.len()).then(|| format!("write {}", list(names(), "or"))));
             let error = Diagnostic::error(Kind::Name, format!("there is no group `{}`", name.as_str().escape_debug()));
             error.at(name.location()).with_optional_help(help)

@@ -36,6 +36,8 @@ pub(crate) struct Assignment {
 pub(crate) struct Block {
     pub when: When,
     pub assignments: Vec<Assignment>,
+    /// What the name of each temporary means at the end.
+    pub temporaries: FxHashMap<String, VariableId>,
 }
 
 impl Block {
@@ -73,6 +75,7 @@ impl Compiler {
                     continue;
                 }
             };
+            self.warn_of_hidden_size(part, &statement.value);
             let mut names = Names::new(&self.variables, &self.spaces, part);
             names.temporaries = Some(&temporaries);
             let value = check(&statement.value, &names, &mut self.diagnostics);
@@ -101,7 +104,7 @@ impl Compiler {
             let warnings: Vec<Diagnostic> = unused.map(|name| self.unused_temporary(part, name)).collect();
             self.diagnostics.extend(warnings);
         }
-        Block { when, assignments }
+        Block { when, assignments, temporaries }
     }
 
     /// The variable that a statement writes; `None` for a temporary. An error of `None` has been reported before.
@@ -152,7 +155,9 @@ impl Compiler {
     fn assign(&mut self, id: VariableId, value: &Expr, when: When) -> Option<()> {
         let Variable { name, shape, shared, declared, .. } = &self.variables[id];
         let (name, shape, shared) = (name.clone(), (*shape)?, *shared);
-        self.accept(value.expect_dimension(shape.dimension, &format!("`{name}`"), declared.clone()))?;
+        let fits = value.expect_dimension(shape.dimension, &format!("`{name}`"), declared.clone());
+        let cure = || self.variables[id].declared_as_rate_of(value.shape().dimension);
+        self.accept(fits.map_err(|error| error.with_optional_help(cure())))?;
         if when != When::Call {
             self.warn_of_rounding(&name, shape.ty, value);
         }

@@ -4,6 +4,7 @@ use saltate_check::{Shape, Typed};
 use saltate_diagnostics::Location;
 use saltate_ir::{ArrayId, Storage};
 use saltate_plan::PartId;
+use saltate_units::Dimension;
 
 /// A position among all the variables of a model.
 pub(crate) type VariableId = usize;
@@ -110,5 +111,14 @@ impl Variable {
             declared: None,
             text: String::new(),
         }
+    }
+
+    /// The cure if it was given the unit of its derivative, as seems likely where it meets a value of `meant`.
+    pub fn declared_as_rate_of(&self, meant: Dimension) -> Option<String> {
+        let is_rate = matches!(self.role, Role::State | Role::EventDriven)
+            && Some(self.shape?.dimension) == meant.checked_div(Dimension::SECOND)
+            && self.text.rsplit(':').next().is_some_and(|unit| unit.replace(' ', "").contains("/second"));
+        let name = &self.name;
+        is_rate.then(|| format!("the unit after the colon is that of `{name}`, not of `d{name}/dt`: write `: {meant}`"))
     }
 }

@@ -42,6 +42,8 @@ expressions! {
     bool: |value| literal(value.into());
     i32: |value| value.to_string();
     i64: |value| literal(value.into());
+    u32: |value| value.to_string();
+    u64: |value| value.to_string();
     usize: |value| value.to_string();
     f64: |value| literal(value.into());
     Dimension: |dimension| dimension.to_string();

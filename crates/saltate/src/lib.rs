@@ -86,3 +86,11 @@ pub mod diagnostics {
 pub mod nmodl {
     pub use saltate_nmodl::*;
 }
+
+/// The manual's examples.
+#[cfg(doctest)]
+#[doc = include_str!("../../../README.md")]
+#[doc = include_str!("../../../docs/embedding.md")]
+#[doc = include_str!("../../../docs/functions.md")]
+#[doc = include_str!("../../../docs/quantities.md")]
+struct Manual;

@@ -147,6 +147,12 @@ macro_rules! plain_values {
             }
         }
 
+        impl<const N: usize> From<[$plain; N]> for Values {
+            fn from(values: [$plain; N]) -> Self {
+                values.to_vec().into()
+            }
+        }
+
         impl From<$plain> for Values {
             fn from(value: $plain) -> Self {
                 vec![value].into()

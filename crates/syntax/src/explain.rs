@@ -18,7 +18,7 @@ const FOREIGN_OPERATORS: &[(&str, &str)] = &[
     (">>", "divide by a power of 2 with `//`"),
     ("^", "a power is written `**`"),
     ("&", "write `and`"),
-    ("|", "write `or`"),
+    ("|", "write `or` between conditions, and `abs(x)` for the size of `x`"),
     ("!", "write `not`"),
     ("~", "write `not`"),
     ("?", "to choose, multiply by `int(condition)`"),
@@ -48,7 +48,7 @@ pub(crate) fn explain(piece: &Piece, rule: Rule, error: &Error<Rule>) -> Diagnos
         .unwrap_or_else(|| stop.unexpected())
 }
 
-fn is_word(letter: char) -> bool {
+pub(crate) fn is_word(letter: char) -> bool {
     letter.is_ascii_alphanumeric() || letter == '_'
 }
 
@@ -121,10 +121,11 @@ impl Stop<'_> {
 
     fn attribute(&self) -> Option<Diagnostic> {
         let rest = self.after.strip_prefix('.')?;
-        let (owner, member) = (self.last_word(), &rest[..rest.len() - rest.trim_start_matches(is_word).len()]);
+        let path = &rest[..rest.len() - rest.trim_start_matches(|letter| is_word(letter) || letter == '.').len()];
+        let (owner, member) = (self.last_word(), path.rsplit('.').next()?);
         let is_name = |word: &str| word.starts_with(|letter: char| letter.is_ascii_alphabetic() || letter == '_');
         (is_name(owner) && is_name(member) && self.before.ends_with(owner)).then(|| {
-            self.error(owner.len(), 1 + member.len(), "a name cannot have a dot").with_help(format!("write `{member}`"))
+            self.error(owner.len(), 1 + path.len(), "a name cannot have a dot").with_help(format!("write `{member}`"))
         })
     }
 
@@ -147,10 +148,19 @@ impl Stop<'_> {
                     "end it with a colon and its variable's unit, such as `: volt`, or `: 1` if there is none",
                 ))
             }
-            Rule::whole_equation if !in_unit && !self.before.contains('=') => wrong(
-                "expected an equation",
-                "write `dv/dt = EXPRESSION : UNIT`, `name = EXPRESSION : UNIT` or `name : UNIT`",
-            ),
+            Rule::whole_equation if !in_unit && !self.before.contains('=') => match self.piece.differentiated() {
+                Some(name) if self.after.contains('=') => wrong(
+                    &format!("`d{name}/dt` must stand alone on the left side"),
+                    &format!("move the rest across: `tau*d{name}/dt = x` is written `d{name}/dt = (x)/tau`"),
+                ),
+                _ => wrong(
+                    "expected an equation",
+                    "write `dv/dt = EXPRESSION : UNIT`, `name = EXPRESSION : UNIT` or `name : UNIT`",
+                ),
+            },
+            Rule::whole_statement if token == "=" && self.follows_comma() => {
+                wrong("unexpected `=`", "statements are separated by `;` or by lines, not by commas")
+            }
             Rule::whole_equation if in_unit && self.code_before().ends_with(':') => {
                 wrong("expected a unit", "write a unit such as `volt`, or `1`, `integer` or `boolean`")
             }
@@ -162,6 +172,12 @@ impl Stop<'_> {
         }
     }
 
+    /// Whether the stop comes after a comma outside parentheses, a name, and perhaps an operator.
+    fn follows_comma(&self) -> bool {
+        let code = self.code_before().trim_end_matches(['+', '-', '*', '/', ' ']).trim_end_matches(is_word).trim_end();
+        code.ends_with(',') && code.matches('(').count() == code.matches(')').count()
+    }
+
     fn missing_operator(&self) -> Option<Diagnostic> {
         let (last, next) = (self.last_word(), self.next_token());
         if !self.expects(Rule::infix) || !next.starts_with(|letter| is_word(letter) || letter == '(' || letter == '.') {
@@ -169,13 +185,16 @@ impl Stop<'_> {
         }
         let error = |message: &str| self.error(0, next.len(), message);
         let in_number = last.starts_with(|letter: char| letter.is_ascii_digit()) && self.before.ends_with(last);
+        let ends_exponent = in_number && self.before[..self.before.len() - last.len()].ends_with("e-");
         Some(match next {
+            "for" => error("there are no loops or generators")
+                .with_help("to make synapses, write a condition on `i` and `j`, such as `abs(i - j) <= 2`"),
             "if" | "else" => error("there is no `if`").with_help("write `a*int(condition) + b*int(not condition)`"),
             "is" | "in" | "not" => error(&format!("`{next}` cannot stand between two values")),
             _ if in_number && (next.starts_with(['.', '_']) || next.eq_ignore_ascii_case("e")) => {
                 self.error(last.len(), next.len(), "this is not a number")
             }
-            _ if last.is_empty() || next == "(" => {
+            _ if last.is_empty() || next == "(" || ends_exponent => {
                 error("an operator is missing here").with_help("to multiply, write `*`")
             }
             _ => error("an operator is missing here").with_help(format!("to multiply, write `{last}*{next}`")),

@@ -6,7 +6,7 @@ use pest::Parser;
 use pest::iterators::{Pair, Pairs};
 use saltate_diagnostics::{Diagnostic, Location};
 
-use crate::explain::explain;
+use crate::explain::{explain, is_word};
 use crate::precedence::tree;
 use crate::{BinaryOp, Equation, EquationKind, Expression, Fragment, Node, NodeKind, Statement, Text};
 
@@ -50,11 +50,20 @@ impl Piece {
         self.text.fragment(self.bytes_of(pair))
     }
 
-    /// The name that the piece starts by defining, even if the rest of it cannot be read.
+    /// The name that the piece defines, even if the rest of it cannot be read.
     fn defined_name(&self) -> Option<Fragment> {
-        let head =
-            [Rule::derivative, Rule::name].iter().find_map(|&rule| grammar::Grammar::parse(rule, self.as_str()).ok());
-        head?.flatten().last().map(|name| self.fragment(&name))
+        let head = || Some(self.fragment(&grammar::Grammar::parse(Rule::name, self.as_str()).ok()?.next()?));
+        self.differentiated().or_else(head)
+    }
+
+    /// The `v` of a `dv/dt` anywhere on the left side.
+    pub fn differentiated(&self) -> Option<Fragment> {
+        let left = self.as_str().split(['=', ':', '#']).next()?;
+        let starts_word = |&at: &usize| !left[..at].ends_with(is_word);
+        left.match_indices('d').map(|(at, _)| at).filter(starts_word).find_map(|at| {
+            let name = grammar::Grammar::parse(Rule::derivative, &left[at..]).ok()?.flatten().last()?.as_span();
+            Some(self.text.fragment(self.bytes.start + at + name.start()..self.bytes.start + at + name.end()))
+        })
     }
 }
 
@@ -203,6 +212,12 @@ mod tests {
         let names: Vec<_> =
             read.iter().map(|it| it.as_ref().err().map(|(_, name)| name.as_ref().unwrap().as_str())).collect();
         assert_eq!(names, [Some("v"), None, Some("x")]);
+    }
+
+    #[test]
+    fn a_parameter_starts_an_equation_unless_an_operator_comes_before() {
+        let read = parse_equations(&Text::new("", "x = a * # c\n\n b : 1\ny = a\n b : 1\nz = a and\n b : boolean"));
+        assert_eq!(read.iter().map(Result::is_ok).collect::<Vec<_>>(), [true, false, true, true]);
     }
 
     #[test]

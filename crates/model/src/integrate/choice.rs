@@ -1,6 +1,6 @@
 //! Which methods fit a system, and why the others do not.
 
-use saltate_diagnostics::{Diagnostic, Kind, Location, list, nearest};
+use saltate_diagnostics::{Diagnostic, Kind, Location, list};
 use saltate_ir::{Op, Value};
 use saltate_plan::PartId;
 use saltate_syntax::Text;
@@ -16,19 +16,7 @@ use crate::variable::{Expr, VariableId};
 impl Compiler {
     /// The method of a name.
     pub fn method_named(&mut self, name: &Text) -> Option<Method> {
-        // Brian's older name for `exact`.
-        let word = if name.as_str() == "linear" { "exact" } else { name.as_str().trim() };
-        let names = Method::ALL.map(Method::name);
-        let method = Method::ALL.into_iter().find(|method| method.name() == word).ok_or_else(|| {
-            let help = nearest(word, names).map_or_else(
-                || format!("the methods are {}", list(names, "and")),
-                |near| format!("did you mean `{near}`?"),
-            );
-            Diagnostic::error(Kind::Name, format!("unknown method `{}`", word.escape_debug()))
-                .at(name.location())
-                .with_help(help)
-        });
-        self.accept(method)
+        self.accept(name.as_str().parse().map_err(|error: Diagnostic| error.at(name.location())))
     }
 
     /// The system of some sound differential equations, by the method that was asked for at a place, or by the default.

@@ -8,8 +8,9 @@ mod singular;
 mod stepper;
 
 use std::fmt;
+use std::str::FromStr;
 
-use saltate_diagnostics::Diagnostic;
+use saltate_diagnostics::{Diagnostic, Kind, list, nearest};
 use saltate_ir::Value;
 
 use crate::frame::Frame;
@@ -51,6 +52,22 @@ impl Method {
             Self::Heun => "heun",
             Self::Milstein => "milstein",
         }
+    }
+}
+
+impl FromStr for Method {
+    type Err = Diagnostic;
+
+    fn from_str(name: &str) -> Result<Self, Diagnostic> {
+        // Brian's older name for `exact`.
+        let (word, names) = (if name == "linear" { "exact" } else { name.trim() }, Self::ALL.map(Self::name));
+        Self::ALL.into_iter().find(|method| method.name() == word).ok_or_else(|| {
+            let help = nearest(word, names).filter(|_| word.len() > 3).map_or_else(
+                || format!("the methods are {}", list(names, "and")),
+                |near| format!("did you mean `{near}`?"),
+            );
+            Diagnostic::error(Kind::Name, format!("unknown method `{}`", word.escape_debug())).with_help(help)
+        })
     }
 }
 

@@ -73,7 +73,10 @@ impl FunctionBuilder {
     /// Gives the result an unscaled unit, or the type `integer` or `boolean`.
     pub fn returns(mut self, unit: impl Into<Expr>) -> Self {
         let Shape { ty, dimension } = self.declaration("returns", &unit.into());
-        (self.function.unit, self.function.ty) = (ResultUnit::Fixed(dimension), ResultType::Fixed(ty));
+        self.function.unit = ResultUnit::Fixed(dimension);
+        if ty != Type::Float || !matches!(self.function.ty, ResultType::Highest) {
+            self.function.ty = ResultType::Fixed(ty);
+        }
         Self { has_result: true, ..self }
     }
 
@@ -83,7 +86,7 @@ impl FunctionBuilder {
         Self { has_result: true, ..self }
     }
 
-    /// Gives the result the highest type among the arguments, as `abs` does. Call it after [`returns`](Self::returns).
+    /// Gives the result the highest type among the arguments, as `abs` does.
     pub fn of_highest_type(mut self) -> Self {
         self.function.ty = ResultType::Highest;
         self

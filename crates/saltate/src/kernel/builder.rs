@@ -96,7 +96,7 @@ impl KernelBuilder {
         self.edit(|spec| spec.method = Some(method))
     }
 
-    /// Sets statements.
+    /// Sets statements. The expression and the condition can read their temporaries.
     pub fn statements(self, statements: &str) -> Self {
         self.edit(|spec| spec.statements = Some(Text::new("statements", statements)))
     }

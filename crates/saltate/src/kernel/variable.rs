@@ -29,7 +29,7 @@ pub struct Variable(pub(super) Declaration);
 impl Variable {
     /// A variable with an unscaled unit such as `volt`, or of type `integer` or `boolean`.
     ///
-    /// If the kernel's equations define it too, they decide its unit.
+    /// The kernel's equations may define it too, with the same unit.
     pub fn new(name: &str, unit: impl Into<Expr>) -> Self {
         let (name, unit) = (name.to_owned(), unit.into().named(format!("the unit of {name}")));
         Self(Declaration { name, unit, storage: None, shared: false, read_only: false, through: None, guard: None })
