@@ -1,0 +1,42 @@
+//! The cost of a call itself: `a*exp(-b/tau) + c` on one element.
+
+use divan::{Bencher, black_box};
+use saltate::Target;
+use saltate::kernel::Call;
+
+use crate::TARGETS;
+use crate::formula::{TAU, bind, kernel};
+
+/// The arrays stay bound between runs.
+#[divan::bench(args = TARGETS, min_time = 0.2)]
+fn prepared(bencher: Bencher, target: Target) {
+    with_call(target, |mut call| {
+        bencher.bench_local(|| black_box(&mut call).run().unwrap().len());
+    });
+}
+
+/// A parameter changes before each run, as in a fitting loop.
+#[divan::bench(args = TARGETS, min_time = 0.2)]
+fn new_parameter(bencher: Bencher, target: Target) {
+    with_call(target, |mut call| {
+        bencher.bench_local(|| {
+            call.set("tau", black_box(TAU)).unwrap();
+            call.run().unwrap().len()
+        });
+    });
+}
+
+/// Each run makes a call, and binds all its arrays by name.
+#[divan::bench(args = TARGETS, min_time = 0.2)]
+fn bound_anew(bencher: Bencher, target: Target) {
+    let (kernel, inputs, mut result) = (kernel(target), [[0.01]; 3], [0.0]);
+    bencher.bench_local(|| bind(&kernel, black_box(&inputs), &mut result).run().unwrap().len());
+}
+
+/// The first run, which checks the arrays and takes scratch memory, is not timed.
+fn with_call(target: Target, time: impl FnOnce(Call<'_>)) {
+    let (inputs, mut result) = ([[0.01]; 3], [0.0]);
+    let mut call = bind(&kernel(target), &inputs, &mut result);
+    call.run().unwrap();
+    time(call);
+}
