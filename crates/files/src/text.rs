@@ -1,19 +1,17 @@
 //! Text in the encodings that editors and spreadsheets save.
 
 mod encoding;
-mod pasted;
 
 use std::path::Path;
 
 use saltate_diagnostics::{Diagnostic, Kind, Source};
 
 pub use encoding::{Charset, Decoded, Encoding, NotText, decode};
-pub use pasted::pasted_spelling;
 
 use crate::input;
 
 /// The size in bytes of the largest model or NMODL file that is read.
-pub const LARGEST_FILE: u64 = 64 << 20;
+pub const LARGEST_FILE: u64 = 16 << 20;
 
 /// Reads a text file as a source that is named by its path.
 pub fn read(path: &Path) -> Result<Source, Diagnostic> {

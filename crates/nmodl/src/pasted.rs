@@ -1,6 +1,6 @@
 //! NMODL's spelling of the characters that come with text pasted from a paper.
 
-use saltate_files::text::pasted_spelling;
+use saltate_diagnostics::pasted_spelling;
 
 /// The spelling in a statement or a declaration.
 pub fn in_code(c: char) -> Option<String> {

@@ -2,12 +2,9 @@
 
 use std::fmt;
 
-use saltate_diagnostics::{Diagnostic, Kind, Location, Style, list, nearest};
+use saltate_diagnostics::{Diagnostic, Kind, Location, Style, list, nearest, render_all};
 use saltate_ir::Fault;
 use saltate_units::QuantityError;
-
-/// Past this many, diagnostics are counted and not shown.
-const MOST_SHOWN: usize = 50;
 
 /// What can fail in Saltate gives this.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -73,11 +70,7 @@ impl Error {
 
     /// Each diagnostic with its excerpts and its cure.
     pub fn render(&self, style: Style) -> String {
-        let mut shown: Vec<String> = self.diagnostics.iter().take(MOST_SHOWN).map(|it| it.render(style)).collect();
-        if self.diagnostics.len() > MOST_SHOWN {
-            shown.push(format!("... and {} more", self.diagnostics.len() - MOST_SHOWN));
-        }
-        shown.join("\n\n")
+        render_all(&self.diagnostics, style)
     }
 }
 

@@ -2,12 +2,11 @@
 
 use std::collections::TryReserveError;
 
-use saltate_diagnostics::{Diagnostic, Kind, Source};
+use saltate_diagnostics::{Diagnostic, Kind, Source, pasted_spelling};
 
 use super::cells::{self, Cell, Separator, is_digit};
 use super::dialect::{self, Dialect};
 use super::{Numbers, Values, too_many_for_memory};
-use crate::text::pasted_spelling;
 
 /// The most characters of a cell that a message repeats.
 const LONGEST_QUOTE: usize = 40;
@@ -132,7 +131,9 @@ impl Table<'_> {
         let respelled: String = start.chars().map(spell).collect();
         let groups_digits = |c: char| matches!(c, '.' | ',' | '\'' | '_' | ' ');
         let before_unit = respelled.trim_end_matches(|c: char| c.is_alphabetic() || "*/ %".contains(c));
-        let help = if cells::is_missing(cell) {
+        let help = if in_first_row && cell.is_empty() && cells::locate(self.source, cell).column() == 1 {
+            Some("if the first column numbers the rows, save without it: in pandas, with `index=False`".into())
+        } else if cells::is_missing(cell) {
             Some("give every cell a number; `nan` is one".into())
         } else if cells::read(&respelled).is_some() {
             Some(format!("write `{respelled}`"))
@@ -233,6 +234,7 @@ mod tests {
             ("1\n\"\"\n2", "row 2 has an empty cell"),
             ("1,,3\n4,5,6", "row 1 has an empty cell"),
             (",0\n0,1.5", "row 1 has an empty cell"),
+            (",i,t\n0,3,1.5", "`index=False`"),
             ("1,\n2,3", "row 2 has 2 numbers, and the first row of numbers has 1"),
             ("1 2\n3", "row 2 has 1 number,"),
             ("−1.5\n2", "write `-1.5`"),

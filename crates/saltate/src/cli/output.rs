@@ -8,9 +8,6 @@ use saltate::Result;
 use saltate::diagnostics::{Diagnostic, Kind, Style};
 use serde_json::{Value, json};
 
-/// Past this many, the diagnostics of one file are counted and not shown.
-const MOST_SHOWN: usize = 50;
-
 /// Prints a result. A reader that has had enough, as `head` has, is no fault.
 pub fn print(text: impl Display) -> Result<()> {
     let mut stdout = std::io::stdout().lock();
@@ -28,11 +25,8 @@ pub fn say(text: impl Display) {
 }
 
 pub fn report(diagnostics: &[Diagnostic]) {
-    for diagnostic in diagnostics.iter().take(MOST_SHOWN) {
-        say(diagnostic.render(Style::Colored) + "\n");
-    }
-    if diagnostics.len() > MOST_SHOWN {
-        say(format!("... and {} more\n", diagnostics.len() - MOST_SHOWN));
+    if !diagnostics.is_empty() {
+        say(saltate_diagnostics::render_all(diagnostics, Style::Colored) + "\n");
     }
 }
 
