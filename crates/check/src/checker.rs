@@ -1,6 +1,6 @@
 //! Names, units and types of an expression, node by node.
 
-use saltate_diagnostics::{Diagnostic, Kind, Location};
+use saltate_diagnostics::{Diagnostic, Kind, Location, is_flooded};
 use saltate_ir::{Scalar, Type};
 use saltate_syntax::{BinaryOp, Expression, NodeId, NodeKind, UnaryOp};
 use saltate_units::{Dimension, Exponent};
@@ -21,6 +21,9 @@ pub fn check<S: Scope>(
     scope: &S,
     diagnostics: &mut Vec<Diagnostic>,
 ) -> Option<Typed<S::Variable>> {
+    if is_flooded(diagnostics) {
+        return None;
+    }
     let mut checker = Checker { expression, scope, facts: Vec::new(), folder: Lowering::for_constants() };
     let (mut terms, mut errors) = (Vec::with_capacity(expression.nodes.len()), Vec::<Diagnostic>::new());
     for node in 0..expression.nodes.len() {

@@ -1,8 +1,8 @@
 //! What is gathered while a model is checked and lowered.
 
-use saltate_check::{Audience, Lowering, Scope, Shape, Symbol, check};
-use saltate_diagnostics::{Diagnostic, Kind};
-use saltate_ir::{ArrayId, Kernel, Scalar, Storage, Type, Usage};
+use saltate_check::{Audience, LARGEST_EXPANSION, Lowering, Scope, Shape, Symbol, check};
+use saltate_diagnostics::{Diagnostic, Kind, tidy};
+use saltate_ir::{ArrayId, Kernel, Op, Scalar, Storage, Type, Usage};
 use saltate_plan::{Column, Extent, KernelId, PartId, Plan, Side, Start};
 use saltate_syntax::{Expression, Text};
 
@@ -10,6 +10,9 @@ use crate::frame::Frame;
 use crate::globals::parse;
 use crate::names::{Names, Namespace, SpaceKind};
 use crate::variable::{Expr, Ref, Role, Stored, Variable, VariableId};
+
+/// About how many operations the targets make of one mathematical function.
+const FUNCTION_OPERATIONS: usize = 25;
 
 #[derive(Default)]
 pub(crate) struct Compiler {
@@ -20,6 +23,8 @@ pub(crate) struct Compiler {
     /// One for each part.
     pub spaces: Vec<Namespace>,
     pub plan: Plan,
+    /// The size of all the plan's kernels.
+    pub operations: usize,
     pub diagnostics: Vec<Diagnostic>,
 }
 
@@ -40,8 +45,7 @@ impl Compiler {
     /// Every diagnostic once, in the order of the file.
     pub fn take_diagnostics(&mut self) -> Vec<Diagnostic> {
         let mut diagnostics = std::mem::take(&mut self.diagnostics);
-        diagnostics.sort_by_key(|diagnostic| diagnostic.location().map(|location| location.bytes().start));
-        diagnostics.dedup();
+        tidy(&mut diagnostics);
         diagnostics
     }
 
@@ -144,6 +148,7 @@ impl Compiler {
         usage: Usage,
         build: impl FnOnce(&mut Frame<'_>),
     ) -> Option<KernelId> {
+        (self.operations <= LARGEST_EXPANSION).then_some(())?;
         let mut frame = self.frame(part, purpose);
         build(&mut frame);
         let kernel = frame.finish(usage).map_err(|errors| self.diagnostics.extend(errors)).ok()?;
@@ -152,6 +157,17 @@ impl Compiler {
 
     /// Adds a kernel, unless it does nothing.
     pub fn add_kernel(&mut self, kernel: Kernel) -> Option<KernelId> {
+        let is_function = |op: Op| matches!(op, Op::Math1(..) | Op::Math2(..) | Op::Rare { .. });
+        let size: usize = kernel.insts.iter().map(|it| if is_function(it.op) { FUNCTION_OPERATIONS } else { 1 }).sum();
+        if self.operations <= LARGEST_EXPANSION && self.operations + size > LARGEST_EXPANSION {
+            let name = kernel.name.escape_debug();
+            let message = format!("with `{name}`, the model has more than {LARGEST_EXPANSION} operations");
+            let place = kernel.arrays.first().map(|array| self.plan.columns[array.decl.id.index()].part);
+            let place = place.and_then(|part| self.spaces[part].location.clone());
+            let note = format!("a function such as `exp` counts as {FUNCTION_OPERATIONS}");
+            self.report(Diagnostic::error(Kind::Limit, message).at(place).with_note(note));
+        }
+        self.operations += size;
         (!kernel.is_empty()).then(|| {
             self.plan.kernels.push(kernel);
             self.plan.kernels.len() - 1

@@ -2,6 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use saltate_check::{Constant, Scope, Shape, Symbol, reserved_as};
+use saltate_diagnostics::Location;
 use saltate_plan::{PartId, Side};
 use saltate_units::{Dimension, Exponent};
 
@@ -12,6 +13,8 @@ use crate::variable::{Place, Ref, Role, Variable, VariableId};
 #[derive(Debug, Default)]
 pub(crate) struct Namespace {
     pub name: String,
+    /// Where the model names it.
+    pub location: Option<Location>,
     pub kind: SpaceKind,
     /// The number of elements, if it is known before the run.
     pub size: Option<usize>,

@@ -1,6 +1,6 @@
 //! What groups and synapses have in common.
 
-use saltate_diagnostics::{Diagnostic, Kind, nearest};
+use saltate_diagnostics::{Diagnostic, Kind, is_flooded, nearest};
 use saltate_plan::{Action, Part, PartId, PartKind, Start};
 use saltate_syntax::Text;
 
@@ -81,6 +81,7 @@ impl Compiler {
     }
 
     fn start_value(&mut self, part: PartId, name: &Text, data: &spec::Data) -> Option<()> {
+        (!is_flooded(&self.diagnostics)).then_some(())?;
         let (space, word) = (&self.spaces[part], name.as_str().escape_debug());
         let Some(variable) = space.variables.get(name.as_str()).map(|&id| &self.variables[id]) else {
             let mut names: Vec<&str> = space.variables.keys().map(String::as_str).collect();

@@ -1,7 +1,7 @@
 //! `record`, `record_indices` and `record_every`.
 
 use saltate_check::{Scope, Shape, Symbol, unknown_name};
-use saltate_diagnostics::{Diagnostic, Kind};
+use saltate_diagnostics::{Diagnostic, Kind, is_flooded};
 use saltate_ir::Storage;
 use saltate_plan::{Action, Over, PartId, Recording};
 use saltate_syntax::{Text, is_name};
@@ -43,6 +43,7 @@ impl Compiler {
     }
 
     fn recorded(&mut self, part: PartId, name: &Text) -> Option<Expr> {
+        (!is_flooded(&self.diagnostics)).then_some(())?;
         let (names, word) = (self.names(part), name.trimmed());
         let refuse =
             |why: &str| Diagnostic::error(Kind::Name, format!("cannot record `{word}`: {why}")).at(word.location());

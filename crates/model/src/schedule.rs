@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use saltate_check::{Audience, Scope, Symbol};
-use saltate_diagnostics::{Diagnostic, Kind, list, nearest};
+use saltate_diagnostics::{Diagnostic, Kind, is_flooded, list, nearest};
 use saltate_plan::{Action, PartId};
 use saltate_syntax::Text;
 use saltate_units::Dimension;
@@ -12,6 +12,9 @@ use crate::compiler::Compiler;
 use crate::globals::Globals;
 use crate::names::{Namespace, SpaceKind};
 use crate::{Compiled, spec, steps_in};
+
+/// The most groups and sets of synapses. Setting up takes time in the square of their number.
+const MOST_PARTS: usize = 10_000;
 
 const DEFAULT_DT: &str = "0.1*ms";
 
@@ -41,6 +44,13 @@ pub fn compile(model: &spec::Model, audiences: &[Audience]) -> (Option<Compiled>
 
 impl Compiler {
     fn model(&mut self, model: &spec::Model) -> Option<Compiled> {
+        let mut parts = model.groups.iter().map(|it| &it.part).chain(model.synapses.iter().map(|it| &it.part));
+        if let Some(surplus) = parts.nth(MOST_PARTS) {
+            let message = format!("the model has more than {MOST_PARTS} groups and sets of synapses");
+            let help = "join those that have the same equations, and let parameters hold what differs";
+            return self
+                .accept(Err(Diagnostic::error(Kind::Limit, message).at(surplus.name.location()).with_help(help)));
+        }
         let mut spec = model.globals.clone();
         spec.dt.get_or_insert_with(|| Text::new("dt", DEFAULT_DT));
         let globals = Arc::new(Globals::of_model(&spec, &mut self.diagnostics));
@@ -100,11 +110,18 @@ impl Compiler {
             self.report(error("names two parts of the model"));
         }
         let constants = Globals::of_part(globals, &spec.constants, &mut self.diagnostics);
-        self.spaces.push(Namespace { name: name.to_owned(), kind, constants, ..Namespace::default() });
+        self.spaces.push(Namespace {
+            name: name.to_owned(),
+            location: Some(spec.name.location()),
+            kind,
+            constants,
+            ..Namespace::default()
+        });
         self.spaces.len() - 1
     }
 
     fn group_named(&mut self, name: &Text, groups: &[spec::Group]) -> Option<PartId> {
+        (!is_flooded(&self.diagnostics)).then_some(())?;
         let names = || groups.iter().map(|group| group.part.name.as_str());
         let found = names().position(|known| known == name.as_str()).ok_or_else(|| {
             let slice = || "for a part of a group, narrow the synapses, as in `connect = \"i < 100\"`".to_owned();

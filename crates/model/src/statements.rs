@@ -2,7 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use saltate_check::{Scope, Symbol, check, unknown_name};
-use saltate_diagnostics::{Diagnostic, Kind, nearest};
+use saltate_diagnostics::{Diagnostic, Kind, is_flooded, nearest};
 use saltate_ir::Usage;
 use saltate_plan::{Action, Over, PartId};
 use saltate_syntax::{Fragment, Statement, Text, parse_statements};
@@ -129,7 +129,7 @@ impl Compiler {
             (Some(Symbol::Function(_)), _) => return Err(Some(refuse(Kind::Name, "it is a function"))),
             (Some(Symbol::Variable(..)), _) => return Err(Some(refuse(Kind::Model, "it is built in"))),
             (None, _) if split_suffix(name.as_str()).is_some() && space.kind != SpaceKind::Kernel => {
-                return Err(Some(unknown_name(name, false, &names)));
+                return Err((!is_flooded(&self.diagnostics)).then(|| unknown_name(name, false, &names)));
             }
             (None, _) => return Ok(None),
         };

@@ -1,5 +1,7 @@
 //! The model file: TOML in, a [`spec::Model`](crate::spec::Model) out, and back.
 
+mod calls;
+mod not_toml;
 mod numbers;
 mod read;
 mod strings;

@@ -112,7 +112,8 @@ fn spike_file(path: Item<'_>) -> Option<(Data, Data)> {
     }
     let names_time = |name: &String| {
         let name = name.to_lowercase();
-        name.contains("time") || name.split(|letter: char| !letter.is_alphabetic()).next() == Some("t")
+        let mut words = name.split(|letter: char| !letter.is_alphabetic());
+        name.contains("time") || words.any(|word| ["t", "ts", "s", "ms", "sec", "second", "seconds"].contains(&word))
     };
     let is_swapped = matches!(header.as_slice(), [first, second] if names_time(first) && !names_time(second));
     let column = |position: usize| {

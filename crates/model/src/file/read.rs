@@ -1,57 +1,50 @@
 //! From TOML to a model's description.
 
-use std::cell::RefCell;
+use std::borrow::Cow;
+use std::cell::{LazyCell, RefCell};
 
-use saltate_diagnostics::{Diagnostic, Kind, Source, pasted_spelling};
+use saltate_diagnostics::{Diagnostic, Kind, Source};
 use saltate_syntax::Text;
 use toml::de::DeTable;
 
+use super::calls::calls;
 use super::table::{File, Item, Table};
-use super::{ReadData, numbers};
+use super::{ReadData, not_toml, numbers};
 use crate::spec::{Binomial, Function, Globals, Group, Model, Part, Synapses, TimedArray};
 
 /// Reads a model file, and the data files that it names. The model is `None` if there is any error.
 ///
 /// An unknown key does not spoil the rest, so the model is still given, to be checked for more mistakes.
 pub fn read(source: &Source, read_data: &ReadData<'_>) -> (Option<Model>, Vec<Diagnostic>) {
-    let document = match DeTable::parse(source.text()) {
+    let text = end_lines_in_feeds(source.text());
+    let document = match DeTable::parse(&text) {
         Ok(document) => document,
-        Err(error) => return (None, vec![not_toml(source, &error)]),
+        Err(error) => return (None, vec![not_toml::explain(source, &text, &error)]),
     };
-    let file = File { source, read_data, diagnostics: RefCell::default() };
+    let file = File { source, read_data, diagnostics: RefCell::default(), tokens: 0.into() };
     let (model, is_whole) = model(Table { file: &file, entries: document.get_ref(), name: None, asked: Vec::new() });
     let diagnostics = file.diagnostics.take();
     let is_sound = is_whole && diagnostics.iter().all(|diagnostic| diagnostic.kind() == Kind::Name);
     (is_sound.then_some(model), diagnostics)
 }
 
-fn not_toml(source: &Source, error: &toml::de::Error) -> Diagnostic {
-    let location = source.at(error.span().unwrap_or_default());
-    let (before, after) = source.text().split_at(location.bytes().start);
-    let line = before.rsplit('\n').next().unwrap_or_default().to_owned() + after.lines().next().unwrap_or_default();
-    let pasted = line.chars().find_map(|letter| Some((letter, pasted_spelling(letter)?)));
-    let help = match (pasted, line.split_once('=')) {
-        (Some((letter, spelling)), _) => {
-            Some(format!("write `{spelling}` in place of `{letter}` (U+{:04X})", u32::from(letter)))
-        }
-        (_, Some((key, value)))
-            if !value.trim().is_empty() && !value.contains(['"', '\'', '[', '{']) && line.len() < 100 =>
-        {
-            Some(format!(
-                "an expression goes in quotes: `{}= \"{}\"`",
-                key.trim_start(),
-                value.split('#').next().unwrap_or(value).trim()
-            ))
-        }
-        _ => None,
-    };
-    let kind = if error.message().contains("recurs") { Kind::Limit } else { Kind::Syntax };
-    Diagnostic::error(kind, format!("this is not TOML: {}", error.message())).at(location).with_optional_help(help)
+/// TOML takes no lone CR for the end of a line. An LF in its place keeps every offset.
+fn end_lines_in_feeds(text: &str) -> Cow<'_, str> {
+    let is_lone = |at: usize| !text[at + 1..].starts_with('\n');
+    if !text.match_indices('\r').any(|(at, _)| is_lone(at)) {
+        return text.into();
+    }
+    text.char_indices().map(|(at, letter)| if letter == '\r' && is_lone(at) { '\n' } else { letter }).collect()
 }
 
 /// The model, and whether every table in it could be read.
 fn model(mut table: Table<'_>) -> (Model, bool) {
-    let mut is_whole = true;
+    let (mut is_whole, document) = (true, table.entries);
+    let calls = LazyCell::new(|| calls(document));
+    let timed_array = |name: Text, table: &mut Table<'_>| {
+        let is_indexed = calls.get(name.as_str()).copied();
+        timed_array(name, table, is_indexed)
+    };
     let model = Model {
         duration: expression(&mut table, "duration"),
         seed: table.get("seed").and_then(seed).unwrap_or(0),
@@ -77,7 +70,7 @@ fn model(mut table: Table<'_>) -> (Model, bool) {
 fn tables<T>(
     outer: &mut Table<'_>,
     key: &'static str,
-    read: fn(Text, &mut Table<'_>) -> Option<T>,
+    read: impl Fn(Text, &mut Table<'_>) -> Option<T>,
     is_whole: &mut bool,
 ) -> Vec<T> {
     let read_one = |item: Item<'_>| {
@@ -124,11 +117,17 @@ fn function(name: Text, table: &mut Table<'_>) -> Option<Function> {
     Some(Function { name, args, returns: returns?.expression()?, body, cpp })
 }
 
-fn timed_array(name: Text, table: &mut Table<'_>) -> Option<TimedArray> {
-    // CSV as NumPy writes it, `0,1` on each line, could also be one column with decimal commas. `columns` settles that.
-    let columns = table.get("columns").and_then(|item| usize::try_from(item.scalar("a whole number")?.to_i64()).ok());
+/// `is_indexed` says whether the model calls it as `name(t, i)` or as `name(t)`, if at all.
+fn timed_array(name: Text, table: &mut Table<'_>, is_indexed: Option<bool>) -> Option<TimedArray> {
+    // In a file, `0,1` on each line may be two columns, or one with decimal commas.
+    let columns = is_indexed.map(|is_indexed| if is_indexed { 2 } else { 1 });
     let (data, dt) = (numbers::data_or_file(table, columns), table.require("dt"));
-    Some(TimedArray { name, data: data?, dt: dt?.expression()? })
+    let mut data = data?;
+    // A text file cannot tell a list from a table of one row.
+    if is_indexed == Some(false) && table.items().any(|item| item.key.get_ref() == "file") {
+        data.columns = data.columns.filter(|&columns| columns != 1 && columns != data.values.len());
+    }
+    Some(TimedArray { name, data, dt: dt?.expression()? })
 }
 
 fn binomial(name: Text, table: &mut Table<'_>) -> Option<Binomial> {

@@ -12,7 +12,7 @@ pub(super) fn text(source: &Source, bytes: Range<usize>, string: &str) -> Text {
     let has_escapes = opening.starts_with('"');
     let mut rest = &raw[opening.len()..];
     if opening.len() == 3 {
-        rest = rest.strip_prefix("\r\n").or(rest.strip_prefix('\n')).unwrap_or(rest);
+        rest = rest.strip_prefix("\r\n").or(rest.strip_prefix(['\n', '\r'])).unwrap_or(rest);
     }
     let mut anchors: Vec<(usize, usize)> = Vec::new();
     for (offset, letter) in string.char_indices().chain([(string.len(), '\0')]) {

@@ -1,6 +1,6 @@
 //! Taking the keys of a TOML table one by one, with an error for each that is missing, unknown or of the wrong kind.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
 use saltate_diagnostics::{Diagnostic, Kind, Location, Source, list, nearest};
 use saltate_ir::Scalar;
@@ -11,11 +11,16 @@ use toml::de::{DeTable, DeValue};
 use super::{ReadData, strings};
 use crate::spec::literal;
 
+/// The most words and signs in all the strings of a model file. Each costs some hundred bytes while it is compiled.
+const MOST_TOKENS: usize = 3_000_000;
+
 /// The file that is being read.
 pub(super) struct File<'a> {
     pub source: &'a Source,
     pub read_data: &'a ReadData<'a>,
     pub diagnostics: RefCell<Vec<Diagnostic>>,
+    /// The words and signs in the strings that have been read.
+    pub tokens: Cell<usize>,
 }
 
 impl File<'_> {
@@ -50,10 +55,16 @@ impl<'a> Item<'a> {
     }
 
     pub fn string(self) -> Option<Text> {
-        match self.value.get_ref() {
-            DeValue::String(string) => Some(strings::text(self.file.source, self.value.span(), string)),
-            _ => self.expected("a string"),
+        let string = self.value.get_ref().as_str().or_else(|| self.expected("a string"))?;
+        let is_word = |byte: &u8| byte.is_ascii_alphanumeric() || b"_.".contains(byte);
+        let tokens = string.as_bytes().chunk_by(|a, b| is_word(a) && is_word(b));
+        let before = self.file.tokens.get();
+        self.file.tokens.set(before + tokens.filter(|token| !token[0].is_ascii_whitespace()).count());
+        if before <= MOST_TOKENS && self.file.tokens.get() > MOST_TOKENS {
+            let message = format!("the model's code has more than {MOST_TOKENS} words and signs");
+            self.file.report(Diagnostic::error(Kind::Limit, message).at(self.name().location()));
         }
+        Some(strings::text(self.file.source, self.value.span(), string))
     }
 
     /// A number or a boolean. `wanted` says what the key takes.

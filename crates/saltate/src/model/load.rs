@@ -6,7 +6,7 @@ use std::str::FromStr;
 use std::sync::Arc;
 use std::time::Instant;
 
-use saltate_diagnostics::{Diagnostic, Source};
+use saltate_diagnostics::{Diagnostic, Source, tidy};
 use saltate_files::{Values, read_numbers_in_columns};
 use saltate_model::file::DataFile;
 use saltate_plan::Given;
@@ -55,7 +55,7 @@ impl Model {
         if !diagnostics.is_empty() {
             // One run reports every mistake.
             diagnostics.extend(model.iter().flat_map(Self::check));
-            diagnostics.sort_by_key(|diagnostic| diagnostic.location().map(|location| location.bytes().start));
+            tidy(&mut diagnostics);
         }
         Error::check((model, diagnostics)).map(|(model, _)| model)
     }
