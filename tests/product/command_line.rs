@@ -1,75 +1,10 @@
 //! The `saltate` program, as a user meets it.
 
-use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
-
 use serde_json::{Value, json};
 
-struct Folder(tempfile::TempDir);
+use crate::folder::{Folder, finish};
 
-struct Outcome {
-    status: Option<i32>,
-    out: String,
-    err: String,
-}
-
-impl Folder {
-    fn with(files: &[(&str, &[u8])]) -> Self {
-        let folder = Self(tempfile::tempdir().unwrap());
-        files.iter().for_each(|(name, bytes)| std::fs::write(folder.path(name), bytes).unwrap());
-        folder
-    }
-
-    fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
-    }
-
-    fn command(&self, words: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_saltate"));
-        command.args(words.split(' ')).current_dir(&self.0).env_remove("SALTATE_SIMD");
-        command
-    }
-
-    #[track_caller]
-    fn run(&self, status: i32, words: &str) -> Outcome {
-        let outcome = finish(&mut self.command(words));
-        assert_eq!(outcome.status, Some(status), "saltate {words}\n{}", outcome.err);
-        outcome
-    }
-
-    fn numbers(&self, name: &str) -> Vec<f64> {
-        saltate_files::read_numbers(&self.path(name)).unwrap().values.into_floats()
-    }
-
-    fn json(&self, name: &str) -> Value {
-        serde_json::from_slice(&std::fs::read(self.path(name)).unwrap()).unwrap()
-    }
-
-    /// The bytes of each file under a folder that has an ending.
-    fn files(&self, name: &str, ending: &str) -> BTreeMap<PathBuf, Vec<u8>> {
-        let (mut found, mut pending) = (BTreeMap::new(), vec![self.path(name)]);
-        while let Some(path) = pending.pop() {
-            if path.is_dir() {
-                pending.extend(path.read_dir().unwrap().map(|entry| entry.unwrap().path()));
-            } else if path.to_string_lossy().ends_with(ending) {
-                found.insert(path.strip_prefix(self.path(name)).unwrap().to_owned(), std::fs::read(&path).unwrap());
-            }
-        }
-        found
-    }
-}
-
-fn finish(command: &mut Command) -> Outcome {
-    let output = command.output().unwrap();
-    Outcome {
-        status: output.status.code(),
-        out: String::from_utf8(output.stdout).unwrap(),
-        err: String::from_utf8(output.stderr).unwrap(),
-    }
-}
-
-const COUNTER: &[u8] = b"duration = '0.5*ms'
+pub const COUNTER: &[u8] = b"duration = '0.5*ms'
 constants.by = 1
 [groups.g]
 size = 2
@@ -148,88 +83,6 @@ fn every_vector_width_gives_the_same_bits() {
 }
 
 #[test]
-fn a_failed_run_keeps_earlier_results_and_a_new_one_leaves_none_stale() {
-    let other = b"duration = '1*ms'\ngroups.h = { size = 1, equations = 'x : 1' }";
-    let late = b"duration = '1*ms'\ngroups.g.size = 2\nsynapses.s = { source = 'g', target = 'g', init = 'delay = (1 - 2*i)*ms' }";
-    let folder = Folder::with(&[("m.toml", COUNTER), ("other.toml", other), ("late.toml", late)]);
-    folder.run(0, "run m.toml --out out");
-    std::fs::write(folder.path("out/g/notes.txt"), "mine").unwrap();
-    let before = folder.files("out", "");
-    folder.run(1, "run m.toml --out out --set by=mV");
-    folder.run(1, "run m.toml --out out --plot missing/plot.png");
-    assert!(folder.run(1, "run late.toml --out out").err.contains("late.toml:3:"));
-    assert!(folder.run(1, "run m.toml --out out --set g.size=1e6 --duration 1e6*second").err.contains("of disk"));
-    assert_eq!(folder.files("out", ""), before);
-    folder.run(0, "run other.toml --out out");
-    assert_eq!(
-        folder.files("out", "").keys().collect::<Vec<_>>(),
-        ["g/notes.txt", "h/final/x.npy", "run.json"].map(Path::new)
-    );
-    folder.run(1, "run m.toml --out m.toml/out --duration 1e6*second");
-}
-
-#[cfg(unix)]
-#[test]
-fn ctrl_c_ends_at_a_step_and_writes_what_there_is() {
-    let folder = Folder::with(&[(
-        "m.toml",
-        b"duration = '1e7*second'\ngroups.g = { size = 1, equations = 'k : integer', every_step = 'k += 1' }",
-    )]);
-    let mut child = folder.command("run m.toml --out out").stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
-    // The folder is made after the handler is in place.
-    while !folder.path("out").exists() && child.try_wait().unwrap().is_none() {
-        std::thread::sleep(std::time::Duration::from_millis(10));
-    }
-    Command::new("sh").args(["-c", "kill -INT $0", &child.id().to_string()]).status().unwrap();
-    assert!(child.wait().unwrap().success());
-    let summary = folder.json("out/run.json");
-    assert_eq!(
-        (&summary["interrupted"], summary["steps"].as_f64().unwrap()),
-        (&json!(true), folder.numbers("out/g/final/k.npy")[0])
-    );
-}
-
-#[test]
-fn a_variable_that_blows_up_is_named() {
-    let model =
-        b"duration = '1*second'\ngroups.g = { size = 3, equations = 'dv/dt = v*v/ms : 1', init = 'v = int(i == 2)' }";
-    for target in ["jit", "cpp"] {
-        let said = Folder::with(&[("m.toml", model)]).run(0, &format!("run m.toml --quiet --target {target}")).err;
-        assert!(said.contains("`v` of `g` became infinite at index 2, between") && said.contains("exprel"), "{said}");
-    }
-}
-
-#[test]
-fn files_are_read_as_people_save_them() {
-    let model = "# \u{b5}\nduration = '2*ms'\n[timed_arrays.f]\nfile = 'f.csv'\ndt = '1*ms'\n[groups.input]\nsize = 2\n\
-        spikes = { file = 's.csv', unit = 'ms' }\n[groups.g]\nsize = 2\nequations = '''\nv : 1\n\tw : 1'''\ninit = 'w = f(t, i)'\nvalues.v.file = 'v.csv'\n";
-    let clean = Folder::with(&[
-        ("m.toml", model.as_bytes()),
-        ("s.csv", b"1,0.5\n0,1.5\n"),
-        ("v.csv", b"1.5\n2.5\n"),
-        ("f.csv", b"0,1\n1,0\n"),
-    ]);
-    clean.run(0, "run m.toml --out out");
-    assert_eq!(clean.numbers("out/g/final/w.npy"), [0.0, 1.0]);
-    let windows = model.replace('\n', "\r\n");
-    let utf16: Vec<u8> = "\u{feff}".encode_utf16().chain(windows.encode_utf16()).flat_map(u16::to_le_bytes).collect();
-    for model in [utf16, windows.chars().map(|letter| letter as u8).collect(), format!("\u{feff}{model}").into_bytes()]
-    {
-        let spikes = b"Session 3\r\ntime;cell\r\n0,5;1\r\n\r\n1,5;0\r\n";
-        let saved = Folder::with(&[
-            ("m.toml", &model),
-            ("s.csv", spikes),
-            ("v.csv", b"1,5\n2,5\n"),
-            ("f.csv", b"0\t1\n1\t0\n"),
-        ]);
-        saved.run(0, "run m.toml --out out");
-        assert_eq!(saved.files("out", ".npy"), clean.files("out", ".npy"));
-    }
-    std::fs::write(clean.path("s.csv"), "1,0.5\n7,1.5\n").unwrap();
-    assert!(clean.run(1, "check m.toml").err.contains("s.csv:2:1"));
-}
-
-#[test]
 fn check_and_eval_print_json() {
     let folder = Folder::with(&[("m.toml", b"[groups.g]\nsize = 1\nthreshold = 'N > mv'")]);
     let printed = |status: i32, words: &str| serde_json::from_str::<Value>(&folder.run(status, words).out).unwrap();
@@ -260,6 +113,7 @@ fn nmodl_files_are_checked_shown_and_repaired() {
     assert_eq!(std::fs::read(folder.path("ohm.mod")).unwrap(), ohm);
     assert!(folder.run(0, "check ohm.mod --fix=factors").err.contains("changes values"));
     folder.run(0, "check .");
+    assert!(Folder::with(&[("m.toml", COUNTER)]).run(0, "check .").err.contains("has no `.mod` files"));
 }
 
 #[test]
@@ -309,4 +163,49 @@ fn bench_times_a_model() {
         serde_json::from_str(&Folder::with(&[]).run(0, "bench noise --target jit --repeats 1 --format json").out)
             .unwrap();
     assert!(printed[0]["model"] == "noise" && printed[0]["spikes"].as_u64().unwrap() > 1000);
+}
+
+#[test]
+fn a_plot_has_readable_units_and_keeps_names_as_text() {
+    let model = b"duration = '20*ms'\n[groups.'<b>&']\nsize = 3\nequations = 'dv/dt = mV/ms : volt'
+        threshold = 'v > (2 + i)*mV'\nreset = 'v = 0'\nrecord = ['v']";
+    let folder = Folder::with(&[("m.toml", model)]);
+    folder.run(0, "run m.toml --plot m.svg");
+    let svg = std::fs::read_to_string(folder.path("m.svg")).unwrap();
+    assert!(["v (mV)", "time (ms)", "rate (Hz)", "&lt;b"].iter().all(|text| svg.contains(text)), "{svg}");
+    assert!(!svg.contains("<b>"));
+    folder.run(0, "run m.toml --plot m.png");
+    assert!(std::fs::read(folder.path("m.png")).unwrap().starts_with(b"\x89PNG"));
+    assert!(folder.run(1, "run m.toml --plot m.jpg").err.contains("name the plot `m.png`"));
+}
+
+/// util-linux's `script` lends the program a terminal.
+#[cfg(target_os = "linux")]
+#[test]
+fn a_long_run_shows_the_time_left_on_a_terminal() {
+    use std::io::{Read, Write};
+    use std::process::{Command, Stdio};
+
+    let folder = Folder::with(&[(
+        "m.toml",
+        b"duration = '1e7*second'\ngroups.g = { size = 999, equations = 'dv/dt = 1/ms : 1' }",
+    )]);
+    let mut script = Command::new("script");
+    script.args(["-qec", "exec \"$SALTATE\" run m.toml", "/dev/null"]).current_dir(folder.path(""));
+    script.envs([("SALTATE", env!("CARGO_BIN_EXE_saltate")), ("SHELL", "/bin/sh"), ("TERM", "xterm")]);
+    let mut child = script.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    let (mut keys, mut screen, mut shown) = (child.stdin.take().unwrap(), child.stdout.take().unwrap(), Vec::new());
+    let (seen, wait) = std::sync::mpsc::channel();
+    let reader = std::thread::spawn(move || {
+        let mut piece = [0; 4096];
+        while let Ok(length @ 1..) = screen.read(&mut piece) {
+            shown.extend(&piece[..length]);
+            _ = String::from_utf8_lossy(&shown).contains("min left").then(|| seen.send(()));
+        }
+        String::from_utf8_lossy(&shown).into_owned()
+    });
+    let was_seen = wait.recv_timeout(std::time::Duration::from_secs(300)).is_ok();
+    keys.write_all(b"\x03").unwrap();
+    let (status, shown) = (child.wait().unwrap(), reader.join().unwrap());
+    assert!(was_seen && status.success() && shown.contains("Interrupted at"), "{shown}");
 }

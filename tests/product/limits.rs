@@ -82,3 +82,38 @@ fn errors_on_a_very_long_line_are_shown_in_short() {
     let error = saltate::evaluate(&format!("{}mV", "1 + ".repeat(100_000))).unwrap_err();
     assert!(error.kind() == Kind::Unit && error.to_string().len() < 2_000);
 }
+
+#[test]
+fn a_flood_of_errors_is_cut_short() {
+    let equations: String = (0..1_000).map(|k| format!("dx{k}/dt = y{k}/ms : 1\n")).collect();
+    let found = Model::new().group(Group::new("g", 1).equations(&equations)).check();
+    assert_eq!((found.len(), found[0].message(), found[200].kind()), (201, "unknown name `y0`", Kind::Limit));
+    let keys: String = (0..1_000).map(|k| format!("key{k} = 1\n")).collect();
+    let error = keys.parse::<Model>().unwrap_err();
+    assert!(error.diagnostics().len() == 201 && error.to_string().ends_with("... and 151 more"));
+}
+
+#[test]
+fn the_size_of_a_whole_model() {
+    let groups = (0..=10_000).fold(Model::new(), |model, k| model.group(Group::new(&format!("g{k}"), 1)));
+    assert_refused(groups.compile(Target::Ndarray), Kind::Limit, "groups and sets of synapses");
+    assert_refused(format!("constants.a = '{}1'", "1+".repeat(1_500_000)).parse::<Model>(), Kind::Limit, "signs");
+    let mut text = "functions.f0 = { args = ['x : 1'], returns = '1', body = 'sin(sin(sin(sin(x))))' }\n".to_owned();
+    for k in 0..12 {
+        text += &format!("functions.f{} = {{ args = ['x : 1'], returns = '1', body = 'f{k}(f{k}(x))' }}\n", k + 1);
+        text += &format!("groups.g{k} = {{ size = 1, equations = 'v : 1', every_step = 'v = f12(v)' }}\n");
+    }
+    assert_refused(text.parse::<Model>().unwrap().compile(Target::Ndarray), Kind::Limit, "the model has more than");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_cap_on_memory_refuses_a_large_group_and_lets_a_long_recording_stream() {
+    let model = b"duration = '0.5*second'\ngroups.g = { size = 8000, equations = 'v : 1', record = ['v'] }";
+    let folder = crate::folder::Folder::with(&[("m.toml", model)]);
+    let run = |flags: &str| crate::folder::finish(&mut folder.limited("-v 300000", &format!("run m.toml {flags}")));
+    let refused = run("--set g.size=1e8");
+    assert!(refused.status == Some(1) && refused.err.contains("`g` needs 800.0 MB of memory"), "{}", refused.err);
+    assert_eq!(run("--out out --threads 1").err, "");
+    assert_eq!(folder.path("out/g/trace/v.npy").metadata().unwrap().len(), 128 + 320_000_000);
+}

@@ -3,6 +3,8 @@
 mod command_line;
 mod connections;
 mod expressions;
+mod files;
+mod folder;
 mod functions;
 mod kernels;
 mod limits;
@@ -10,6 +12,7 @@ mod manual;
 mod methods;
 mod mistakes;
 mod networks;
+mod nothing_lost;
 mod simulations;
 
 use std::path::{Path, PathBuf};

@@ -17,7 +17,7 @@ mod single;
 mod sources;
 mod toolchain;
 
-pub use program::{Program, RunError, RunSettings, Summary};
+pub use program::{NotFinite, Program, RunError, RunSettings, Summary};
 pub use project::{Project, ProjectSettings};
 pub use single::{KernelSource, kernel_source};
 pub use toolchain::Toolchain;

@@ -39,7 +39,7 @@ pub struct RunSettings {
 }
 
 /// How a run went.
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
 pub struct Summary {
     /// How many steps it took.
     pub steps: u64,
@@ -51,6 +51,25 @@ pub struct Summary {
     pub run_seconds: f64,
     /// Whether it was stopped early.
     pub interrupted: bool,
+    /// The variables that became NaN or infinite.
+    pub not_finite: Vec<NotFinite>,
+}
+
+/// The first that was seen of a variable's being NaN or infinite.
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
+pub struct NotFinite {
+    /// The variable's part.
+    pub part: PartId,
+    /// Its name.
+    pub name: String,
+    /// The first such element.
+    pub index: usize,
+    /// Whether that was NaN.
+    pub is_nan: bool,
+    /// The last step at which all were seen to be finite.
+    pub finite_at: u64,
+    /// The step at which they were not.
+    pub found_at: u64,
 }
 
 /// Why a run left no results.

@@ -29,6 +29,7 @@ pub const PROGRAM_SUPPORT: &[(&str, &str)] = support![
     "connect.cpp",
     "deliver.cpp",
     "failure.hpp",
+    "finite.cpp",
     "folder.cpp",
     "folder.hpp",
     "json.cpp",

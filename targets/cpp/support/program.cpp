@@ -17,12 +17,13 @@ namespace {
 
 volatile sig_atomic_t is_interrupted = 0;
 
-// The first Ctrl-C stops at a step. A second one ends the program, and the earlier results stay.
+// The first Ctrl-C or SIGTERM stops at a step. A second one ends the program, and the earlier results stay.
 void catch_signals() {
     struct sigaction action = {};
     action.sa_handler = [](int) { is_interrupted = 1; };
     action.sa_flags = SA_RESETHAND | SA_RESTART;
     sigaction(SIGINT, &action, nullptr);
+    sigaction(SIGTERM, &action, nullptr);
     // A file that outgrows its limit is then an error like any other.
     signal(SIGXFSZ, SIG_IGN);
 }
@@ -64,7 +65,8 @@ public:
 
     void summary(const std::string& members, int64_t steps, double seconds) {
         end_line();
-        if (is_watched()) return report("{\"summary\": {" + members + "\"format\": 1}}");
+        if (is_watched()) return report("{\"summary\": {" + members + "\"not_finite\": [" + not_finite() + "]}}");
+        warn_of_not_finite();
         if (options_.quiet) return;
         printf("%s %lld steps in %.3g s; the results are in `%s`\n",
                steps < simulation.steps ? "interrupted after" : "ran", static_cast<long long>(steps), seconds,
@@ -83,6 +85,27 @@ public:
 
 private:
     bool is_watched() const { return !options_.report.empty(); }
+
+    static std::string not_finite() {
+        std::string list;
+        for (const Watched& it : simulation.watched) {
+            if (!it.has_failed()) continue;
+            list += std::string(list.empty() ? "{" : ", {") + member("part", it.part->number) +
+                    ", \"name\": " + json::quote(it.name) + ", " + member("index", it.index) +
+                    ", \"is_nan\": " + (it.is_nan ? "true, " : "false, ") + member("finite_at", it.finite_at) + ", " +
+                    member("found_at", it.found_at) + "}";
+        }
+        return list;
+    }
+
+    static void warn_of_not_finite() {
+        for (const Watched& it : simulation.watched) {
+            if (!it.has_failed()) continue;
+            fprintf(stderr, "warning: `%s` of `%s` became %s at index %lld, between %g s and %g s\n", it.name,
+                    it.part->name.c_str(), it.is_nan ? "NaN" : "infinite", static_cast<long long>(it.index),
+                    to_float(it.finite_at) * simulation.dt, to_float(it.found_at) * simulation.dt);
+        }
+    }
 
     void end_line() {
         if (has_open_line_) fputs("\r                              \r", stderr);
@@ -104,7 +127,9 @@ private:
 int64_t take_steps(void (*step)(Clock), int64_t seed, Reporter& reporter) {
     constexpr double report_every = 0.1;
     int64_t done = 0;
-    double reported = now();
+    // The steps take this many times longer than the looking for what is not finite.
+    constexpr double thrift = 100;
+    double reported = now(), next_look = reported;
     // Reading the time can cost more than a step, so it is read after ever longer strides.
     for (int64_t stride = 1; done < simulation.steps && !is_interrupted;) {
         const int64_t end = simulation.steps - done < stride ? simulation.steps : done + stride;
@@ -112,6 +137,10 @@ int64_t take_steps(void (*step)(Clock), int64_t seed, Reporter& reporter) {
         for (; done < end && !is_interrupted; ++done) step({done, seed});
         const double after = now();
         stride = after - before < report_every / 8 ? 2 * stride : (stride + 1) / 2;
+        if (after >= next_look) {
+            look_for_not_finite(done);
+            next_look = after + thrift * (now() - after - 20e-6);
+        }
         if (after - reported >= report_every) {
             reporter.progress(done);
             reported = after;
@@ -145,9 +174,11 @@ void run(const Options& options, void (*set_up)(Clock), void (*step)(Clock), Rep
     const int64_t seed = integer(options.settings.seed);
     const double started = now();
     set_up({0, seed});
+    look_for_not_finite(0);
     const double ready = now();
     const int64_t steps = take_steps(step, seed, reporter);
     const double ended = now();
+    look_for_not_finite(steps);
     for (const auto& part : simulation.parts) finish_results(*part);
 
     std::string members;

@@ -110,6 +110,7 @@ static void keep(Part& part, const std::string& name, const char* unit, std::fun
 }
 
 template <class T> void keep_final(Part* part, const char* name, const char* unit, const T* column, int64_t length) {
+    if constexpr (std::is_same_v<T, double>) simulation.watched.push_back({part, name, column, length});
     keep<Wide<T>>(*part, name, unit, [=](NpyFile& file) {
         file.append(length, [=](int64_t at) { return column[at]; });
         return length;

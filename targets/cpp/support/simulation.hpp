@@ -71,6 +71,22 @@ struct Part {
     }
 };
 
+// A variable of floats, and when it was first seen to be NaN or infinite.
+struct Watched {
+    const Part* part;
+    const char* name;
+    const double* values;
+    int64_t length;
+    // The first such element, or -1.
+    int64_t index = -1;
+    bool is_nan = false;
+    // Steps: the last at which all were finite, and the one at which they were not.
+    int64_t finite_at = 0, found_at = 0;
+
+    // One that starts infinite is meant to be.
+    bool has_failed() const { return index >= 0 && (is_nan || found_at > 0); }
+};
+
 class Folder;
 
 // The one run of this program.
@@ -79,6 +95,7 @@ struct Simulation {
     int64_t steps = 0;
     int threads = 1;
     std::vector<std::unique_ptr<Part>> parts;
+    std::vector<Watched> watched;
     Folder* folder = nullptr;
 };
 
@@ -88,6 +105,9 @@ extern Simulation simulation;
 int usable_threads(int wanted);
 // In `threads.cpp`: runs a kernel on all of a part, and returns how many elements it selected.
 int64_t select_all(const Part& part, RangeSelector kernel, Clock clock, Cost cost, uint32_t* selected);
+
+// In `finite.cpp`: looks at the watched variables, after this many steps.
+void look_for_not_finite(int64_t step);
 
 // In `results.cpp`.
 void keep_ends(Part& synapses);

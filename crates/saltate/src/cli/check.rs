@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
-use saltate::diagnostics::Diagnostic;
+use saltate::diagnostics::{Diagnostic, Kind};
 use saltate::nmodl::{self, Cures};
 use saltate::{Error, Model, Result};
 
@@ -14,9 +14,11 @@ use super::output::{as_json, count, print, report, say};
 pub fn check(arguments: &Check) -> Result<bool> {
     let (mut files, mut found) = (Vec::new(), Vec::new());
     for path in &arguments.files {
-        match path.is_dir() {
-            true => files.extend(nmodl::find_files(path).map_err(|error| found.push(vec![error])).unwrap_or_default()),
-            false => files.push(path.clone()),
+        match path.is_dir().then(|| nmodl::find_files(path)) {
+            None => files.push(path.clone()),
+            Some(Ok(inside)) if inside.is_empty() => found.push(vec![nothing_to_check(path)]),
+            Some(Ok(inside)) => files.extend(inside),
+            Some(Err(error)) => found.push(vec![error]),
         }
     }
     match arguments.fix.or(arguments.diff.then_some(Repairs::Safe)) {
@@ -40,6 +42,12 @@ pub fn check(arguments: &Check) -> Result<bool> {
         say(format!("Checked {}: {}{within}, {warnings}.", count(files.len(), "file"), count(error_count, "error")));
     }
     Ok(error_count == 0)
+}
+
+fn nothing_to_check(folder: &Path) -> Diagnostic {
+    Diagnostic::warning(Kind::Io, format!("`{}` has no `.mod` files", folder.display()))
+        .in_file(folder.display().to_string())
+        .with_help("a folder is searched only for NMODL; name each model file")
 }
 
 fn check_all(files: &[PathBuf]) -> Vec<Vec<Diagnostic>> {

@@ -28,6 +28,9 @@ pub fn main(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
             return if usage.use_stderr() { 2 } else { 0 };
         }
     };
+    // A file that outgrows `ulimit -f` is then an error like a full disk. With no handler, it would end the program.
+    #[cfg(unix)]
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Default::default());
     let outcome = match command {
         Command::Run(arguments) => run::run(&arguments).map(|()| true),
         Command::Check(arguments) => check::check(&arguments),

@@ -1,6 +1,6 @@
 //! `saltate new`.
 
-use std::io::Write;
+use std::io::{ErrorKind, Write};
 use std::path::Path;
 
 use clap::builder::{PossibleValue, PossibleValuesParser};
@@ -30,7 +30,11 @@ pub fn new(name: &Path, example: &str) -> Result<()> {
     let path = if name.extension().is_none() { name.with_extension("toml") } else { name.to_owned() };
     let written = std::fs::File::create_new(&path)
         .and_then(|mut file| file.write_all(text.as_bytes()).inspect_err(|_| _ = std::fs::remove_file(&path)));
-    written.map_err(|error| Diagnostic::error(Kind::Io, format!("cannot write `{}`: {error}", path.display())))?;
+    written.map_err(|error| match error.kind() {
+        ErrorKind::AlreadyExists => Diagnostic::error(Kind::Io, format!("`{}` exists already", path.display()))
+            .with_help("choose another name, or remove it"),
+        _ => saltate_files::cannot_write(&path, &error),
+    })?;
     say(format!(
         "Wrote {0}. Run it with `saltate run {0} --plot {1}`.",
         path.display(),

@@ -22,7 +22,7 @@ pub fn run(arguments: &Run) -> Result<()> {
     let options = arguments.out.iter().fold(options, RunOptions::out);
     let options = arguments.plot.iter().fold(options, RunOptions::plot);
 
-    let (interrupted, mut bar) = (catch_interrupts(), Bar { started: Instant::now(), shown: None });
+    let (interrupted, mut bar) = (catch_interrupts(), Bar::default());
     let outcome = model.run_with(&options, |progress| {
         if !arguments.quiet {
             bar.show(progress);
@@ -50,25 +50,37 @@ fn catch_interrupts() -> Arc<AtomicBool> {
 }
 
 /// It draws itself only on a terminal.
+#[derive(Default)]
 struct Bar {
-    started: Instant,
+    /// When the steps were first heard of, and how many were done. The time before that went into compiling.
+    first: Option<(Instant, u64)>,
     shown: Option<ProgressBar>,
 }
 
 impl Bar {
     fn show(&mut self, progress: Progress) {
-        if self.started.elapsed() >= PATIENCE && progress.done > 0 {
-            let style = || {
-                ProgressStyle::with_template("{wide_bar} {percent:>3}%  {eta} left")
-                    .unwrap_or(ProgressStyle::default_bar())
-            };
-            let new = || {
-                let bar = ProgressBar::new(progress.total).with_style(style()).with_position(progress.done);
-                bar.reset_eta();
-                bar
-            };
-            self.shown.get_or_insert_with(new).set_position(progress.done);
+        if progress.done == 0 {
+            return;
         }
+        let (started, done_before) = *self.first.get_or_insert((Instant::now(), progress.done));
+        if started.elapsed() >= PATIENCE && progress.done > done_before {
+            let bar = self.shown.get_or_insert_with(|| {
+                let style = ProgressStyle::with_template("{wide_bar} {percent:>3}%  {msg:>10} left");
+                let style = style.unwrap_or_else(|_| ProgressStyle::default_bar());
+                ProgressBar::new(progress.total).with_style(style).with_position(progress.done)
+            });
+            bar.set_message(time_left(started.elapsed(), progress.done - done_before, progress.total - progress.done));
+            bar.set_position(progress.done);
+        }
+    }
+}
+
+/// How long the steps that are `left` take, at the pace of those that are `done`.
+fn time_left(taken: Duration, done: u64, left: u64) -> String {
+    match (taken.as_secs_f64() * left as f64 / done as f64).ceil() as u64 {
+        seconds @ ..120 => format!("{seconds} s"),
+        seconds @ ..3600 => format!("{} min", (seconds + 30) / 60),
+        seconds => format!("{} h {} min", seconds / 3600, seconds / 60 % 60),
     }
 }
 
@@ -93,4 +105,15 @@ fn summary(report: &Report) -> String {
         count(report.threads, "thread"),
     );
     summary.trim_start_matches('\n').to_owned()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_time_left_follows_the_pace_so_far() {
+        let left = [0, 94, 600, 9_000].map(|left| time_left(Duration::from_secs(3), 6, left));
+        assert_eq!(left, ["0 s", "47 s", "5 min", "1 h 15 min"]);
+    }
 }

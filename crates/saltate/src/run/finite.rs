@@ -63,7 +63,7 @@ fn first_fault(simulation: &Simulation, column: ArrayId) -> Option<(usize, f64)>
     first_not_finite(simulation.running.column(column).as_slice()?)
 }
 
-pub(super) fn first_not_finite(values: &[f64]) -> Option<(usize, f64)> {
+fn first_not_finite(values: &[f64]) -> Option<(usize, f64)> {
     // Without an early exit, the test of a whole chunk vectorises.
     const CHUNK: usize = 256;
     let chunk =
@@ -86,7 +86,8 @@ pub(super) fn warning(
         compiled.plan.parts[part].name.escape_debug(),
         if value.is_nan() { "NaN" } else { "infinite" },
     );
-    Diagnostic::warning(Kind::Model, message).at(variable.and_then(|variable| variable.declared.clone())).with_help(
+    let declared = variable.and_then(|variable| variable.declared.clone());
+    Diagnostic::warning(Kind::Model, message).with_label(declared, "declared here").with_help(
         "try a smaller `dt`, or another method such as `exponential_euler`; and write `x/(exp(x) - 1)` as `1/exprel(x)`",
     )
 }

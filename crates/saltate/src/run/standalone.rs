@@ -1,11 +1,13 @@
 //! A run as a standalone C++ program, whose results are then read back for the report and the plot.
 
+use std::collections::HashMap;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use saltate_cpp::{RunError, RunSettings, Toolchain};
+use saltate_cpp::{NotFinite, RunError, RunSettings, Toolchain};
 use saltate_diagnostics::{Diagnostic, Kind};
 use saltate_files::{NpyReader, cannot_write};
+use saltate_ir::ArrayId;
 use saltate_model::Compiled;
 use saltate_plan::{PartId, PartKind};
 use saltate_runtime::{Error as Failure, Purpose};
@@ -16,6 +18,7 @@ use crate::program::explain;
 use crate::{Error, Model, Progress, Result, Target};
 
 /// How many values are read back at a time.
+#[cfg(feature = "plot")]
 const PIECE: usize = 1 << 18;
 
 pub(super) fn run(model: &Model, options: &RunOptions, watch: Watch<'_>) -> Result<Report> {
@@ -30,8 +33,8 @@ pub(super) fn run(model: &Model, options: &RunOptions, watch: Watch<'_>) -> Resu
         .then(tempfile::tempdir)
         .transpose()
         .map_err(|error| cannot_write(&std::env::temp_dir(), &error))?;
-    let out = options.out.as_deref().or(scratch.as_ref().map(|scratch| scratch.path())).unwrap_or(Path::new("."));
-    let out = folder::open(out, compiled, &report)?;
+    let named = options.out.as_deref().or(scratch.as_ref().map(|scratch| scratch.path())).unwrap_or(Path::new("."));
+    let out = folder::open(named, compiled, &report)?;
     folder::check_room(&out, compiled, &report, steps)?;
     #[cfg(feature = "plot")]
     let picture = (options.plot.as_deref())
@@ -46,11 +49,24 @@ pub(super) fn run(model: &Model, options: &RunOptions, watch: Watch<'_>) -> Resu
     let settings = RunSettings { seed: model.spec.seed, steps, threads: options.threads };
     let outcome = program
         .run_watched(out.staging_path(), &settings, |done| watch(Progress { done, total: steps }).is_continue())
+        .map_err(|error| match error {
+            // The user knows the folder that they named, and not where its files are staged.
+            RunError::Output(reason) => {
+                let staging = out.staging_path().canonicalize().unwrap_or_default();
+                RunError::Output(match reason.split_once(&format!("{}/", staging.display())) {
+                    Some((before, after)) => format!("{before}{}/{after}", named.display()),
+                    None => reason,
+                })
+            }
+            error => error,
+        })
         .map_err(|error| explain_program(compiled, error))?;
     let time = |seconds: f64| Duration::try_from_secs_f64(seconds).unwrap_or_default();
     (report.setup_time, report.run_time) = (time(outcome.setup_seconds), time(outcome.run_seconds));
     (report.steps, report.interrupted, report.threads) = (outcome.steps, outcome.interrupted, outcome.threads);
     report.duration = Quantity::from_si(outcome.steps as f64 * compiled.plan.dt, Dimension::SECOND);
+
+    report.warnings.extend(warn_of_not_finite(compiled, outcome.not_finite));
 
     let results = Results { compiled, folder: out.staging_path() };
     results.complete(&mut report)?;
@@ -60,6 +76,22 @@ pub(super) fn run(model: &Model, options: &RunOptions, watch: Watch<'_>) -> Resu
     #[cfg(feature = "plot")]
     picture.map_or(Ok(()), |picture| picture.save(&report))?;
     Ok(report)
+}
+
+/// A warning for the first variable of each part that failed, among those that steps write.
+fn warn_of_not_finite(compiled: &Compiled, mut found: Vec<NotFinite>) -> Vec<Diagnostic> {
+    let column = |id: ArrayId| &compiled.plan.columns[id.index()];
+    let watched: HashMap<_, _> =
+        finite::watched(compiled).map(|id| ((column(id).part, &column(id).name), id)).collect();
+    found.retain(|it| watched.contains_key(&(it.part, &it.name)));
+    found.sort_by_key(|it| (it.part, it.found_at));
+    found.dedup_by_key(|it| it.part);
+    let warning = |it: &NotFinite| {
+        let between = [it.finite_at, it.found_at].map(|step| step as f64 * compiled.plan.dt);
+        let value = if it.is_nan { f64::NAN } else { f64::INFINITY };
+        finite::warning(compiled, watched[&(it.part, &it.name)], (it.index, value), between)
+    };
+    found.iter().map(warning).collect()
 }
 
 /// The files that the program wrote.
@@ -73,7 +105,7 @@ impl Results<'_> {
         NpyReader::open(&self.folder.join(folder::path(self.compiled, part, kind, name)))
     }
 
-    /// Fills in what only the files tell: the numbers of spikes and synapses, and what is not finite.
+    /// Fills in what only the files tell: the numbers of spikes and synapses.
     fn complete(&self, report: &mut Report) -> Result<(), Diagnostic> {
         for (id, part) in report.parts.iter_mut().enumerate() {
             if part.is_synapses {
@@ -81,25 +113,6 @@ impl Results<'_> {
             }
             if part.spikes.is_some() {
                 part.spikes = Some(self.open(id, "spikes", "i")?.len() as u64);
-            }
-        }
-        let mut warned = Vec::new();
-        for id in finite::watched(self.compiled) {
-            let column = &self.compiled.plan.columns[id.index()];
-            let mut reader = self.open(column.part, "final", &column.name)?;
-            for start in
-                (0..reader.len()).step_by(PIECE).take_while(|_| !warned.contains(&column.part)).collect::<Vec<_>>()
-            {
-                if let Some((index, value)) = finite::first_not_finite(&reader.read_floats(PIECE)?) {
-                    warned.push(column.part);
-                    report.warnings.push(finite::warning(
-                        self.compiled,
-                        id,
-                        (start + index, value),
-                        [0.0, report.duration.si()],
-                    ));
-                    break;
-                }
             }
         }
         Ok(())
