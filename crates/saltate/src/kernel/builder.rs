@@ -7,6 +7,7 @@ use saltate_diagnostics::Diagnostic;
 use saltate_model::kernel::{Lowered, Spec};
 use saltate_syntax::Text;
 
+use super::sharing::share_arrays;
 use super::{Compiled, Kernel, Variable};
 use crate::model::define;
 use crate::{Error, Expr, Function, Method, Result, Target};
@@ -20,6 +21,8 @@ use crate::{Error, Expr, Function, Method, Result, Target};
 pub struct KernelBuilder {
     name: Option<String>,
     spec: Spec,
+    /// Each variable that lies in another's array, with that other.
+    guests: Vec<(String, String)>,
 }
 
 /// A kernel as a C++17 function, for a host that has its own loop and build.
@@ -48,8 +51,10 @@ impl KernelBuilder {
     }
 
     /// Declares a variable in full.
-    pub fn variable(self, variable: Variable) -> Self {
-        self.edit(|spec| spec.variables.push(variable.0))
+    pub fn variable(mut self, variable: Variable) -> Self {
+        let Variable { declaration, owner } = variable;
+        self.guests.extend(owner.map(|owner| (declaration.name.clone(), owner)));
+        self.edit(|spec| spec.variables.push(declaration))
     }
 
     /// Declares a variable that has a value for each element, and is only read.
@@ -117,10 +122,10 @@ impl KernelBuilder {
     }
 
     pub(crate) fn compile_with(&self, audiences: &[Audience], compiler: &dyn saltate_ir::Target) -> Result<Kernel> {
-        let (lowered, warnings) = self.lower(audiences)?;
+        let (lowered, owners, warnings) = self.lower(audiences)?;
         let code =
             compiler.compile(std::slice::from_ref(&lowered.kernel)).map_err(|fault| Error::fault(&fault, &[]))?;
-        Ok(Kernel(Arc::new(Compiled { lowered, code, warnings })))
+        Ok(Kernel(Arc::new(Compiled { lowered, owners, code, warnings })))
     }
 
     /// Checks the kernel and writes it as a C++ function of this name.
@@ -130,14 +135,17 @@ impl KernelBuilder {
         #[cfg(feature = "cpp")]
         {
             // A host's build is not our C++ target, so only what is written for any C++ will do.
-            let (lowered, _) = self.lower(&Target::Cpp.audiences()[1..])?;
+            let (lowered, ..) = self.lower(&Target::Cpp.audiences()[1..])?;
             let source = saltate_cpp::kernel_source(&lowered.kernel, function_name)
                 .map_err(|fault| Error::fault(&fault, &[]))?;
             Ok(CppSource { signature: source.signature, text: source.text })
         }
     }
 
-    fn lower(&self, audiences: &[Audience]) -> Result<(Lowered, Vec<Diagnostic>)> {
-        Error::check(saltate_model::kernel::compile(self.name.as_deref().unwrap_or("kernel"), &self.spec, audiences))
+    fn lower(&self, audiences: &[Audience]) -> Result<(Lowered, Vec<usize>, Vec<Diagnostic>)> {
+        let name = self.name.as_deref().unwrap_or("kernel");
+        let (mut lowered, warnings) = Error::check(saltate_model::kernel::compile(name, &self.spec, audiences))?;
+        let owners = share_arrays(&mut lowered, &self.guests)?;
+        Ok((lowered, owners, warnings))
     }
 }

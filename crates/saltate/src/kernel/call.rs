@@ -292,9 +292,10 @@ impl<'a> Call<'a> {
         for (position, argument) in
             lowered.arguments.iter().enumerate().filter(|&(position, _)| Some(position) != left_out)
         {
-            let is_used = lowered.kernel.slot(ArrayId::new(position)).is_some();
-            let Some(length) = self.bound[position].as_mut().map(|held| held.array().len()) else {
-                match (is_used, argument.name.as_str()) {
+            let owner = self.kernel.0.owners[position];
+            let is_used = lowered.kernel.slot(ArrayId::new(owner)).is_some();
+            let Some(length) = self.bound[owner].as_mut().map(|held| held.array().len()) else {
+                match (is_used, lowered.arguments[owner].name.as_str()) {
                     (false, _) => continue,
                     (true, RESULT) => {
                         return Err(refuse(
@@ -337,8 +338,14 @@ impl<'a> Call<'a> {
 
     fn position(&self, name: &str) -> Result<usize> {
         let names = self.kernel.0.lowered.arguments.iter().map(|argument| argument.name.as_str());
-        (names.clone().position(|known| known == name))
-            .ok_or_else(|| Error::unknown("the kernel has no variable", name, names.filter(|&name| name != RESULT)))
+        let position = (names.clone().position(|known| known == name))
+            .ok_or_else(|| Error::unknown("the kernel has no variable", name, names.filter(|&name| name != RESULT)))?;
+        match self.kernel.0.owners[position] {
+            owner if owner == position => Ok(position),
+            owner => {
+                Err(refuse(Kind::Model, name, format!("lies in the array of `{}`", self.kernel.parameter(owner).name)))
+            }
+        }
     }
 
     fn result_position(&self) -> Result<usize> {

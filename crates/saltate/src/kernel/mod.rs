@@ -23,6 +23,7 @@
 mod argument;
 mod builder;
 mod call;
+mod sharing;
 mod variable;
 
 use std::fmt;
@@ -48,6 +49,8 @@ pub struct Kernel(Arc<Compiled>);
 
 struct Compiled {
     lowered: Lowered,
+    /// For each argument, the position of the one whose array it uses.
+    owners: Vec<usize>,
     code: Box<dyn Code>,
     warnings: Vec<Diagnostic>,
 }
@@ -63,9 +66,10 @@ impl Kernel {
         Call::new(self.clone())
     }
 
-    /// Its variables, each with what an array for it must be like.
+    /// Its variables that have an array of their own, each with what that must be like.
     pub fn parameters(&self) -> impl Iterator<Item = Parameter<'_>> {
-        (0..self.0.lowered.arguments.len()).map(|position| self.parameter(position)).filter(|it| it.name != RESULT)
+        let own = (0..self.0.owners.len()).filter(|&position| self.0.owners[position] == position);
+        own.map(|position| self.parameter(position)).filter(|it| it.name != RESULT)
     }
 
     /// What the array for its [`expression`](KernelBuilder::expression) must be like, if it has one.

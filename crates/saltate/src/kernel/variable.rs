@@ -24,7 +24,11 @@ use crate::Expr;
 /// ```
 #[derive(Clone, Debug)]
 #[must_use]
-pub struct Variable(pub(super) Declaration);
+pub struct Variable {
+    pub(super) declaration: Declaration,
+    /// The variable in whose array it lies.
+    pub(super) owner: Option<String>,
+}
 
 impl Variable {
     /// A variable with an unscaled unit such as `volt`, or of type `integer` or `boolean`.
@@ -32,34 +36,65 @@ impl Variable {
     /// The kernel's equations may define it too, with the same unit.
     pub fn new(name: &str, unit: impl Into<Expr>) -> Self {
         let (name, unit) = (name.to_owned(), unit.into().named(format!("the unit of {name}")));
-        Self(Declaration { name, unit, storage: None, shared: false, read_only: false, through: None, guard: None })
+        let declaration =
+            Declaration { name, unit, storage: None, shared: false, read_only: false, through: None, guard: None };
+        Self { declaration, owner: None }
+    }
+
+    fn edit(mut self, change: impl FnOnce(&mut Declaration)) -> Self {
+        change(&mut self.declaration);
+        self
     }
 
     /// Gives it one value for all elements.
     pub fn shared(self) -> Self {
-        Self(Declaration { shared: true, ..self.0 })
+        self.edit(|it| it.shared = true)
     }
 
     /// Makes it an error for a statement to write it.
     pub fn read_only(self) -> Self {
-        Self(Declaration { read_only: true, ..self.0 })
+        self.edit(|it| it.read_only = true)
     }
 
     /// Says how its array holds it. Arithmetic has 64 bits all the same.
     pub fn stored_as(self, storage: Storage) -> Self {
-        Self(Declaration { storage: Some(storage), ..self.0 })
+        self.edit(|it| it.storage = Some(storage))
     }
 
     /// Reaches it at the index that an integer variable gives, which is then read-only.
     ///
     /// Elements that share an index act one after another.
     pub fn through(self, index: &str) -> Self {
-        Self(Declaration { through: Some(index.to_owned()), ..self.0 })
+        self.edit(|it| it.through = Some(index.to_owned()))
     }
 
     /// Leaves it as it is wherever a boolean variable is false.
     pub fn written_only_if(self, condition: &str) -> Self {
-        Self(Declaration { guard: Some(condition.to_owned()), ..self.0 })
+        self.edit(|it| it.guard = Some(condition.to_owned()))
+    }
+
+    /// Puts it in the array of another variable, so that one array is reached at two indices. Only that one is bound.
+    ///
+    /// An element sees all that earlier ones wrote. Where both names reach the same value in one element, it is left
+    /// open whether one sees what that element wrote through the other.
+    ///
+    /// ```
+    /// use saltate::kernel::Variable;
+    /// use saltate::{Kernel, Target};
+    ///
+    /// let kernel = Kernel::builder()
+    ///     .input("j", "integer")
+    ///     .state("x", "1")
+    ///     .variable(Variable::new("other", "1").through("j").in_array_of("x"))
+    ///     .statements("x += other")
+    ///     .compile(Target::default())?;
+    /// let mut x = [1.0, 2.0, 4.0];
+    /// kernel.call().with("j", &[2_i64, 0, 1])?.with("x", &mut x)?.run()?;
+    /// assert_eq!(x, [5.0, 7.0, 11.0]);
+    /// # Ok::<(), saltate::Error>(())
+    /// ```
+    pub fn in_array_of(self, variable: &str) -> Self {
+        Self { owner: Some(variable.to_owned()), ..self }
     }
 }
 
