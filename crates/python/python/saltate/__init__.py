@@ -1,0 +1,40 @@
+"""A compiler for equations with physical units.
+
+`Model` simulates groups of neurons and their synapses, and `sweep` runs many of those. `Kernel` computes on your own
+arrays. `saltate.brian2` runs Brian 2 scripts. The names in `__all__` are the promised interface.
+"""
+
+from saltate import _native
+from saltate._errors import Diagnostic, Error, ModelWarning
+from saltate._function import Function
+from saltate._kernel import Call, Kernel, Variable
+from saltate._model import Model
+from saltate._nmodl import check_nmodl
+from saltate._quantity import Quantity
+from saltate._simulation import Result, Simulation, Spikes, Traces
+from saltate._sweep import Point, sweep
+
+__version__: str = _native.VERSION
+
+__all__ = [
+    "Call",
+    "Diagnostic",
+    "Error",
+    "Function",
+    "Kernel",
+    "Model",
+    "ModelWarning",
+    "Point",
+    "Quantity",
+    "Result",
+    "Simulation",
+    "Spikes",
+    "Traces",
+    "Variable",
+    "check_nmodl",
+    "sweep",
+]
+
+# Pickles and tracebacks then hold the promised names, and not those of private modules.
+for _name in __all__:
+    globals()[_name].__module__ = __name__

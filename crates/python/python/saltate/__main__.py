@@ -1,0 +1,18 @@
+"""The `saltate` command."""
+
+import signal
+import sys
+
+from saltate import _native
+
+
+def main() -> int:
+    """Run the command line, and return its exit status."""
+    # Python's own handler would wait until the command has ended.
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    return _native.main(["saltate", *sys.argv[1:]])
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,131 @@
+"""Models."""
+
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from saltate import _native
+from saltate._errors import Diagnostic, refusal, warn
+from saltate._function import Function, FunctionSet
+from saltate._quantity import Value, expression, split
+from saltate._simulation import Result, Simulation
+
+
+class Model:
+    """Groups of neurons and their synapses. It never changes, and it pickles with its data.
+
+    `Model(table)` takes a dict with the keys of the model file. Arrays can stand for its lists, one quantity for an
+    expression, and a quantity array for a list with its `unit`.
+    """
+
+    _native: _native.Model
+    _functions: tuple[Function, ...] = ()
+
+    def __init__(self, table: Mapping[str, Any]) -> None:
+        if not isinstance(table, Mapping):
+            raise TypeError("Model takes a dict: use Model.load for a file, and Model.from_toml for its text")
+        self._native = _native.Model.from_toml("model", tomli_w.dumps(_as_toml(table), multiline_strings=True))
+
+    @staticmethod
+    def load(path: str | PathLike[str]) -> "Model":
+        """Read a model file, and the data files that it names."""
+        return _wrap(_native.Model.load(path))
+
+    @staticmethod
+    def from_toml(text: str, *, path: str | PathLike[str] = "model") -> "Model":
+        """Read a text as if it were the model file at `path`, which need not exist."""
+        return _wrap(_native.Model.from_toml(path, text))
+
+    def to_toml(self) -> str:
+        """The text of a model file that needs no data file. What `with_functions` added is not in it."""
+        return self._native.to_toml()
+
+    def with_parameters(self, parameters: Mapping[str, Value]) -> "Model":
+        """The model with other values for constants, "dt", "PART.CONSTANT" or "GROUP.size"."""
+        settings = [(name, expression(value, "second" if name == "dt" else "1")) for name, value in parameters.items()]
+        return _wrap(self._native.with_parameters(settings), self._functions)
+
+    def with_functions(self, *functions: Function) -> "Model":
+        """The model with more functions. Each takes the place of any that has its name."""
+        by_name = {function.name: function for function in (*self._functions, *functions)}
+        return _wrap(self._native, tuple(by_name.values()))
+
+    def check(self) -> list[Diagnostic]:
+        """Every error and warning, found without running anything."""
+        return self._native.with_functions(FunctionSet(self._functions).native).check()
+
+    def start(self, *, seed: int | None = None, target: str | None = None, threads: int | None = None) -> Simulation:
+        """Compile the model, and make its synapses and start values.
+
+        `seed` takes the place of the model's. `target` is "jit", "ndarray" or "cpp". `threads` is the most to use, by
+        default one for each core. Neither of those two changes a result.
+        """
+        simulation, warnings = self._start(seed, target, threads)
+        warn(warnings)
+        return simulation
+
+    def run(
+        self,
+        duration: Value | None = None,
+        *,
+        seed: int | None = None,
+        target: str | None = None,
+        threads: int | None = None,
+    ) -> Result:
+        """`start` the model, run it for a time, by default its `duration`, and return all that the run leaves."""
+        simulation, warnings = self._start(seed, target, threads)
+        warn(warnings)
+        simulation.run(duration)
+        return simulation._take_result()
+
+    def _start(self, seed: int | None, target: str | None, threads: int | None) -> tuple[Simulation, list[Diagnostic]]:
+        functions = FunctionSet(self._functions)
+        model = self._native.with_functions(functions.native) if functions.native else self._native
+        with functions:
+            native, warnings = model.start(functions.target(target), seed, threads or 0)
+        return Simulation(native, functions), warnings
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"toml": self.to_toml(), "functions": self._functions}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._native, self._functions = _native.Model.from_toml("model", state["toml"]), state["functions"]
+
+
+def _wrap(native: _native.Model, functions: tuple[Function, ...] = ()) -> Model:
+    model = Model.__new__(Model)
+    model._native, model._functions = native, functions
+    return model
+
+
+def _as_table(mapping: Mapping[str, Any]) -> dict[str, Any]:
+    if not all(isinstance(key, str) for key in mapping):
+        raise refusal("type", f"the keys of a model are strings, and not all of {list(mapping)} are")
+    table = {key: _as_toml(item) for key, item in mapping.items() if item is not None}
+    # The values of a timed array and the times of given spikes have their unit beside them.
+    for key, beside in (("data", "dt"), ("t", "i")):
+        if isinstance(mapping.get(key), np.ndarray) and isinstance(table[key], dict) and beside in table:
+            if "unit" in table:
+                raise refusal("unit", f"`{key}` is a quantity, so it takes no `unit`")
+            table[key], table["unit"] = table[key]["data"], table[key]["unit"]
+    return table
+
+
+def _as_toml(value: Any) -> Any:
+    if isinstance(value, str | bool | int | float):
+        return value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, Mapping):
+        return _as_table(value)
+    if isinstance(value, list | tuple | range):
+        return [_as_toml(item) for item in value]
+    if isinstance(value, PathLike):
+        return value.__fspath__()
+    if not isinstance(value, np.ndarray | np.generic):
+        raise refusal("type", f"a model cannot hold a value of type {type(value).__name__}")
+    numbers, unit = split(value)
+    if unit is None:
+        return numbers.tolist()
+    return {"data": numbers.tolist(), "unit": unit} if numbers.ndim else expression(value)

@@ -1,0 +1,132 @@
+"""The three classes that make a target for Brian. Each extends that of the NumPy target, to which it can fall back.
+
+Brian asks a generator for code, hands that to a template with further options, and makes a code object of the result.
+Only the template knows enough to choose between a kernel and NumPy, so the generator's work is put off until then.
+"""
+
+import sys
+from typing import Any
+
+from brian2.codegen.generators.numpy_generator import NumpyCodeGenerator
+from brian2.codegen.runtime.numpy_rt import NumpyCodeObject
+from brian2.core.functions import FunctionImplementationContainer
+
+from saltate._errors import Error
+from saltate.brian2._copying import COPIERS
+from saltate.brian2._report import Placement, record
+from saltate.brian2._steps import TEMPLATES, Compiled, Job, Step, compile_job
+from saltate.brian2._translate import Unsupported
+
+# By the start of the template's name.
+_NOT_WORTH_COMPILING = {
+    ("spikemonitor", "statemonitor", "ratemonitor"): "a monitor only copies values",
+    ("synapses_create",): "synapses are made once",
+    ("group_",): "it reads or writes variables once",
+    ("synapses_push_spikes",): "it only hands spikes to Brian's queue",
+    ("spikegenerator",): "it only looks spikes up",
+}
+
+
+class _Generator(NumpyCodeGenerator):  # type: ignore[misc]
+    def translate_statement_sequence(self, scalar: Any, vector: Any) -> tuple[Any, Any, dict[str, Any]]:
+        for statements in (*scalar.values(), *vector.values()):
+            self.array_read_write(statements)  # It raises Brian's errors about shared variables.
+        return {None: ""}, {None: ""}, {"_put_off": (self, scalar, vector)}
+
+
+class _Code(dict[str, str]):
+    """The text of each block, as Brian shows it in its log, with what else the code object needs."""
+
+    compiled: Compiled | None = None
+    copier: Step | None = None
+    reason = "compiled"
+
+    def __getattr__(self, block: str) -> str:
+        if block not in self:
+            raise AttributeError(block)
+        return self[block]
+
+
+class _Template:
+    def __init__(self, name: str) -> None:
+        self._name, self._numpy = name, getattr(NumpyCodeObject.templater, name)
+
+    def __getattr__(self, attribute: str) -> Any:
+        return getattr(self._numpy, attribute)
+
+    def __call__(self, _scalar: Any, _vector: Any, *, _put_off: tuple[Any, Any, Any], **options: Any) -> _Code:
+        generator, scalar, vector = _put_off
+        code, job = _Code(), Job(generator, scalar.get(None), vector.get(None), options)
+        try:
+            if self._name not in TEMPLATES:
+                reasons = (why for names, why in _NOT_WORTH_COMPILING.items() if self._name.startswith(names))
+                raise Unsupported(next(reasons, f"there is no kernel for Brian's template `{self._name}`"))
+            code.compiled = compile_job(self._name, job)
+            code["run"] = code.compiled.text
+            return code
+        except Unsupported as reason:
+            code.reason = str(reason)
+        except Error as error:
+            code.reason = next(it.message for it in error.diagnostics if it.severity == "error").replace("`b_", "`")
+        scalar_code, vector_code, more = NumpyCodeGenerator.translate_statement_sequence(generator, scalar, vector)
+        code.update(self._numpy(scalar_code, vector_code, **options, **more))
+        if self._name in COPIERS:
+            code.copier = COPIERS[self._name](job)
+        return code
+
+
+class _Templater:
+    def __getattr__(self, name: str) -> _Template:
+        return _Template(name)
+
+
+class _PlainFunctions:
+    """Lets a function that has nothing but its Python code run on NumPy.
+
+    Brian wraps such a function only for the very class `NumpyCodeObject`, and refuses it for others before any of
+    their methods is called. The one thing that it asks of the class, while it looks for an implementation, is this
+    attribute. So the function is found in the frame that asks, and gets the wrapper that Brian would give it.
+    """
+
+    def __get__(self, instance: object, owner: type) -> None:
+        implementations: Any = sys._getframe(1).f_locals.get("self")
+        if isinstance(implementations, FunctionImplementationContainer):
+            code = implementations._function.pyfunc
+            if code is not None and NumpyCodeObject not in implementations:
+                implementations.add_numpy_implementation(code)
+
+
+class SaltateCodeObject(NumpyCodeObject):  # type: ignore[misc]
+    """Runs as a Saltate kernel where that pays and is possible, and on NumPy otherwise.
+
+    Pass it as `codeobj_class` to choose the target for one object alone.
+    """
+
+    class_name = "saltate"
+    generator_class = _Generator
+    templater = _Templater()
+    original_generator_class = _PlainFunctions()
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        compiled = self.code.compiled
+        self._step: Step | None = compiled.step if compiled else self.code.copier
+        record(Placement(self.name, self.template_name, "saltate" if compiled else "numpy", self.code.reason))
+
+    def __call__(self, **values: Any) -> Any:
+        if self._step is None:
+            return super().__call__(**values)
+        self._step()
+        return None
+
+    def compile_block(self, block: str) -> Any:
+        if compiled := self.code.compiled:
+            return {"run": compiled.step, "after_run": compiled.after_run}.get(block)
+        return super().compile_block(block)
+
+    def run_block(self, block: str) -> Any:
+        if not self.code.compiled:
+            return super().run_block(block)
+        if action := self.compiled_code[block]:
+            action()
+        return None

@@ -1,0 +1,56 @@
+//! The native half of the Python package, `saltate._native`.
+//!
+//! This crate is internal. It wraps the public interface of `saltate` thinly, and the Python beside it makes the
+//! interface that users see. Units cross the border as text, and values as SI numbers.
+
+mod call;
+mod convert;
+mod function;
+mod kernel;
+mod model;
+
+use pyo3::prelude::*;
+
+#[pymodule(gil_used = true)]
+mod _native {
+    use std::ffi::OsString;
+    use std::path::PathBuf;
+
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    use crate::call::Call;
+    use crate::convert::{OrRaise, diagnostics, scalar};
+    #[pymodule_export]
+    use crate::function::Function;
+    #[pymodule_export]
+    use crate::kernel::Kernel;
+    #[pymodule_export]
+    use crate::model::{Model, Simulation};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    /// Runs the command line, and gives its exit status.
+    #[pyfunction]
+    fn main(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
+        py.detach(|| saltate::cli::main(arguments))
+    }
+
+    /// The SI value of an expression, and its unit.
+    #[pyfunction]
+    fn evaluate<'py>(py: Python<'py>, expression: &str) -> PyResult<(Bound<'py, PyAny>, String)> {
+        let value = saltate::evaluate(expression).or_raise()?;
+        Ok((scalar(py, value.si)?, value.dimension.to_string()))
+    }
+
+    /// What is wrong with an NMODL file, or with a text that stands for it.
+    #[pyfunction]
+    fn check_nmodl<'py>(py: Python<'py>, path: PathBuf, text: Option<&str>) -> PyResult<Vec<Bound<'py, PyAny>>> {
+        let found = py.detach(|| match text {
+            Some(text) => saltate::nmodl::check_text(path, text),
+            None => saltate::nmodl::check_file(path),
+        });
+        diagnostics(py, &found)
+    }
+}
