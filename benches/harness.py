@@ -78,7 +78,8 @@ def python_with(requirement: str, given: str | None) -> str:
 
 def recent_python() -> str:
     """A Python that is new enough for Brian."""
-    for name in (sys.executable, "python3.12", "python3.13", "python3.14"):
+    pyenv = Path(os.environ.get("PYENV_ROOT") or Path.home() / ".pyenv")
+    for name in (sys.executable, "python3.12", "python3.13", *map(str, sorted(pyenv.glob("versions/*/bin/python")))):
         probe = [name, "-c", "import sys; sys.exit(sys.version_info < (3, 12))"]
         if shutil.which(name) and subprocess.run(probe, capture_output=True).returncode == 0:
             return name

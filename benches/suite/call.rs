@@ -8,7 +8,7 @@ use crate::TARGETS;
 use crate::formula::{TAU, bind, kernel};
 
 /// The arrays stay bound between runs.
-#[divan::bench(args = TARGETS, min_time = 0.2)]
+#[divan::bench(args = TARGETS, sample_size = 1000, min_time = 0.2)]
 fn prepared(bencher: Bencher, target: Target) {
     with_call(target, |mut call| {
         bencher.bench_local(|| black_box(&mut call).run().unwrap().len());
@@ -16,7 +16,7 @@ fn prepared(bencher: Bencher, target: Target) {
 }
 
 /// A parameter changes before each run, as in a fitting loop.
-#[divan::bench(args = TARGETS, min_time = 0.2)]
+#[divan::bench(args = TARGETS, sample_size = 1000, min_time = 0.2)]
 fn new_parameter(bencher: Bencher, target: Target) {
     with_call(target, |mut call| {
         bencher.bench_local(|| {
@@ -27,7 +27,7 @@ fn new_parameter(bencher: Bencher, target: Target) {
 }
 
 /// Each run makes a call, and binds all its arrays by name.
-#[divan::bench(args = TARGETS, min_time = 0.2)]
+#[divan::bench(args = TARGETS, sample_size = 1000, min_time = 0.2)]
 fn bound_anew(bencher: Bencher, target: Target) {
     let (kernel, inputs, mut result) = (kernel(target), [[0.01]; 3], [0.0]);
     bencher.bench_local(|| bind(&kernel, black_box(&inputs), &mut result).run().unwrap().len());

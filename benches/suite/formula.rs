@@ -37,6 +37,7 @@ fn by_loop([a, b, c]: &[Vec<f64>; 3], tau: f64, result: &mut [f64]) {
 fn saltate(bencher: Bencher, target: Target) {
     let (inputs, mut result, mut expected) = (inputs(), vec![0.0; SIZE], vec![0.0; SIZE]);
     let mut call = bind(&kernel(target), &inputs, &mut result);
+    call.run().unwrap();
     bencher.counter(SIZE).bench_local(|| call.run().unwrap().len());
     drop(call);
     by_loop(&inputs, TAU, &mut expected);

@@ -38,7 +38,7 @@ fn time_std(bencher: Bencher, x: &[f64], function: impl Fn(f64) -> f64) {
 
 macro_rules! functions {
     ($($name:ident: $expression:literal, $range:expr, $function:expr;)*) => {$(
-        #[divan::bench(args = ["jit", "std"], min_time = 0.05)]
+        #[divan::bench(args = ["jit", "std"], sample_size = 20, min_time = 0.05)]
         fn $name(bencher: Bencher, whose: &str) {
             match whose {
                 "jit" => time_jit(bencher, $expression, &arguments($range), $function),
@@ -69,7 +69,7 @@ functions! {
 }
 
 /// The standard library has nothing to set beside these.
-#[divan::bench(args = ["rand()", "randn()", "1.0*poisson(x)"], min_time = 0.05)]
+#[divan::bench(args = ["rand()", "randn()", "1.0*poisson(x)"], sample_size = 20, min_time = 0.05)]
 fn random(bencher: Bencher, expression: &str) {
     time_kernel(bencher, expression, &arguments(0.0..5.0));
 }
