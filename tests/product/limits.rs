@@ -67,6 +67,15 @@ fn many_coupled_equations() {
 }
 
 #[test]
+fn many_equations_that_are_coupled_through_parameters_fall_back_to_euler() {
+    let chain: String = (1..100).map(|k| format!("dx{k}/dt = (x{} - x{k})/tau : 1\n", k - 1)).collect();
+    let group = Group::new("g", 1).equations(&format!("{chain}x0 : 1\ntau : second")).init("x0 = 1; tau = 4*ms");
+    assert!(Model::new().group(group.clone()).check()[0].message().contains("so `euler` is used"));
+    assert_eq!(after_a_step(group.clone(), Target::Ndarray, "x1"), [0.25]);
+    assert_refused(Model::new().group(group.method(Method::Exact)).compile(Target::Ndarray), Kind::Limit, "coupled");
+}
+
+#[test]
 fn subexpressions_that_each_use_the_last_twice_or_form_a_long_chain() {
     for (length, body) in [(80, "(LAST + LAST)/2"), (5_000, "LAST")] {
         let chain: String =

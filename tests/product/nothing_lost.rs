@@ -102,6 +102,19 @@ mod unix {
     }
 
     #[test]
+    fn ctrl_c_while_compiling_blames_nothing() {
+        let folder = with_results();
+        // Several compilers may run at once, and a second signal would end the program.
+        std::fs::write(folder.path("compiler.sh"), "mkdir \"$0.once\" && kill -s INT 0; sleep 1; false").unwrap();
+        let before = folder.files("out", "");
+        let mut command = folder.command("run m.toml --out out --target cpp");
+        let outcome =
+            finish(command.env("CXX", format!("sh {}", folder.path("compiler.sh").display())).process_group(0));
+        assert!(outcome.status == Some(1) && outcome.err.contains("before the first step"), "{}", outcome.err);
+        assert_eq!(folder.files("out", ""), before);
+    }
+
+    #[test]
     fn a_kill_keeps_earlier_results_and_the_next_run_clears_up() {
         for target in ["jit", "cpp"] {
             let folder = with_results();

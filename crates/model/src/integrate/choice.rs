@@ -1,11 +1,13 @@
 //! Which methods fit a system, and why the others do not.
 
+use saltate_check::LARGEST_EXPANSION;
 use saltate_diagnostics::{Diagnostic, Kind, Location, list};
 use saltate_ir::{Op, Value};
 use saltate_plan::PartId;
 use saltate_syntax::Text;
 
-use super::linear::{Linear, linear, linear_with_functions_held};
+use super::exact::is_too_large_to_compute;
+use super::linear::{Linear, linear, linear_with_functions_held, linear_within};
 use super::singular::is_singular;
 use super::stepper::Stepper;
 use super::{Method, System};
@@ -28,8 +30,17 @@ impl Compiler {
     ) -> Option<System> {
         states.first()?;
         let mut frame = self.frame(part, "probe").probe();
+        let is_default = asked.is_none();
         let method = Probe::new(&mut frame, &states).choose(asked);
-        Some(System { method: self.accept(method)?, states })
+        let mut method = self.accept(method)?;
+        if is_default && method == Method::Exact && is_too_large_to_compute(&mut self.frame(part, "probe"), &states) {
+            let message = "too many of these equations are coupled through parameters for `exact`, so `euler` is used";
+            let place = self.variables[states[0]].value.as_ref().map(Expr::location);
+            let help = "name a `method`, such as `rk4`; or make constants of the parameters in the coefficients";
+            self.report(Diagnostic::warning(Kind::Limit, message).at(place).with_help(help));
+            method = Method::Euler;
+        }
+        Some(System { method, states })
     }
 
     /// The system of some sound event-driven equations.
@@ -45,6 +56,11 @@ impl Compiler {
         self.accept(error.map_or(Ok(System { method: Method::Exact, states }), Err))
     }
 }
+
+/// The most coefficients that are multiplied out of shared terms: three thousand equations that all read one mean.
+const MOST_COPIED: usize = 10_000_000;
+
+const TOO_COUPLED: &str = "too many equations are coupled to this one";
 
 /// The position of the equation that a method cannot integrate, and the reason.
 type Misfit = (usize, &'static str);
@@ -97,11 +113,13 @@ impl<'a, 'm> Probe<'a, 'm> {
         match method {
             Method::Exact => self.linear_system().err(),
             Method::ExponentialEuler => self.noise().or_else(|| {
-                let mut equations = self.slopes.iter().zip(&self.stepper.state);
+                let mut equations = self.slopes.iter().zip(&self.stepper.state).enumerate();
                 let builder = &mut self.stepper.frame.lowering.builder;
-                let equation =
-                    equations.position(|(&slope, &own)| linear_with_functions_held(builder, slope, own).is_none())?;
-                Some((equation, "this is not linear in its own variable"))
+                equations.find_map(|(equation, (&slope, &own))| match builder.len() {
+                    ..=LARGEST_EXPANSION => (linear_with_functions_held(builder, slope, own).is_none())
+                        .then_some((equation, "this is not linear in its own variable")),
+                    _ => Some((equation, TOO_COUPLED)),
+                })
             }),
             Method::Rk2 | Method::Rk4 => self.noise(),
             Method::Euler => {
@@ -132,7 +150,9 @@ impl<'a, 'm> Probe<'a, 'm> {
 
     fn linear_system(&mut self) -> Result<Vec<Linear>, Misfit> {
         self.noise().map_or(Ok(()), Err)?;
-        let rows = linear(&mut self.stepper.frame.lowering.builder, &self.slopes, &self.stepper.state, &[]);
+        let rows =
+            linear_within(&mut self.stepper.frame.lowering.builder, &self.slopes, &self.stepper.state, MOST_COPIED);
+        let rows = rows.ok_or((0, TOO_COUPLED))?;
         if let Some(equation) = rows.iter().position(Option::is_none) {
             return Err((equation, "this is not linear"));
         }

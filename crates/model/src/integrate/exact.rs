@@ -8,7 +8,8 @@ use saltate_ir::{Builder, Value};
 use super::linear::{Linear, linear};
 use super::propagator::{Matrix, Numbers, propagator, squaring_cost};
 use super::stepper::{Stepper, add_product, solve_alone};
-use crate::variable::Expr;
+use crate::frame::Frame;
+use crate::variable::{Expr, VariableId};
 
 /// The most operations in one squaring of a matrix of numbers: a hundred variables that all reach each other.
 const LARGEST_NUMERIC: usize = 1_000_000;
@@ -18,6 +19,18 @@ const LARGEST_COMPUTED: usize = 8_000;
 
 /// The most times that the series evaluates the right sides in one step.
 const MOST_EVALUATIONS: f64 = 2_000.0;
+
+/// Whether a linear system's matrix depends on variables, and is too large for a kernel to compute.
+pub(super) fn is_too_large_to_compute(frame: &mut Frame<'_>, states: &[VariableId]) -> bool {
+    if states.len().saturating_pow(3) <= LARGEST_COMPUTED {
+        return false;
+    }
+    let dt = frame.builder().constant(1.0);
+    let mut stepper = Stepper::new(frame, states, dt);
+    let (slopes, state) = (stepper.slopes_now(), stepper.state.clone());
+    let rows: Vec<Linear> = linear(stepper.builder(), &slopes, &state, &[]).into_iter().flatten().collect();
+    rows.len() == states.len() && numbers(stepper.builder(), &rows).is_none() && computable(&rows).is_none()
+}
 
 impl Stepper<'_, '_> {
     pub fn exact(&mut self) -> Result<Vec<Value>, Diagnostic> {
@@ -89,10 +102,8 @@ fn solve(builder: &mut Builder, rows: &[Linear], state: &[Value], dt: Value) -> 
 }
 
 fn matrices(builder: &mut Builder, rows: &[Linear], dt: Value) -> Option<[Matrix<Value>; 2]> {
-    // Rows that stand alone cost little, however many they are.
-    let allowance = 2 * rows.len();
     if let (Some(matrix), Some(dt)) = (numbers(builder, rows), builder.known(dt)) {
-        squaring_cost(&matrix, LARGEST_NUMERIC + allowance)?;
+        squaring_cost(&matrix, LARGEST_NUMERIC + allowance(rows))?;
         let mut constants = |row: &BTreeMap<usize, f64>| {
             row.iter().map(|(&column, &entry)| (column, builder.constant(entry))).collect()
         };
@@ -100,9 +111,18 @@ fn matrices(builder: &mut Builder, rows: &[Linear], dt: Value) -> Option<[Matrix
             propagator(&mut Numbers, &matrix, dt.to_f64()).map(|matrix| matrix.iter().map(&mut constants).collect()),
         );
     }
+    Some(propagator(builder, &computable(rows)?, dt))
+}
+
+/// The matrix, if a kernel can compute its exponential.
+fn computable(rows: &[Linear]) -> Option<Matrix<Value>> {
     let matrix: Matrix<Value> = rows.iter().map(|row| row.coefficients.clone()).collect();
-    squaring_cost(&matrix, LARGEST_COMPUTED + allowance)?;
-    Some(propagator(builder, &matrix, dt))
+    squaring_cost(&matrix, LARGEST_COMPUTED + allowance(rows)).map(|_| matrix)
+}
+
+/// Rows that stand alone cost little, however many they are.
+fn allowance(rows: &[Linear]) -> usize {
+    2 * rows.len()
 }
 
 /// The matrix, if all of it is known now.

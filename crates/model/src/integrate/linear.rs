@@ -43,6 +43,18 @@ pub(super) fn linear(
     Forms::new(builder, unknowns, false).of(builder, roots, given)
 }
 
+/// The same, unless that copies more than `most` coefficients out of terms that several others share.
+pub(super) fn linear_within(
+    builder: &mut Builder,
+    roots: &[Value],
+    unknowns: &[Value],
+    most: usize,
+) -> Option<Vec<Option<Linear>>> {
+    let mut forms = Forms { copies_left: Some(most), ..Forms::new(builder, unknowns, false) };
+    let rows = forms.of(builder, roots, &[]);
+    forms.copies_left.map(|_| rows)
+}
+
 /// A value as `rate*x + drive`, where functions of `x` and sums that divide count as known.
 ///
 /// This is how Brian reads an equation for `exponential_euler`, and published models rely on it: the sodium current
@@ -59,6 +71,8 @@ struct Forms {
     /// The last use takes a form rather than copying it, so that a long sum costs its length and not its square.
     uses: FxHashMap<Value, usize>,
     holds_functions: bool,
+    /// How many more coefficients may be copied; `None` once that was too few.
+    copies_left: Option<usize>,
 }
 
 impl Forms {
@@ -66,10 +80,10 @@ impl Forms {
         let one = builder.constant(1.0);
         let unit = |position: usize| Some(Linear { constant: None, coefficients: BTreeMap::from([(position, one)]) });
         let dependent = unknowns.iter().zip(0..).map(|(&value, at)| (value, unit(at))).collect();
-        Self { dependent, uses: FxHashMap::default(), holds_functions }
+        Self { dependent, uses: FxHashMap::default(), holds_functions, copies_left: Some(usize::MAX) }
     }
 
-    fn of(mut self, builder: &mut Builder, roots: &[Value], given: &[Value]) -> Vec<Option<Linear>> {
+    fn of(&mut self, builder: &mut Builder, roots: &[Value], given: &[Value]) -> Vec<Option<Linear>> {
         let (earliest, given) = (self.dependent.keys().min().copied(), FxHashSet::from_iter(given));
         let is_open = |value: Value| {
             earliest.is_some_and(|earliest| value > earliest)
@@ -120,7 +134,10 @@ impl Forms {
         *remaining = remaining.saturating_sub(1);
         match self.dependent.get_mut(&value) {
             Some(form) if *remaining == 0 => form.take(),
-            Some(form) => form.clone(),
+            Some(form) => {
+                self.copies_left = self.copies_left?.checked_sub(form.as_ref()?.coefficients.len());
+                form.clone()
+            }
             None => {
                 let is_zero = builder.known(value).is_some_and(|constant| !constant.to_bool());
                 Some(Linear { constant: Some(value).filter(|_| !is_zero), ..Linear::default() })
@@ -148,5 +165,21 @@ impl Forms {
             }
             _ => None,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use saltate_ir::Type;
+
+    use super::*;
+
+    #[test]
+    fn each_use_of_a_shared_sum_but_the_last_copies_it() {
+        let mut builder = Builder::new();
+        let unknowns = [Op::Element, Op::Step].map(|op| builder.push(op)).map(|it| builder.cast(it, Type::Float));
+        let sum = builder.add(unknowns[0], unknowns[1]);
+        assert!(linear_within(&mut builder, &[sum; 4], &unknowns, 6).unwrap().iter().all(Option::is_some));
+        assert!(linear_within(&mut builder, &[sum; 4], &unknowns, 5).is_none());
     }
 }

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
+use saltate::diagnostics::{Diagnostic, Kind};
 use saltate::{PartReport, Progress, Report, Result, RunOptions};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
@@ -23,14 +24,20 @@ pub fn run(arguments: &Run) -> Result<()> {
     let options = arguments.plot.iter().fold(options, RunOptions::plot);
 
     let (interrupted, mut bar) = (catch_interrupts(), Bar::default());
+    let mut has_begun = false;
     let outcome = model.run_with(&options, |progress| {
+        has_begun = true;
         if !arguments.quiet {
             bar.show(progress);
         }
         if interrupted.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     });
     bar.shown.iter().for_each(ProgressBar::finish_and_clear);
-    let outcome = outcome?;
+    let outcome = outcome.map_err(|error| match interrupted.load(Ordering::Relaxed) && !has_begun {
+        // The signal reached the C++ compiler too, whose failure is no news.
+        true => Diagnostic::error(Kind::Io, "interrupted before the first step, so nothing was written").into(),
+        false => error,
+    })?;
     report(&outcome.warnings);
     if outcome.interrupted {
         say(format!("Interrupted at {}.", outcome.duration));
