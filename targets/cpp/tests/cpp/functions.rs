@@ -110,7 +110,7 @@ fn support_is_emitted_once_and_dependencies_come_along_under_their_aliases() {
     let alive = toolchain().compile(
         &callees.iter().enumerate().map(|(at, it)| applying(&format!("k{at}"), it.clone())).collect::<Vec<_>>(),
     );
-    on(Span::Range(0..4)).apply(&*alive.as_deref().unwrap(), 1, &mut Scratch::default()).unwrap();
+    on(Span::Range(0..4)).apply(alive.as_deref().unwrap(), 1, &mut Scratch::default()).unwrap();
     assert_eq!(results(callees), wanted);
 }
 
