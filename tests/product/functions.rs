@@ -230,6 +230,19 @@ mod implementations {
     }
 
     #[test]
+    fn no_method_relies_on_a_body_that_a_target_passes_over() {
+        let twice = Implementation::scalar(|call| Ok(2.0 * call.arguments[0].to_f64()));
+        let f = of_x("f").body("2*x").build().unwrap().implement(Target::Ndarray, twice).unwrap();
+        let description = Kernel::builder().function(f).dt(250.0 * ms).equations("dv/dt = -f(v)/second : 1");
+        for target in QUICK {
+            let mut v = [1.0];
+            description.compile(target).unwrap().call().with("v", &mut v).unwrap().run().unwrap();
+            assert_eq!(v, [0.5]);
+            assert_refused(description.clone().method(Method::Exact).compile(target), Kind::Model, "not linear");
+        }
+    }
+
+    #[test]
     fn a_missing_or_unavailable_one_is_an_error_that_says_what_there_is() {
         let f = of_x("f").build().unwrap().implement(Target::Ndarray, constant(1.0)).unwrap();
         assert_refused(

@@ -94,6 +94,10 @@ impl Implementation {
 }
 
 impl Function {
+    pub(crate) fn differs_between_targets(&self) -> bool {
+        self.implementations.iter().any(|(audience, _)| *audience != Audience::Portable)
+    }
+
     /// The first implementation that is available among `audiences`, which go from the most specific to the least.
     pub(crate) fn choose(&self, audiences: &[Audience], caller: Caller<'_>) -> Result<Implementation, Diagnostic> {
         let mut reasons = Vec::new();

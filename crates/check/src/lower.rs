@@ -189,7 +189,10 @@ impl Lowering {
             let inner = (self.next_stream(), 0);
             std::mem::replace(&mut self.site, inner)
         });
-        let value = match self.choose(function, &arguments, result) {
+        // What a probe finds must hold on every target, so it cannot look into a body that some target passes over.
+        let is_hidden = self.unknowns.is_some() && function.differs_between_targets();
+        let chosen = if is_hidden { None } else { self.choose(function, &arguments, result) };
+        let value = match chosen {
             Some(Chosen::Inline(Implementation::Body(body))) => {
                 self.lower(&body, &mut |_, position| arguments[position])
             }

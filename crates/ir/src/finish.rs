@@ -43,10 +43,16 @@ impl Builder {
 
         let (arrays, selection) = (self.array_uses(&live), self.selection.map(new));
         let mut said = FxHashSet::default();
-        let notes = (self.notes.into_iter())
-            .filter_map(|note| Some(Note { value: positions[note.value.index()]?, ..note }))
-            .filter(|note| said.insert((note.value, note.text.clone())))
-            .collect();
+        // A store that is overwritten goes, but the code of its value may stay.
+        let place = |note: &Note| match (positions[note.value.index()], self.op(note.value)) {
+            (None, Op::Store { array, value, .. }) => {
+                let name = Some(self.arrays[&array].name.clone());
+                Some(Note { value: positions[value.index()]?, name, text: note.text.clone() })
+            }
+            (position, _) => Some(Note { value: position?, ..note.clone() }),
+        };
+        let notes =
+            (self.notes.iter()).filter_map(place).filter(|note| said.insert((note.value, note.text.clone()))).collect();
         let kernel =
             Kernel { name: name.to_owned(), insts, body_start, selection, arrays, tables, calls, notes, usage };
         debug_assert_eq!(crate::verify(&kernel), Ok(()), "{kernel}");

@@ -314,8 +314,9 @@ fn cpp_implementation(function: &Function, text: &str, dependencies: Vec<(String
             let declare = |(name, ty): (&String, &Type)| format!("[[maybe_unused]] {} {name}", type_name(*ty));
             let parameters: Vec<String> = parameters.iter().zip(caller.argument_types).map(declare).collect();
             let (symbol, result) = (format!("{name}_expression"), type_name(caller.result_type));
+            // The empty line takes up a final backslash.
             let support = format!(
-                "static inline {result} {symbol}({}) {{\n    return\n{text}\n    ;\n}}\n",
+                "static inline {result} {symbol}({}) {{\n    return\n{text}\n\n    ;\n}}\n",
                 parameters.join(", ")
             );
             (symbol, support)
