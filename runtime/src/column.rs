@@ -1,12 +1,12 @@
 //! The memory of a column.
 
+use std::ops::Range;
 use std::sync::Arc;
 
-use saltate_ir::{Array, Cell, Scalar, Storage};
+use saltate_ir::{Array, Cell, Scalar, Storage, with_cells};
 
 use crate::Error;
 use crate::memory::Claim;
-use crate::wiring::Wiring;
 
 const CACHE_LINE: usize = 64;
 const PAGE: usize = 4096;
@@ -64,7 +64,7 @@ macro_rules! buffers {
         pub(crate) enum Buffer {
             $($storage(Aligned<$rust>),)*
             /// The targets of synapses. They never change, so clones share them.
-            Targets(Arc<Wiring>),
+            Targets(Arc<Vec<u32>>),
         }
 
         impl Buffer {
@@ -91,14 +91,22 @@ macro_rules! buffers {
             pub fn read(&self) -> Array<'_> {
                 match self {
                     $(Self::$storage(column) => Array::read(&column.values[column.start..]),)*
-                    Self::Targets(wiring) => Array::read(&wiring.targets),
+                    Self::Targets(targets) => Array::read(targets),
+                }
+            }
+
+            /// Some of the values, as an array that begins with them.
+            pub fn read_part(&self, range: Range<usize>) -> Array<'_> {
+                match self {
+                    $(Self::$storage(column) => Array::read(&column.values[column.start..][range]),)*
+                    Self::Targets(targets) => Array::read(&targets[range]),
                 }
             }
 
             pub fn write(&mut self) -> Array<'_> {
                 match self {
                     $(Self::$storage(column) => Array::write(&mut column.values[column.start..]),)*
-                    Self::Targets(wiring) => Array::read(&wiring.targets),
+                    Self::Targets(targets) => Array::read(targets),
                 }
             }
         }
@@ -106,6 +114,44 @@ macro_rules! buffers {
 }
 
 buffers!(F64(f64), F32(f32), I64(i64), I32(i32), U32(u32), Bool(bool));
+
+impl Buffer {
+    /// Column `number` with these values in memory of its own.
+    pub fn copied(&self, number: usize, claim: Claim) -> Result<Self, Error> {
+        let array = self.read();
+        with_cells!(&array.data, cells => {
+            Self::new(array.storage(), number, array.len(), cells.as_slice().iter().map(|cell| cell.load()), claim)
+        })
+    }
+
+    /// Puts the value that was at `from[k]` at `k`. `spare` has room for them all.
+    pub fn gather(&mut self, from: &[u32], spare: &mut Vec<u64>) {
+        fn gather<T: Cell>(values: &mut [T], from: &[u32], spare: &mut Vec<u64>) {
+            spare.clear();
+            spare.extend(from.iter().map(|&at| values[at as usize].load().to_bits()));
+            let cell = |&bits: &u64| T::store(Scalar::from_bits(bits, T::STORAGE.ty()));
+            values.iter_mut().zip(spare.iter().map(cell)).for_each(|(value, cell)| *value = cell);
+        }
+        with_cells!(&mut self.write().data, cells => gather(cells.as_mut_slice().unwrap_or_default(), from, spare));
+    }
+}
+
+/// The values of a column, for the host.
+#[derive(Debug)]
+pub struct ColumnView<'a> {
+    /// The values as they lie in memory.
+    pub stored: Array<'a>,
+    /// The position in `stored` of each element's value, where that is not the element's index.
+    pub places: Option<&'a [u32]>,
+}
+
+impl ColumnView<'_> {
+    /// The value of each element in turn.
+    pub fn iter(&self) -> impl Iterator<Item = Scalar> + '_ {
+        let place = |element: usize| self.places.map_or(element, |places| places[element] as usize);
+        (0..self.stored.len()).filter_map(move |element| self.stored.get(place(element) as i64))
+    }
+}
 
 /// The arrays of a call: all the columns, whole.
 pub(crate) fn table(columns: &mut [Buffer]) -> Vec<Array<'_>> {

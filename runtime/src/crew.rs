@@ -150,7 +150,7 @@ fn halve<'a, T: Cell>(cells: &'a mut Cells<'_, T>, first: usize, cut: Option<usi
 }
 
 /// An empty table in the memory of another, whose borrows end here. `collect` keeps the allocation.
-fn recycle<'a>(mut table: Vec<Array<'_>>) -> Vec<Array<'a>> {
+pub(crate) fn recycle<'a>(mut table: Vec<Array<'_>>) -> Vec<Array<'a>> {
     table.clear();
     table.into_iter().map(|_| Array::default()).collect()
 }

@@ -32,9 +32,24 @@ pub(crate) enum Delays {
 #[derive(Debug)]
 pub(crate) struct Mixed {
     /// The first bundle of each cell, and then the number of bundles.
-    pub first: Vec<u32>,
-    /// The delay of each bundle.
-    pub steps: Vec<u64>,
+    first: Vec<u32>,
+    /// The delay of each cell's first bundle, which is its least.
+    least: Vec<u64>,
+    /// The steps from each bundle to the next of its cell; 0 after the last.
+    gaps: Vec<u64>,
+    /// The length and the gap of each bundle, or 255 where that does not fit. So little memory stays in the cache.
+    brief: Vec<[u8; 2]>,
+}
+
+/// A bundle that a spike is on its way to. They are ordered by position.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Stop(u64);
+
+impl Stop {
+    #[inline]
+    fn new(position: usize, bundle: usize) -> Self {
+        Self((position as u64) << 32 | bundle as u64)
+    }
 }
 
 impl Bundles {
@@ -55,9 +70,11 @@ impl Bundles {
             return Ok(Self { rows: by_source.clone(), delays: Delays::Same(common) });
         }
 
-        let mut mixed = Mixed { first: claim.vector(by_source.starts.len())?, steps: Vec::new() };
+        let cells = by_source.len();
+        let (first, least) = (claim.vector(cells + 1)?, claim.vector(cells)?);
+        let mut mixed = Mixed { first, least, gaps: Vec::new(), brief: Vec::new() };
         let (mut starts, mut order, mut row) = (Vec::new(), claim.vector(seconds.len())?, Vec::new());
-        for source in 0..by_source.len() {
+        for source in 0..cells {
             mixed.first.push(starts.len() as u32);
             row.clear();
             claim.reserve(&mut row, by_source.row(source).len())?;
@@ -66,9 +83,14 @@ impl Bundles {
                 synapses.map(|synapse| u128::from(to_steps(seconds[synapse as usize])) << 32 | u128::from(synapse)),
             );
             row.sort_unstable();
-            for bundle in row.chunk_by(|a, b| a >> 32 == b >> 32) {
+            let delay = |key: &u128| (key >> 32) as u64;
+            mixed.least.push(row.first().map_or(0, delay));
+            let mut bundles = row.chunk_by(|a, b| delay(a) == delay(b)).peekable();
+            while let Some(bundle) = bundles.next() {
                 claim.push(&mut starts, order.len() as u32)?;
-                claim.push(&mut mixed.steps, (bundle[0] >> 32) as u64)?;
+                let gap = bundles.peek().map_or(0, |next| delay(&next[0]) - delay(&bundle[0]));
+                claim.push(&mut mixed.gaps, gap)?;
+                claim.push(&mut mixed.brief, [bundle.len() as u64, gap].map(|it| it.try_into().unwrap_or(u8::MAX)))?;
                 order.extend(bundle.iter().map(|&key| key as u32));
             }
         }
@@ -78,48 +100,56 @@ impl Bundles {
         Ok(Self { rows: Arc::new(rows), delays: Delays::Mixed(Arc::new(mixed)) })
     }
 
-    fn longest_delay(&self) -> u64 {
+    /// The first bundle of a cell, with its delay.
+    #[inline]
+    pub fn first(&self, cell: usize) -> Option<(u64, Stop)> {
+        let (delay, bundles) = match &self.delays {
+            Delays::Same(delay) => (*delay, cell..cell + usize::from(!self.rows.row(cell).is_empty())),
+            Delays::Mixed(mixed) => (mixed.least[cell], mixed.first[cell] as usize..mixed.first[cell + 1] as usize),
+        };
+        (!bundles.is_empty()).then(|| (delay, Stop::new(self.rows.starts[bundles.start] as usize, bundles.start)))
+    }
+
+    /// The positions of a bundle in the rows, and the next bundle of its cell with the steps until then.
+    #[inline]
+    pub fn arrive(&self, stop: Stop) -> (Range<usize>, Option<(u64, Stop)>) {
+        let (start, bundle) = ((stop.0 >> 32) as usize, stop.0 as u32 as usize);
+        let Delays::Mixed(mixed) = &self.delays else { return (self.rows.row(bundle), None) };
+        let (end, gap) = match mixed.brief[bundle] {
+            [u8::MAX, _] | [_, u8::MAX] => (self.rows.row(bundle).end, mixed.gaps[bundle]),
+            [len, gap] => (start + usize::from(len), gap.into()),
+        };
+        (start..end, (gap > 0).then_some((gap, Stop::new(end, bundle + 1))))
+    }
+
+    fn longest_wait(&self) -> u64 {
         match &self.delays {
             Delays::Same(steps) => *steps,
-            Delays::Mixed(mixed) => mixed.steps.iter().copied().max().unwrap_or(0),
+            Delays::Mixed(mixed) => mixed.least.iter().chain(&mixed.gaps).copied().max().unwrap_or(0),
         }
     }
 }
 
-/// The positions of a bundle in its [`Rows`]. Spans are ordered by their start.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Span(u64);
-
-impl Span {
-    #[inline]
-    pub fn new(positions: Range<usize>) -> Self {
-        Self((positions.start as u64) << 32 | positions.end as u64)
-    }
-
-    #[inline]
-    pub fn positions(self) -> Range<usize> {
-        (self.0 >> 32) as usize..self.0 as u32 as usize
-    }
-}
-
-/// Bundles that a spike is on its way to, by the step of its arrival.
+/// The bundles that spikes are on their way to, by the step of their arrival.
+///
+/// A spike waits only for the next bundle of its cell, and then moves on. So the queue stays in the cache.
 #[derive(Clone, Debug)]
 pub(crate) struct Queue {
     /// The near future, at each step's number modulo the length, which is a power of two.
-    ring: Vec<Vec<Span>>,
+    ring: Vec<Vec<Stop>>,
     /// What lies beyond the ring.
-    far: BTreeMap<u64, Vec<Span>>,
+    far: BTreeMap<u64, Vec<Stop>>,
 }
 
 impl Queue {
     pub fn new(bundles: &Bundles) -> Self {
-        let len = (bundles.longest_delay().min(LONGEST_RING - 1) + 1).next_power_of_two();
+        let len = (bundles.longest_wait().min(LONGEST_RING - 1) + 1).next_power_of_two();
         Self { ring: vec![Vec::new(); len as usize], far: BTreeMap::new() }
     }
 
     /// Where to put what arrives `delay` steps after `step`.
     #[inline]
-    pub fn slot(&mut self, step: u64, delay: u64) -> &mut Vec<Span> {
+    pub fn slot(&mut self, step: u64, delay: u64) -> &mut Vec<Stop> {
         let len = self.ring.len();
         if delay < len as u64 {
             &mut self.ring[step.wrapping_add(delay) as usize & (len - 1)]
@@ -128,21 +158,21 @@ impl Queue {
         }
     }
 
-    /// Puts what arrives in `step` in place of the contents of `spans`.
+    /// Puts what arrives in `step` in place of the contents of `stops`.
     #[inline]
-    pub fn take(&mut self, step: u64, spans: &mut Vec<Span>) {
-        spans.clear();
-        std::mem::swap(spans, self.slot(step, 0));
+    pub fn take(&mut self, step: u64, stops: &mut Vec<Stop>) {
+        stops.clear();
+        std::mem::swap(stops, self.slot(step, 0));
         if let Some(due) = self.far.first_entry().filter(|first| *first.key() == step) {
-            spans.extend(due.remove());
+            stops.extend(due.remove());
         }
     }
 
     /// All that arrives in `step` or later, with the step in which it does.
-    pub fn waiting(&self, step: u64) -> impl Iterator<Item = (u64, Span)> + '_ {
+    pub fn waiting(&self, step: u64) -> impl Iterator<Item = (u64, Stop)> + '_ {
         let len = self.ring.len() as u64;
         let near = (step..step + len).map(move |arrival| (arrival, &self.ring[(arrival % len) as usize]));
-        let far = self.far.iter().map(|(&arrival, spans)| (arrival, spans));
-        near.chain(far).flat_map(|(arrival, spans)| spans.iter().map(move |&span| (arrival, span)))
+        let far = self.far.iter().map(|(&arrival, stops)| (arrival, stops));
+        near.chain(far).flat_map(|(arrival, stops)| stops.iter().map(move |&stop| (arrival, stop)))
     }
 }

@@ -82,7 +82,8 @@ impl Footprint {
         };
         match action {
             Action::Create(_) | Action::Record(_) | Action::Run { over: Over::Once | Over::Recorded, .. } => None,
-            Action::Run { part, over: Over::All, .. } => by_element().or_else(|| by_target(part, LONG_ROW)),
+            Action::Run { kernel, part, over: Over::All } => by_element()
+                .or_else(|| by_target(part, if parts[part].layers_for(kernel).is_some() { 0 } else { LONG_ROW })),
             Action::Deliver { part, side: Side::Pre, .. } => by_target(part, 0),
             Action::Deliver { .. } => None,
             Action::Run { .. } | Action::Clear(_) | Action::Fire { .. } | Action::FireGiven(_) => by_element(),
@@ -108,8 +109,8 @@ impl Footprint {
         other.0.iter().all(|(column, touch)| self.0.get(column).is_none_or(|own| own.and(*touch).is_divisible()))
     }
 
-    pub fn loans(&self, plan: &Plan, parts: &[PartState]) -> Vec<Loan> {
-        let size = |column: ArrayId| parts[plan.columns[column.index()].part].size;
+    /// `size` gives the length of a column that is written.
+    pub fn loans(&self, size: impl Fn(ArrayId) -> usize) -> Vec<Loan> {
         self.0.iter().map(|(&column, touch)| Loan { column, divided: touch.written.then(|| size(column)) }).collect()
     }
 }

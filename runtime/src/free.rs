@@ -6,8 +6,10 @@
 use std::ops::Range;
 use std::time::Instant;
 
-use saltate_ir::{Access, Array, Elements};
-use saltate_plan::{Action, Given, Over, PartId, PartKind, Plan};
+use saltate_ir::{Access, Array};
+use saltate_plan::{Action, Group, Over, PartId, PartKind, Plan};
+
+use crate::block::{Block, Cycle, Log};
 
 use crate::crew::{Bench, Crew, GRAIN, Job, Loan, fork};
 use crate::footprint::{Footprint, cost, owner};
@@ -31,8 +33,8 @@ const BLOCK_COST: usize = 1 << 16;
 const SHARES_PER_THREAD: usize = 16;
 
 /// The free groups of a plan.
-pub(crate) fn find(plan: &Plan, parts: &[PartState]) -> Vec<FreeGroup> {
-    let mut own = vec![(Vec::new(), Footprint::default()); parts.len()];
+pub(crate) fn find(plan: &Plan) -> Vec<FreeGroup> {
+    let mut own = vec![(Vec::new(), Footprint::default()); plan.parts.len()];
     for &action in &plan.step {
         let (actions, footprint) = &mut own[owner(plan, action)];
         actions.push(action);
@@ -41,7 +43,7 @@ pub(crate) fn find(plan: &Plan, parts: &[PartState]) -> Vec<FreeGroup> {
     let touches = || own.iter().enumerate().flat_map(|(part, own)| own.1.0.iter().map(move |touch| (part, touch)));
     let mut written = vec![false; plan.columns.len()];
     touches().for_each(|(_, (column, touch))| written[column.index()] |= touch.written);
-    let mut bound = vec![false; parts.len()];
+    let mut bound = vec![false; plan.parts.len()];
     for (part, (column, _)) in touches().filter(|(_, (column, touch))| touch.strays && written[column.index()]) {
         bound[part] = true;
         bound[plan.columns[column.index()].part] = true;
@@ -51,18 +53,14 @@ pub(crate) fn find(plan: &Plan, parts: &[PartState]) -> Vec<FreeGroup> {
         Action::Run { kernel, .. } | Action::Fire { kernel, .. } => !plan.kernels[kernel].has_state(),
         other => matches!(other, Action::Record(_)),
     };
-    (own.into_iter().enumerate())
-        .filter(|(part, _)| matches!(plan.parts[*part].kind, PartKind::Group(_)) && !bound[*part])
-        .filter(|(part, (actions, _))| parts[*part].size > 0 && !actions.is_empty() && actions.iter().all(suits_blocks))
-        .map(|(part, (actions, footprint))| FreeGroup {
-            part,
-            block_len: block_len(plan, &actions, parts[part].size),
-            actions,
-            loans: footprint.loans(plan, parts),
-            logs: Vec::new(),
-            pacer: Pacer::default(),
-        })
-        .collect()
+    let free = |(part, (actions, footprint)): (PartId, (Vec<Action>, Footprint))| {
+        let PartKind::Group(Group { size, .. }) = plan.parts[part].kind else { return None };
+        (!bound[part] && size > 0 && actions.iter().all(suits_blocks)).then_some(())?;
+        let (cycle, block_len) = (Cycle::new(&actions)?, block_len(plan, &actions, size));
+        let (loans, logs, pacer) = (footprint.loans(|_| size), Vec::new(), Pacer::default());
+        Some(FreeGroup { part, pacer, cycle, loans, block_len, logs })
+    };
+    own.into_iter().enumerate().filter_map(free).collect()
 }
 
 fn block_len(plan: &Plan, actions: &[Action], size: usize) -> usize {
@@ -88,19 +86,10 @@ pub(crate) struct FreeGroup {
     pub part: PartId,
     /// Counts steps of elements.
     pub pacer: Pacer,
-    actions: Vec<Action>,
+    cycle: Cycle,
     loans: Vec<Loan>,
     block_len: usize,
     logs: Vec<Log>,
-}
-
-/// What a block has left in the steps in hand.
-#[derive(Clone, Debug, Default)]
-struct Log {
-    /// Each spike's step, counted from the first in hand, and its element.
-    spikes: Vec<(u32, u32)>,
-    /// For each trace, rows of the block's recorded elements.
-    samples: Vec<Given>,
 }
 
 impl FreeGroup {
@@ -113,7 +102,7 @@ impl FreeGroup {
         state: &mut PartState,
         (crew, benches): (&Crew, &mut Vec<Bench>),
     ) -> Result<(), Error> {
-        let Self { part, pacer, actions, loans, block_len, logs } = self;
+        let Self { part, pacer, cycle, loans, block_len, logs } = self;
         let (size, recorder, claim) = (state.size, state.recorder.as_deref(), Claim(*part, Purpose::Recording));
         let blocks = size.div_ceil(*block_len);
         logs.resize_with(blocks, || Log {
@@ -121,8 +110,7 @@ impl FreeGroup {
             ..Log::default()
         });
 
-        let mut job =
-            Blocks { actions, loans, runner, recorder, claim, steps, size, len: *block_len, first: 0, each: 0 };
+        let mut job = Blocks { cycle, loans, runner, recorder, claim, steps, size, len: *block_len, first: 0, each: 0 };
         let timed = crew.is_possible() && blocks > 1;
         while job.first < blocks {
             let (rest, left) = (&mut logs[job.first..], blocks - job.first);
@@ -155,7 +143,7 @@ impl FreeGroup {
 
 /// Some steps of the blocks from `first` on, with `each` blocks in a share.
 struct Blocks<'a> {
-    actions: &'a [Action],
+    cycle: &'a Cycle,
     loans: &'a [Loan],
     runner: Runner<'a>,
     recorder: Option<&'a Recorder>,
@@ -171,53 +159,6 @@ impl Blocks<'_> {
     /// The steps of elements in the first so many blocks.
     fn units(&self, blocks: usize) -> u64 {
         (blocks * self.len).min(self.size - self.first * self.len) as u64 * (self.steps.end - self.steps.start)
-    }
-
-    fn advance(
-        &self,
-        block: Range<usize>,
-        arrays: &mut [Array<'_>],
-        bench: &mut Bench,
-        log: &mut Log,
-    ) -> Result<(), Error> {
-        let (runner, desk, fired) = (self.runner, &mut bench.desk, &mut bench.fired[0]);
-        let recorded = self.recorder.map(|recorder| (recorder, recorder.elements_in(block.clone())));
-        let recorded = recorded.filter(|(_, elements)| !elements.is_empty());
-        let due = |step| recorded.as_ref().filter(|(recorder, _)| recorder.is_due(step));
-        // Most steps have no spike, and then end early.
-        let for_spikes = |action: &&Action| matches!(action, Action::Run { over: Over::Spiked, .. });
-        let quiet = self.actions.len() - self.actions.iter().rev().take_while(for_spikes).count();
-        let (always, after_spikes) = self.actions.split_at(quiet);
-        fired.clear();
-        for step in self.steps.clone() {
-            for action in always {
-                match *action {
-                    Action::Fire { kernel, .. } => {
-                        runner.select(kernel, arrays, Elements::Range(block.clone()), step, desk, fired)?;
-                    }
-                    Action::Run { kernel, over, .. } => {
-                        let elements = match over {
-                            Over::Spiked => Some(Elements::List(fired)),
-                            Over::Recorded => due(step).map(|(_, elements)| elements.clone()),
-                            Over::Once | Over::All => Some(Elements::Range(block.clone())),
-                        };
-                        elements.map_or(Ok(()), |elements| runner.run(kernel, arrays, elements, step, desk))?;
-                    }
-                    _ => due(step)
-                        .iter()
-                        .for_each(|(recorder, elements)| recorder.sample(&mut log.samples, arrays, elements)),
-                }
-            }
-            if !fired.is_empty() {
-                for kernel in after_spikes.iter().filter_map(|action| action.kernel()) {
-                    runner.run(kernel, arrays, Elements::List(fired), step, desk)?;
-                }
-                self.claim.reserve(&mut log.spikes, fired.len())?;
-                log.spikes.extend(fired.iter().map(|&element| ((step - self.steps.start) as u32, element)));
-                fired.clear();
-            }
-        }
-        Ok(())
     }
 }
 
@@ -239,10 +180,14 @@ impl Job for Blocks<'_> {
         bench: &mut Bench,
         logs: &mut &mut [Log],
     ) -> Result<(), Error> {
-        bench.fired.resize_with(bench.fired.len().max(1), Vec::new);
-        let starts = (self.start(share, self.size)..).step_by(self.len);
-        (logs.iter_mut().zip(starts))
-            .try_for_each(|(log, start)| self.advance(start..self.size.min(start + self.len), arrays, bench, log))
+        let (&Self { cycle, runner, claim, .. }, Bench { desk, fired, .. }) = (self, bench);
+        fired.resize_with(fired.len().max(1), Vec::new);
+        let (fired, starts) = (&mut fired[0], (self.start(share, self.size)..).step_by(self.len));
+        fired.clear();
+        logs.iter_mut().zip(starts).try_for_each(|(log, start)| {
+            let (elements, steps) = (start..self.size.min(start + self.len), self.steps.clone());
+            Block { elements, steps, cycle, runner, claim, arrays, desk, fired, log }.advance(self.recorder)
+        })
     }
 }
 

@@ -1,12 +1,18 @@
 //! From the spikes of a group to the synapses that act in a step, in order.
 
 use std::collections::BTreeMap;
+use std::iter::successors;
+use std::ops::Range;
+use std::sync::Arc;
 
 use saltate_ir::{Elements, Fault};
 
 use crate::Error;
-use crate::delays::{Bundles, Delays, Queue, Span};
+use crate::delays::{Bundles, Delays, Queue, Stop};
 use crate::memory::Claim;
+
+/// The numbers that are written to a list at once.
+const BURST: usize = 16;
 
 /// How much of the ascending order of synapses a kernel could notice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,45 +28,67 @@ pub(crate) enum Order {
 /// The way from one end of a set of synapses to a kernel.
 #[derive(Clone, Debug)]
 pub(crate) struct Pathway {
-    bundles: Bundles,
-    order: Order,
+    pub bundles: Bundles,
+    pub order: Order,
+    pub placement: Placement,
+    /// How often a synapse has acted.
+    pub acted: u64,
     claim: Claim,
     queue: Queue,
     /// The synapses that spikes were on their way to when the delays changed, by the step of their arrival.
     carried: BTreeMap<u64, Vec<u32>>,
-    /// What acts in this step: these ranges of synapses, or else `list`.
-    spans: Vec<Span>,
+    /// What acts in this step: these ranges of elements, or else `list`.
+    ranges: Vec<Range<usize>>,
     list: Vec<u32>,
-    /// Working memory for sorting `spans`.
+    /// Working memory.
+    arrived: Vec<Stop>,
     keys: Vec<u64>,
+}
+
+/// Which element of a kernel stands for a synapse.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Placement {
+    /// The element for each synapse, where that is not its number.
+    pub places: Option<Arc<Vec<u32>>>,
+    /// Whether that is its position in the pathway's own rows.
+    pub follows_rows: bool,
 }
 
 impl Pathway {
     pub fn new(bundles: Bundles, order: Order, claim: Claim) -> Self {
-        let (queue, carried) = (Queue::new(&bundles), BTreeMap::new());
-        Self { bundles, order, claim, queue, carried, spans: Vec::new(), list: Vec::new(), keys: Vec::new() }
+        let placement = Placement { places: None, follows_rows: bundles.rows.order.is_none() };
+        let (queue, (carried, ranges, list, arrived, keys)) = (Queue::new(&bundles), Default::default());
+        Self { bundles, order, placement, acted: 0, claim, queue, carried, ranges, list, arrived, keys }
     }
 
     /// The same with other delays from `step` on. The spikes that are on their way arrive when they would have.
     pub fn with_bundles(&self, bundles: Bundles, step: u64) -> Result<Self, Error> {
-        let mut carried = self.carried.clone();
-        for (arrival, span) in self.queue.waiting(step) {
-            let synapses = carried.entry(arrival).or_default();
-            self.claim.reserve(synapses, span.positions().len())?;
-            synapses.extend(span.positions().map(|position| self.bundles.rows.synapse(position)));
+        let (mut carried, rows) = (self.carried.clone(), &self.bundles.rows);
+        let next = |&(arrival, stop): &(u64, Stop)| {
+            self.bundles.arrive(stop).1.map(|(gap, next)| (arrival.saturating_add(gap), next))
+        };
+        for (arrival, stop) in self.queue.waiting(step).flat_map(|first| successors(Some(first), next)) {
+            let (synapses, (positions, _)) = (carried.entry(arrival).or_default(), self.bundles.arrive(stop));
+            self.claim.reserve(synapses, positions.len())?;
+            synapses.extend(positions.map(|position| rows.synapse(position)));
         }
-        Ok(Self { carried, ..Self::new(bundles, self.order, self.claim) })
+        let mut changed = Self { carried, acted: self.acted, ..Self::new(bundles, self.order, self.claim) };
+        if let Some(places) = &self.placement.places {
+            changed.placement = Placement { places: Some(places.clone()), follows_rows: false };
+        }
+        Ok(changed)
     }
 
     /// Sends a step's spikes on their way, and finds the synapses that act in it. Each step must call this once.
     #[inline]
     pub fn advance(&mut self, step: u64, fired: &[u32]) -> Result<(), Error> {
-        if !fired.is_empty() {
-            self.send(step, fired)?;
+        for (delay, stop) in fired.iter().filter_map(|&cell| self.bundles.first(cell as usize)) {
+            self.claim.push(self.queue.slot(step, delay), stop)?;
         }
+        self.ranges.clear();
         self.list.clear();
-        self.queue.take(step, &mut self.spans);
-        if self.spans.is_empty() && self.carried.is_empty() { Ok(()) } else { self.arrange(step) }
+        self.queue.take(step, &mut self.arrived);
+        if self.arrived.is_empty() && self.carried.is_empty() { Ok(()) } else { self.arrange(step) }
     }
 
     /// Calls `act` on the synapses that act in this step.
@@ -69,77 +97,77 @@ impl Pathway {
         if !self.list.is_empty() {
             return act(Elements::List(&self.list));
         }
-        self.spans.iter().try_for_each(|span| act(Elements::Range(span.positions())))
+        self.ranges.iter().try_for_each(|range| act(Elements::Range(range.clone())))
     }
 
     /// The number of synapses that act in this step.
     pub fn len(&self) -> usize {
-        self.list.len() + self.spans.iter().map(|span| span.positions().len()).sum::<usize>()
+        self.list.len() + self.ranges.iter().map(Range::len).sum::<usize>()
     }
 
-    fn send(&mut self, step: u64, fired: &[u32]) -> Result<(), Error> {
-        let rows = &*self.bundles.rows;
-        match &self.bundles.delays {
-            Delays::Same(delay) => {
-                let slot = self.queue.slot(step, *delay);
-                self.claim.reserve(slot, fired.len())?;
-                slot.extend(
-                    fired.iter().map(|&cell| rows.row(cell as usize)).filter(|row| !row.is_empty()).map(Span::new),
-                );
-            }
-            Delays::Mixed(mixed) => {
-                for &cell in fired {
-                    for bundle in mixed.first[cell as usize] as usize..mixed.first[cell as usize + 1] as usize {
-                        self.claim.push(self.queue.slot(step, mixed.steps[bundle]), Span::new(rows.row(bundle)))?;
-                    }
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// Puts the bundles that have arrived in the order in which they act.
+    /// Sends on the spikes that have arrived, and puts their synapses in the order in which they act.
     fn arrange(&mut self, step: u64) -> Result<(), Error> {
-        let Self { bundles: Bundles { rows, delays }, spans, list, keys, claim, .. } = self;
+        let Self { bundles, placement, queue, arrived, ranges, list, keys, claim, .. } = self;
+        let is_mixed = matches!(bundles.delays, Delays::Mixed(_));
+        // They come in a few ascending runs, which this sort finds. With one delay, they are in order.
+        if is_mixed && self.order != Order::Any {
+            arrived.sort();
+        }
+        claim.reserve(ranges, arrived.len())?;
+        let mut len = 0;
+        for (positions, next) in arrived.iter().map(|&stop| bundles.arrive(stop)) {
+            len += positions.len();
+            ranges.push(positions);
+            next.map_or(Ok(()), |(gap, next)| claim.push(queue.slot(step, gap), next))?;
+        }
+        self.acted += len as u64;
         let carried = self.carried.first_entry().filter(|first| *first.key() == step).map(|first| first.remove());
-        if rows.order.is_none() && carried.is_none() {
-            // With one delay, they come from the spikes of one step, which are in order.
-            if self.order != Order::Any && matches!(delays, Delays::Mixed(_)) {
-                spans.sort_unstable();
-            }
+        let by_position = placement.follows_rows && carried.is_none();
+        if by_position && !is_mixed {
             return Ok(());
         }
-        claim.reserve(list, spans.iter().map(|span| span.positions().len()).sum())?;
-        match (&rows.order, self.order) {
-            (Some(order), Order::Exact) if carried.is_none() => {
-                claim.reserve(keys, spans.len())?;
-                merge(spans, order, keys, list);
+        claim.reserve(list, len + BURST + carried.as_ref().map_or(0, Vec::len))?;
+        match bundles.rows.order.as_ref().filter(|_| !by_position) {
+            Some(order) if self.order == Order::Exact && carried.is_none() => {
+                claim.reserve(keys, ranges.len())?;
+                merge(ranges, order, keys, list);
             }
-            (Some(order), needed) => {
-                if needed == Order::BetweenCells {
-                    spans.sort_unstable();
-                }
-                spans.iter().for_each(|span| list.extend_from_slice(&order[span.positions()]));
-            }
-            (None, _) => list.extend(spans.iter().flat_map(|span| span.positions()).map(|synapse| synapse as u32)),
+            Some(order) => ranges.iter().for_each(|range| list.extend_from_slice(&order[range.clone()])),
+            None => spell_out(ranges, len, list),
         }
+        ranges.clear();
         if let Some(carried) = carried {
-            claim.reserve(list, carried.len())?;
             list.extend(carried);
             list.sort_unstable();
         }
-        spans.clear();
+        if let Some(places) = placement.places.as_ref().filter(|_| !by_position) {
+            list.iter_mut().for_each(|synapse| *synapse = places[*synapse as usize]);
+        }
         Ok(())
     }
 }
 
-/// Appends the synapses of `spans` to `list` in ascending order. Only those of bundles that interleave are sorted.
-fn merge(spans: &[Span], order: &[u32], keys: &mut Vec<u64>, list: &mut Vec<u32>) {
-    keys.extend(spans.iter().zip(0..).map(|(span, number)| u64::from(order[span.positions().start]) << 32 | number));
+/// Fills `list` with the `len` numbers of some ranges. Most are short, so each starts with a burst and no branch.
+fn spell_out(ranges: &[Range<usize>], len: usize, list: &mut Vec<u32>) {
+    list.resize(len + BURST, 0);
+    let mut end = 0;
+    for range in ranges {
+        for done in (0..range.len()).step_by(BURST) {
+            let burst: [u32; BURST] = std::array::from_fn(|offset| (range.start + done + offset) as u32);
+            list[end + done..][..BURST].copy_from_slice(&burst);
+        }
+        end += range.len();
+    }
+    list.truncate(len);
+}
+
+/// Appends the synapses of some bundles to `list` in ascending order. Only those of bundles that interleave are sorted.
+fn merge(bundles: &[Range<usize>], order: &[u32], keys: &mut Vec<u64>, list: &mut Vec<u32>) {
+    keys.extend(bundles.iter().zip(0..).map(|(bundle, number)| u64::from(order[bundle.start]) << 32 | number));
     keys.sort_unstable();
     let (mut settled, mut highest, mut interleaved) = (0, 0, false);
     for key in keys.drain(..) {
-        let bundle = &order[spans[key as u32 as usize].positions()];
+        let bundle = &order[bundles[key as u32 as usize].clone()];
         if bundle[0] < highest {
             interleaved = true;
         } else {

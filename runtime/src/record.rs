@@ -125,6 +125,12 @@ impl Recorder {
         self.every == 1 || step.is_multiple_of(self.every)
     }
 
+    /// The first step from `step` on in which it is due.
+    #[inline]
+    pub fn next_due(&self, step: u64) -> u64 {
+        if self.every == 1 { step } else { step.checked_next_multiple_of(self.every).unwrap_or(u64::MAX) }
+    }
+
     /// The number of rows that some steps add.
     pub fn rows_in(&self, steps: &Range<u64>) -> u64 {
         steps.end.div_ceil(self.every) - steps.start.div_ceil(self.every)

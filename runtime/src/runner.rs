@@ -1,5 +1,7 @@
 //! Calling kernels.
 
+use std::ops::Range;
+
 use saltate_ir::{Array, Call, Code, Elements, Fault, Scratch};
 use saltate_plan::KernelId;
 
@@ -11,11 +13,20 @@ pub(crate) struct Runner<'a> {
 }
 
 /// The memory that one thread's calls work in.
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub(crate) struct Desk {
+    /// Room for the arrays of a kernel that numbers them in its own way.
+    pub table: Vec<Array<'static>>,
     scratch: Scratch,
     /// Stays empty: it is lent to the kernels that select nothing.
     unselected: Vec<u32>,
+}
+
+impl Clone for Desk {
+    /// Nothing in it outlives a step, so a clone starts empty.
+    fn clone(&self) -> Self {
+        Self::default()
+    }
 }
 
 impl Runner<'_> {
@@ -49,5 +60,21 @@ impl Runner<'_> {
     ) -> Result<(), Fault> {
         let scratch = &mut desk.scratch;
         self.code.run(kernel, Call { arrays, elements, step: step as i64, seed: self.seed, selected, scratch })
+    }
+
+    /// The same in each of some steps, up to the first in which it selects any. Gives the last step that it ran.
+    #[inline]
+    pub fn select_first(
+        self,
+        kernel: KernelId,
+        arrays: &mut [Array<'_>],
+        elements: Range<usize>,
+        steps: Range<u64>,
+        desk: &mut Desk,
+        selected: &mut Vec<u32>,
+    ) -> Result<u64, Fault> {
+        let (elements, scratch) = (Elements::Range(elements), &mut desk.scratch);
+        let call = Call { arrays, elements, step: steps.start as i64, seed: self.seed, selected, scratch };
+        Ok(self.code.run_until_selection(kernel, call, steps.end as i64)? as u64)
     }
 }

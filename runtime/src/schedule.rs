@@ -34,7 +34,7 @@ pub(crate) struct Schedule {
 
 impl Schedule {
     pub fn new(plan: &Plan, parts: &[PartState]) -> Self {
-        let free = free::find(plan, parts);
+        let free = free::find(plan);
         let (mut is_free, mut is_heard) = (vec![false; parts.len()], vec![false; parts.len()]);
         free.iter().for_each(|group| is_free[group.part] = true);
         parts.iter().flat_map(|part| &part.pathways).flatten().for_each(|(group, _)| is_heard[*group] = true);

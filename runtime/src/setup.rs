@@ -15,7 +15,7 @@ use crate::record::Recorder;
 use crate::runner::Runner;
 use crate::state::{PartState, State};
 use crate::wiring::{Rows, Wiring};
-use crate::{Error, Purpose};
+use crate::{Error, Purpose, layout};
 
 /// Follows [`Plan::setup`].
 pub(crate) fn set_up(plan: &Plan, runner: Runner<'_>) -> Result<(Vec<Buffer>, State), Error> {
@@ -161,7 +161,7 @@ impl<'a> Setup<'a> {
             (Start::Given(given), _) if given.len() == len => Buffer::new(storage, id, len, given.iter(), claim),
             (Start::Given(_), _) => Err(Error::GivenLength { column: ArrayId::new(id), expected: len }),
             (Start::Count, _) | (_, None) => filled(integer(self.state.parts[column.part].size)),
-            (Start::TargetIndex, Some(wiring)) => Ok(Buffer::Targets(wiring.clone())),
+            (Start::TargetIndex, Some(wiring)) => Ok(Buffer::Targets(wiring.targets.clone())),
             (Start::SourceIndex, Some(wiring)) => {
                 Buffer::new(storage, id, len, wiring.sources().map(|source| integer(source as usize)), claim)
             }
@@ -187,6 +187,7 @@ impl<'a> Setup<'a> {
         if let Some((kernel, targets_independent)) = self.delivery(part, Side::Pre) {
             let order = match targets_independent && wiring.ascending {
                 _ if self.plan.kernels[kernel].is_independent() => Order::Any,
+                _ if targets_independent && layout::sees_targets_alone(self.plan, part, kernel) => Order::Any,
                 true => Order::BetweenCells,
                 false => Order::Exact,
             };

@@ -4,12 +4,15 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
-use saltate_ir::{Array, ArrayId, Code};
+use saltate_ir::{Array, ArrayId, Code, Kernel};
 use saltate_plan::{PartId, PartKind, Plan, Side};
 
-use crate::column::{Buffer, table};
+use crate::column::{Buffer, ColumnView, table};
 use crate::crew::Crew;
-use crate::memory::check_together;
+use crate::free::CHUNK;
+use crate::layers::{self, Sum};
+use crate::layout::{self, Movable};
+use crate::memory::{Claim, check_together};
 use crate::runner::Runner;
 use crate::schedule::Schedule;
 use crate::setup::{bundle, set_up};
@@ -25,6 +28,14 @@ pub struct Settings {
     pub threads: usize,
 }
 
+/// What a target must compile for a [`Simulation`]: the kernels of a plan, and then some that are made from them.
+pub fn kernels(plan: &Plan) -> Vec<Kernel> {
+    let mut kernels = plan.kernels.clone();
+    layout::mark_usage(plan, &mut kernels);
+    kernels.extend(layers::find(plan).into_iter().map(|(_, kernel)| kernel));
+    kernels
+}
+
 /// A plan with its code and its state. A clone has its own state, and shares the rest.
 #[derive(Clone)]
 pub struct Simulation {
@@ -36,6 +47,10 @@ pub struct Simulation {
     state: State,
     schedule: Schedule,
     crew: Crew,
+    /// The synapses that may yet be stored in another order.
+    movable: Vec<Movable>,
+    /// The sums whose layers must be made before the next step.
+    unlaid: Vec<Sum>,
     /// Whether the caches must be filled before the next step.
     stale: bool,
     /// What stopped it in the middle of a step.
@@ -43,14 +58,28 @@ pub struct Simulation {
 }
 
 impl Simulation {
-    /// Sets a plan up and fills its caches. `code` is that of [`Plan::kernels`].
+    /// Sets a plan up and fills its caches. `code` is that of its [`kernels`].
     pub fn new(plan: Arc<Plan>, code: Arc<dyn Code>, settings: Settings) -> Result<Self, Error> {
         let seed = settings.seed;
         let (columns, state) = set_up(&plan, Runner { code: &*code, seed })?;
         let (schedule, crew) = (Schedule::new(&plan, &state.parts), Crew::new(settings.threads, false));
-        let mut simulation =
-            Self { plan, code, seed, step: 0, columns, state, schedule, crew, stale: true, failure: None };
+        let (movable, unlaid) = (layout::find(&plan), layers::find(&plan).into_iter().map(|(sum, _)| sum).collect());
+        let mut simulation = Self {
+            plan,
+            code,
+            seed,
+            step: 0,
+            columns,
+            state,
+            schedule,
+            crew,
+            movable,
+            unlaid,
+            stale: true,
+            failure: None,
+        };
         simulation.refresh()?;
+        simulation.move_synapses();
         Ok(simulation)
     }
 
@@ -62,9 +91,29 @@ impl Simulation {
         if let Some(failure) = &self.failure {
             return Err(failure.clone());
         }
-        let mut steps = self.step..self.step.saturating_add(steps);
-        self.reserve_traces(&steps)?;
+        let end = self.step.saturating_add(steps).min(i64::MAX as u64);
+        self.reserve_traces(&(self.step..end))?;
         self.refresh()?;
+        while self.step < end {
+            self.move_synapses();
+            let next_look = if self.movable.is_empty() { end } else { self.step + CHUNK.max(self.step / 2) };
+            self.advance_to(next_look.min(end))?;
+        }
+        Ok(())
+    }
+
+    fn move_synapses(&mut self) {
+        let parts = &mut self.state.parts;
+        self.movable.retain(|movable| {
+            let Some(side) = layout::busier_side(&parts[movable.part]) else { return true };
+            // Without the memory for it, the run goes on as it was.
+            _ = movable.rearrange(side, &mut parts[movable.part], &mut self.columns);
+            false
+        });
+    }
+
+    fn advance_to(&mut self, end: u64) -> Result<(), Error> {
+        let mut steps = self.step..end;
         let (runner, arrays) = (Runner { code: &*self.code, seed: self.seed }, &mut table(&mut self.columns));
         let mut world = World { plan: &self.plan, runner, arrays, state: &mut self.state };
         let outcome = self.schedule.advance(&mut world, &self.crew, &mut steps);
@@ -92,6 +141,11 @@ impl Simulation {
                 self.state.act(&self.plan, runner, arrays, action, self.step)?;
             }
             self.stale = false;
+            for sum in self.unlaid.drain(..) {
+                // Without the memory for layers, the plan's own kernel runs.
+                let layers = sum.lay(&self.columns).unwrap_or_default();
+                self.state.parts[sum.part].layers.extend(layers.map(Arc::new));
+            }
         }
         Ok(())
     }
@@ -135,8 +189,10 @@ impl Simulation {
     }
 
     /// The values of a column. One that is unused, or only for setting up, is empty.
-    pub fn column(&self, column: ArrayId) -> Array<'_> {
-        self.columns[column.index()].read()
+    pub fn column(&self, column: ArrayId) -> ColumnView<'_> {
+        let moved = self.state.parts[self.plan.columns[column.index()].part].moved.as_ref();
+        let places = moved.filter(|moved| moved.columns.contains(&column)).map(|moved| &moved.places[..]);
+        ColumnView { stored: self.columns[column.index()].read(), places }
     }
 
     /// Lets `write` change a column. The targets of synapses are lent for reading only.
@@ -146,8 +202,24 @@ impl Simulation {
     pub fn write_column(&mut self, column: ArrayId, write: impl FnOnce(Array<'_>)) -> Result<(), Error> {
         let part = self.plan.columns[column.index()].part;
         let is_delay = matches!(&self.plan.parts[part].kind, PartKind::Synapses(it) if it.delay == Some(column));
-        let old = is_delay.then(|| self.columns[column.index()].clone());
+        let claim = Claim(part, Purpose::Synapses);
+        let old = is_delay.then(|| self.columns[column.index()].copied(column.index(), claim)).transpose()?;
         self.stale = true;
+        for state in &mut self.state.parts {
+            let outdated = state.layers.extract_if(.., |layers| layers.sum.depends_on(&self.plan, column));
+            self.unlaid.extend(outdated.map(|layers| layers.sum.clone()));
+        }
+        let view = self.column(column);
+        if let Some(places) = view.places {
+            let mut in_order = Buffer::new(view.stored.storage(), column.index(), places.len(), view.iter(), claim)?;
+            write(in_order.write());
+            let (places, mut stored) = (self.state.parts[part].moved.iter(), self.columns[column.index()].write());
+            let values = ColumnView { stored: in_order.read(), places: None };
+            for (&place, value) in places.flat_map(|moved| moved.places.iter()).zip(values.iter()) {
+                stored.set(place.into(), value);
+            }
+            return Ok(());
+        }
         write(self.columns[column.index()].write());
         old.map_or(Ok(()), |old| self.take_up_delays(part).inspect_err(|_| self.columns[column.index()] = old))
     }
@@ -172,7 +244,7 @@ impl Simulation {
 
     /// The target of each synapse of a part; nothing for a group.
     pub fn targets(&self, part: PartId) -> impl ExactSizeIterator<Item = u32> + Clone + '_ {
-        self.state.parts[part].wiring.as_ref().map_or(&[][..], |wiring| &wiring.targets).iter().copied()
+        self.state.parts[part].wiring.as_ref().map_or(&[][..], |wiring| &wiring.targets[..]).iter().copied()
     }
 
     /// The spikes of a group since they were last taken.

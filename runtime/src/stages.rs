@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use saltate_ir::{Array, Elements, Fault};
+use saltate_ir::{Array, ArrayId, Elements, Fault};
 use saltate_plan::{Action, Over, PartId, Plan};
 
 use crate::Error;
@@ -86,16 +86,17 @@ impl Stages {
                 _ => stages.push(Stage::Shared(Shared { tasks: vec![task], footprint, loans: Vec::new() })),
             }
         }
+        let size = |column: ArrayId| parts[plan.columns[column.index()].part].size;
         for stage in &mut stages {
             if let Stage::Shared(shared) = stage {
-                shared.loans = shared.footprint.loans(plan, parts);
+                shared.loans = shared.footprint.loans(size);
             }
         }
         let seam = match &stages[..] {
             [Stage::Shared(first), .., Stage::Shared(last)] if last.footprint.suits(&first.footprint) => {
                 let mut both = last.footprint.clone();
                 both.add(&first.footprint);
-                Some(both.loans(plan, parts))
+                Some(both.loans(size))
             }
             _ => None,
         };
@@ -237,8 +238,9 @@ impl Windows<'_> {
         mut run: impl FnMut(Elements<'_>) -> Result<(), Fault>,
     ) -> Result<(), Fault> {
         let (Action::Deliver { part, .. } | Action::Run { part, .. }) = action else { return Ok(()) };
-        let PartState { wiring: Some(wiring), pathways, .. } = &self.parts[part] else { return Ok(()) };
-        let mut reach = |synapses: Elements<'_>| self.reach(&wiring.targets, &window, synapses, mine, &mut run);
+        let PartState { wiring: Some(wiring), pathways, moved, .. } = &self.parts[part] else { return Ok(()) };
+        let targets = moved.as_ref().map_or(&wiring.targets, |moved| &moved.targets);
+        let mut reach = |synapses: Elements<'_>| self.reach(targets, &window, synapses, mine, &mut run);
         match action {
             Action::Deliver { side, .. } => {
                 pathways[side as usize].iter().try_for_each(|(_, it)| it.for_each(&mut reach))
@@ -267,6 +269,11 @@ impl Job for Windows<'_> {
         for (task, step) in tasks(self.agenda) {
             let mut run = |kernel, elements: Elements<'_>| self.runner.run(kernel, arrays, elements, step, desk);
             match (task.action, task.division) {
+                (Action::Run { kernel, part, .. }, Division::Targets(group))
+                    if let Some(layers) = self.parts[part].layers_for(kernel) =>
+                {
+                    layers.add(window(group), self.runner, arrays, step, desk)?;
+                }
                 (Action::Run { kernel, .. } | Action::Deliver { kernel, .. }, Division::Targets(group)) => {
                     self.by_targets(task.action, window(group), synapses, |synapses| run(kernel, synapses))?;
                 }

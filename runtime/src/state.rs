@@ -3,8 +3,10 @@
 use std::sync::Arc;
 
 use saltate_ir::{Array, Cells, Elements, with_cells};
-use saltate_plan::{Action, Firing, Group, Over, PartId, PartKind, Plan, Side};
+use saltate_plan::{Action, Firing, Group, KernelId, Over, PartId, PartKind, Plan, Side};
 
+use crate::layers::Layers;
+use crate::layout::Moved;
 use crate::pathway::Pathway;
 use crate::record::Recorder;
 use crate::runner::{Desk, Runner};
@@ -25,6 +27,16 @@ pub(crate) struct PartState {
     pub wiring: Option<Arc<Wiring>>,
     /// By [`Side`]: the group at that end, and the way from its spikes, if the synapses act on them.
     pub pathways: [Option<(PartId, Pathway)>; 2],
+    pub moved: Option<Moved>,
+    pub layers: Vec<Arc<Layers>>,
+}
+
+impl PartState {
+    /// The layers by which one of its kernels runs, if it does.
+    #[inline]
+    pub fn layers_for(&self, kernel: KernelId) -> Option<&Layers> {
+        self.layers.iter().map(|layers| &**layers).find(|layers| layers.sum.kernel == kernel)
+    }
 }
 
 /// The parts of a simulation.
@@ -66,6 +78,9 @@ impl State {
             Action::Create(_) => {}
             Action::Run { kernel, part, over } => {
                 let part = &self.parts[part];
+                if let Some(layers) = part.layers_for(kernel) {
+                    return Ok(layers.add(0..layers.cells, runner, arrays, step, &mut self.desk)?);
+                }
                 let elements = match over {
                     Over::Once => Elements::Range(0..1),
                     Over::All => Elements::Range(0..part.size),

@@ -59,7 +59,7 @@ pub(crate) struct Wiring {
     /// The synapses of each source.
     pub by_source: Arc<Rows>,
     /// The target of each synapse.
-    pub targets: Vec<u32>,
+    pub targets: Arc<Vec<u32>>,
     /// Whether the synapses are ordered by source and then by target, with no pair twice.
     pub ascending: bool,
     /// The pairs that it was made from, if any.
@@ -69,14 +69,16 @@ pub(crate) struct Wiring {
 impl Wiring {
     /// From the targets of each source in turn, ascending within each.
     pub fn from_rows(starts: Vec<u32>, targets: Vec<u32>) -> Self {
-        Self { by_source: Arc::new(Rows { starts, order: None }), targets, ascending: true, pairs: None }
+        let by_source = Arc::new(Rows { starts, order: None });
+        Self { by_source, targets: Arc::new(targets), ascending: true, pairs: None }
     }
 
     pub fn from_pairs(pairs: &Arc<Vec<(u32, u32)>>, sources: usize, claim: Claim) -> Result<Self, Error> {
         let by_source = Arc::new(Rows::by_key(pairs.iter().map(|pair| pair.0), sources, claim)?);
         let mut targets = claim.vector(pairs.len())?;
         targets.extend(pairs.iter().map(|pair| pair.1));
-        Ok(Self { by_source, targets, ascending: pairs.is_sorted_by(|a, b| a < b), pairs: Some(pairs.clone()) })
+        let ascending = pairs.is_sorted_by(|a, b| a < b);
+        Ok(Self { by_source, targets: Arc::new(targets), ascending, pairs: Some(pairs.clone()) })
     }
 
     /// The source of each synapse.

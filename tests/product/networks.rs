@@ -182,3 +182,54 @@ fn an_integer_sum_starts_from_zero_in_each_step() {
         assert_eq!(si(&simulation, "g", "n"), [0.0, 1.0, 2.0, 3.0]);
     }
 }
+
+#[test]
+fn sums_over_many_cells_keep_their_order_and_follow_new_weights() {
+    const SIZE: usize = 70;
+    let mut rng = StdRng::seed_from_u64(5);
+    let pairs: Vec<_> = (0..SIZE * 30).map(|_| (rng.random_range(0..SIZE), rng.random_range(0..SIZE))).collect();
+    let cells = Group::new("g", SIZE).equations("v : 1\n into : 1\n from : 1").init("v = rand()");
+    let equations = "w : 1\n into_post = w*(v_pre - v_post) + j : 1 (summed)\n from_pre = v_post/exp(w) : 1 (summed)";
+    let model =
+        Model::new().group(cells).synapses(Synapses::new("s", "g", "g").pairs(pairs.clone()).equations(equations));
+    assert_eq!(model.listing(saltate::Listing::Assembly).unwrap().matches("_by_layer").count(), 2);
+    for target in QUICK {
+        let mut simulation = model.compile(target).unwrap().start().unwrap();
+        for _ in 0..2 {
+            let w: Vec<f64> = pairs.iter().map(|_| rng.random()).collect();
+            simulation.set("s", "w", w.clone()).unwrap();
+            simulation.advance(2).unwrap();
+            let (v, mut into, mut from) = (si(&simulation, "g", "v"), [0.0; SIZE], [0.0; SIZE]);
+            for (&(i, j), w) in pairs.iter().zip(w) {
+                into[j] += w * (v[i] - v[j]) + j as f64;
+                from[i] += v[j] / w.exp();
+            }
+            assert_eq!(si(&simulation, "g", "into"), into, "{target}");
+            assert_close(&si(&simulation, "g", "from"), &from, 1e-14);
+        }
+    }
+}
+
+#[test]
+fn plastic_synapses_keep_their_numbers_when_targets_spike_most() {
+    let model: Model = "duration = '60*ms'
+        groups.input = { size = 20, threshold = 'rand() < 0.01' }
+        groups.cells = { size = 9, equations = 'g : 1', threshold = 'rand() < 0.2' }
+        [synapses.s]
+        source = 'input'
+        target = 'cells'
+        p = 0.7
+        equations = 'w : 1'
+        init = 'w = i + j/16; delay = j*dt'
+        on_pre = 'g = g/2 + w; w += 0.5'
+        on_post = 'w = 0.99*w + j'"
+        .parse()
+        .unwrap();
+    // C++ stores them by source throughout.
+    let weights = [Target::Jit, Target::Ndarray, Target::Cpp].map(|target| {
+        let out = tempfile::tempdir().unwrap();
+        model.run(&RunOptions::new().target(target).out(out.path())).unwrap();
+        ["s/final/w.npy", "cells/final/g.npy"].map(|name| std::fs::read(out.path().join(name)).unwrap())
+    });
+    assert!(weights[0] == weights[2] && weights[1] == weights[2]);
+}

@@ -21,6 +21,9 @@ fn substream(stream: u64, position: u64) -> u64 {
     Math2::Random.evaluate(Scalar::Integer(stream as i64), Scalar::Integer(position as i64 + 1)).to_bits()
 }
 
+/// A function's address, with the types of its arguments.
+type CallKind = (usize, Vec<Type>);
+
 #[derive(Clone)]
 enum Chosen {
     Inline(Implementation),
@@ -39,8 +42,8 @@ pub struct Lowering {
     dt: Option<f64>,
     /// The current call's random stream, and the number of stateful calls in it so far.
     site: (u64, u64),
-    /// By the function's address, which the `Arc` beside the choice keeps from being reused.
-    chosen: FxHashMap<(usize, Vec<Type>), (Arc<Function>, Option<Chosen>)>,
+    /// The `Arc` beside each choice keeps the function's address from being reused.
+    chosen: FxHashMap<CallKind, (Arc<Function>, Option<Chosen>)>,
     /// For a probe, the stand-in for each name.
     unknowns: Option<FxHashMap<String, Value>>,
     work: usize,

@@ -1,16 +1,22 @@
 //! The rewriting that is allowed inside an integration step: gathering what changes slowly, multiplying by a
-//! reciprocal, and fusing.
+//! reciprocal, fusing, and taking exponentials to the base 2.
 //!
 //! Each float is brought into the form `offset + scale*core`, where only `core` changes from step to step. The two
 //! slow parts are then folded or hoisted. A scale is never multiplied into a sum, so `(v - rest)/tau` is still
 //! exactly zero at rest. Whatever leads into a rounding, a comparison or a call is left as it was written.
 
+use std::f64::consts::LOG2_E;
+use std::ops::Range;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::{Binary, Builder, Math1, Math2, Note, Op, Scalar, Type, Unary, Value};
+use crate::{Binary, Builder, Math1, Math2, Note, Op, Scalar, Type, Unary, Value, math};
 
 /// Up to this, a whole exponent becomes multiplications.
 const LARGEST_MULTIPLIED_POWER: f64 = 64.0;
+
+/// The sizes of a ratio of two scales that can make no value of a model overflow or vanish.
+const SAFE_RATIOS: Range<f64> = 1e-30..1e30;
 
 /// Rewrites the values of one [`Builder`]. What it has given once, it takes as settled.
 #[derive(Debug, Default)]
@@ -84,6 +90,11 @@ fn rewrite(b: &mut Builder, value: Value, forms: &FxHashMap<Value, Form>) -> For
         }
         Op::Binary(Binary::Multiply, x, y) => forms[&x].multiply(b, forms[&y]),
         Op::Binary(Binary::Divide, x, y) => forms[&x].divide(b, forms[&y]),
+        Op::Math1(Math1::Exp, x) => forms[&x].in_base_two(b, Math1::Exp2),
+        Op::Math1(Math1::Exprel, x) => {
+            let log2_e = Slow(b.constant(LOG2_E));
+            forms[&x].in_base_two(b, Math1::Exprel2).multiply(b, log2_e)
+        }
         op => {
             let op = op.map(|operand| forms[&operand].value(b));
             let cheaper = if let Op::Math2(Math2::Power, x, y) = op { cheaper_power(b, x, y) } else { None };
@@ -100,9 +111,9 @@ fn cheaper_power(b: &mut Builder, base: Value, exponent: Value) -> Option<Value>
             Some(if whole < 0.0 { b.divide(one, power) } else { power })
         }
         (Some(constant), _) if constant > 0.0 && constant != 1.0 && constant.is_finite() => {
-            let log = b.math1(Math1::Log, base);
-            let argument = b.multiply(exponent, log);
-            Some(b.math1(Math1::Exp, argument))
+            let log2 = b.constant(math::log(constant) * LOG2_E);
+            let argument = b.multiply(exponent, log2);
+            Some(b.math1(Math1::Exp2, argument))
         }
         _ => None,
     }
@@ -137,6 +148,37 @@ impl Form {
         }
     }
 
+    /// A function of the form times `log2(e)`. An exponential forgives a rounding where its argument is near zero.
+    fn in_base_two(self, b: &mut Builder, function: Math1) -> Self {
+        let log2_e = b.constant(LOG2_E);
+        let argument = match self {
+            Fast { offset: Some(offset), scale, core } => {
+                let (offset, scale) = (b.multiply(offset, log2_e), combine(b, Binary::Multiply, scale, Some(log2_e)));
+                Fast { offset: Some(offset), scale, core }
+            }
+            _ => self.multiply(b, Slow(log2_e)),
+        };
+        let argument = argument.value(b);
+        let result = b.math1(function, argument);
+        Self::of(b, result)
+    }
+
+    /// The reciprocal of the form, if that is `c + s*2^y` for two constants of one sign.
+    fn logistic(self, b: &mut Builder) -> Option<Self> {
+        let Fast { offset: Some(offset), scale, core } = self else { return None };
+        let Op::Math1(Math1::Exp2, mut exponent) = b.op(core) else { return None };
+        let offset = b.known(offset)?.to_f64();
+        let ratio = scale.map_or(Some(1.0), |scale| Some(b.known(scale)?.to_f64()))? / offset;
+        if !SAFE_RATIOS.contains(&ratio) {
+            return None;
+        } else if ratio != 1.0 {
+            let shift = b.constant(math::log(ratio) * LOG2_E);
+            exponent = b.add(exponent, shift);
+        }
+        let (scale, core) = (b.constant(1.0 / offset), b.math1(Math1::Logistic2, exponent));
+        Some(Self::product(b, Some(scale), Some(core)))
+    }
+
     fn negate(self, b: &mut Builder) -> Self {
         match self {
             Slow(value) => Slow(b.negate(value)),
@@ -162,9 +204,13 @@ impl Form {
                 }
                 let is_sign = |b: &Builder, scale: Option<Value>| scale.is_none_or(|scale| is(b, scale, -1.0));
                 let ((s, x), (t, y)) = if is_sign(b, t) && s.is_some() { ((t, y), (s, x)) } else { ((s, x), (t, y)) };
-                // One scale is divided out where that costs no accuracy and saves a multiplication.
+                // One scale is divided out where that saves a multiplication.
                 let ratio = |b: &Builder| Some(b.known(t?)?.to_f64() / b.known(s?)?.to_f64());
-                if let Some(ratio) = ratio(b).filter(|ratio| ratio.abs() == 1.0 || is_sign(b, s) && ratio.is_finite()) {
+                let pays = |ratio: &f64| match is_sign(b, s) {
+                    true => ratio.is_finite(),
+                    false => ratio.abs() == 1.0 || offset.is_none() && SAFE_RATIOS.contains(&ratio.abs()),
+                };
+                if let Some(ratio) = ratio(b).filter(pays) {
                     let ratio = b.constant(ratio);
                     return Fast { offset, scale: s, core: add_scaled(b, x, Some(ratio), y) };
                 }
@@ -185,13 +231,16 @@ impl Form {
     }
 
     fn divide(self, b: &mut Builder, other: Self) -> Self {
+        if let Some(reciprocal) = other.logistic(b) {
+            return self.multiply(b, reciprocal);
+        }
         let ((s, x), (t, y)) = (self.factors(b), other.factors(b));
         let one = b.constant(1.0);
         let slow = t.map(|t| b.divide(s.unwrap_or(one), t)).or(s);
         let fast = match (x, y.map(|y| (y, b.op(y)))) {
             (x, None) => x,
-            (x, Some((_, Op::Math1(Math1::Exprel, argument)))) => {
-                let inverse = b.math1(Math1::InverseExprel, argument);
+            (x, Some((_, Op::Math1(Math1::Exprel2, argument)))) => {
+                let inverse = b.math1(Math1::InverseExprel2, argument);
                 combine(b, Binary::Multiply, x, Some(inverse))
             }
             (Some(x), Some((y, _))) if b.rate(y).per_element || !b.rate(x).per_element => Some(b.divide(x, y)),

@@ -9,6 +9,8 @@ pub enum Cells<'a, T> {
     Read(&'a [T]),
     /// For reading and writing.
     Write(&'a mut [T]),
+    /// One value that is not borrowed, for reading.
+    One(T),
 }
 
 impl<T> Cells<'_, T> {
@@ -18,6 +20,7 @@ impl<T> Cells<'_, T> {
         match self {
             Self::Read(values) => values,
             Self::Write(values) => values,
+            Self::One(value) => std::slice::from_ref(value),
         }
     }
 
@@ -25,7 +28,7 @@ impl<T> Cells<'_, T> {
     #[inline]
     pub fn as_mut_slice(&mut self) -> Option<&mut [T]> {
         match self {
-            Self::Read(_) => None,
+            Self::Read(_) | Self::One(_) => None,
             Self::Write(values) => Some(values),
         }
     }
@@ -53,6 +56,16 @@ macro_rules! storages {
         #[derive(Debug)]
         pub enum Data<'a> {
             $(#[doc = concat!("Of `", stringify!($rust), "`.")] $variant(Cells<'a, $rust>),)*
+        }
+
+        impl Array<'_> {
+            /// An array that holds one value itself, as a store would leave it.
+            pub fn one(value: Scalar, storage: Storage) -> Self {
+                let data = match storage {
+                    $(Storage::$variant => Data::$variant(Cells::One(Cell::store(value))),)*
+                };
+                Self { data, first: 0 }
+            }
         }
 
         $(impl Cell for $rust {
@@ -130,6 +143,16 @@ impl<'a> Array<'a> {
     #[inline]
     pub fn write<T: Cell>(values: &'a mut [T]) -> Self {
         Self { data: T::erase(Cells::Write(values)), first: 0 }
+    }
+
+    /// The same values, for a shorter time.
+    #[inline]
+    pub fn lend(&mut self) -> Array<'_> {
+        let whole = with_cells!(&mut self.data, cells => match cells {
+            Cells::Write(values) => Array::write(values),
+            cells => Array::read(cells.as_slice()),
+        });
+        Array { first: self.first, ..whole }
     }
 
     /// How it holds its values.

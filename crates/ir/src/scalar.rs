@@ -90,6 +90,16 @@ impl Scalar {
             other => other.to_i64() as u64,
         }
     }
+
+    /// The value of a type that has these [bits](Self::to_bits). Any but zero make a boolean true.
+    #[inline(always)]
+    pub fn from_bits(bits: u64, ty: Type) -> Self {
+        match ty {
+            Type::Boolean => Self::Boolean(bits != 0),
+            Type::Integer => Self::Integer(bits as i64),
+            Type::Float => Self::Float(f64::from_bits(bits)),
+        }
+    }
 }
 
 impl PartialEq for Scalar {

@@ -20,6 +20,12 @@ pub trait Code: Send + Sync {
     /// have grown, it allocates nothing.
     fn run(&self, kernel: usize, call: Call<'_, '_>) -> Result<(), Fault>;
 
+    /// Runs a kernel in `call.step` and the steps after it, until it selects an element or the next would be `end`.
+    /// Gives the last step that it ran.
+    fn run_until_selection(&self, kernel: usize, mut call: Call<'_, '_>, end: i64) -> Result<i64, Fault> {
+        call.until_selection(end, |call| self.run(kernel, call))
+    }
+
     /// The width in bits of the vectors that it computes with, if the target chooses one.
     fn vector_bits(&self) -> Option<u32> {
         None
@@ -119,7 +125,24 @@ pub struct Call<'a, 'data> {
     pub scratch: &'a mut Scratch,
 }
 
-impl Call<'_, '_> {
+impl<'data> Call<'_, 'data> {
+    /// What [`Code::run_until_selection`] does, by one call of `run` for each step.
+    pub fn until_selection(
+        &mut self,
+        end: i64,
+        mut run: impl FnMut(Call<'_, 'data>) -> Result<(), Fault>,
+    ) -> Result<i64, Fault> {
+        let (before, mut step) = (self.selected.len(), self.step);
+        loop {
+            let Self { arrays, elements, seed, selected, scratch, .. } = self;
+            run(Call { arrays, elements: elements.clone(), step, seed: *seed, selected, scratch })?;
+            if self.selected.len() > before || step >= end.saturating_sub(1) {
+                return Ok(step);
+            }
+            step += 1;
+        }
+    }
+
     /// Makes sure that the arrays fit a kernel's [`arrays`](Kernel::arrays), for a call that has elements.
     ///
     /// Each then has the right storage, is not empty, and is writable if it is written. One with [`Access::Element`]

@@ -203,8 +203,7 @@ impl Simulation {
         if matches!(self.compiled.plan.columns[column.index()].start, Start::SourceIndex) {
             return Ok(Values::collect(shape, self.running.sources(part).map(|source| i64::from(source).into())));
         }
-        let array = self.running.column(column);
-        Ok(Values::collect(shape, (0..array.len()).filter_map(|index| array.get(index as i64))))
+        Ok(Values::collect(shape, self.running.column(column).iter()))
     }
 
     /// Sets a variable or a parameter to one value, or to a value for each element.
@@ -212,7 +211,7 @@ impl Simulation {
     /// A `delay` that the model gives one value stays one value. Spikes on their way arrive when they would have.
     pub fn set(&mut self, part: &str, variable: &str, values: impl Into<Values>) -> Result<()> {
         let (values, info) = (values.into(), self.variable(self.part(part)?, variable)?);
-        let (column, length) = (info.column, self.running.column(info.column).len());
+        let (column, length) = (info.column, self.running.column(info.column).stored.len());
         if !info.writable {
             return Err(Error::new(Kind::Model, format!("`{variable}` is computed, so it cannot be set")));
         }
@@ -263,7 +262,7 @@ impl Simulation {
 /// Makes sure that a variable can hold some values exactly. Zeros have any unit.
 pub(crate) fn fits(values: &Values, name: &str, shape: Shape) -> Result<(), Diagnostic> {
     let found = values.dimension();
-    if found != shape.dimension && !(found.is_dimensionless() && !values.iter_si().any(Scalar::to_bool)) {
+    if found != shape.dimension && (!found.is_dimensionless() || values.iter_si().any(Scalar::to_bool)) {
         let message = format!("`{name}` is {}, but these values are {}", describe(shape.dimension), describe(found));
         return Err(Diagnostic::error(Kind::Unit, message));
     }

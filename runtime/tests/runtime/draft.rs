@@ -101,7 +101,7 @@ impl Draft {
     }
 
     pub fn start(&self, seed: u64) -> Result<Simulation, Error> {
-        let code = Reference.compile(&self.0.kernels)?;
+        let code = Reference.compile(&saltate_runtime::kernels(&self.0))?;
         Simulation::new(Arc::new(self.0.clone()), code.into(), Settings { seed, threads: 0 })
     }
 }
@@ -116,6 +116,5 @@ pub fn blend(b: &mut Builder, column: &ArrayDecl, index: Value, factor: f64, ter
 
 /// The values of a column.
 pub fn values(simulation: &Simulation, column: ArrayId) -> Vec<Scalar> {
-    let array = simulation.column(column);
-    (0..array.len()).filter_map(|at| array.get(at as i64)).collect()
+    simulation.column(column).iter().collect()
 }

@@ -100,7 +100,7 @@ fn a_bad_delay_is_refused_and_the_old_ones_stay() {
         let (mut simulation, delay) = start(2.0).unwrap();
         let outcome = simulation.write_column(delay, |mut array| array.set(1, seconds.into()).unwrap());
         assert!(matches!(outcome, Err(Error::Delay { part: 1, synapse: 1, .. })));
-        assert_eq!(simulation.column(delay).as_slice(), Some(&[0.0, 2.0][..]));
+        assert_eq!(simulation.column(delay).stored.as_slice(), Some(&[0.0, 2.0][..]));
     }
 }
 
@@ -126,7 +126,7 @@ fn stateful_calls_keep_their_order_and_a_fault_is_final() {
     let mut simulation = draft.start(0).unwrap();
     simulation.insist_on_threads(2);
     simulation.advance(3).unwrap();
-    assert_eq!(simulation.column(number.id).as_slice(), Some(&Vec::from_iter(10_000i64..15_000)[..]));
+    assert_eq!(simulation.column(number.id).stored.as_slice(), Some(&Vec::from_iter(10_000i64..15_000)[..]));
     for _ in 0..2 {
         assert!(matches!(simulation.advance(1), Err(Error::Fault(fault)) if fault.function() == Some("count")));
     }

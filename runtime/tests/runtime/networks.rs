@@ -20,6 +20,9 @@ struct Network {
     after_spikes: Vec<Action>,
     resets: Vec<Action>,
     delays: Vec<ArrayDecl>,
+    weights: Vec<ArrayDecl>,
+    /// How likely synapses are to act on the spikes of their targets.
+    on_post: f64,
 }
 
 #[derive(Clone)]
@@ -33,7 +36,8 @@ struct Cells {
 impl Network {
     fn new(seed: u64) -> Self {
         let (draft, rng) = (Draft::new(), StdRng::seed_from_u64(seed));
-        Self { draft, rng, sums: vec![], updates: vec![], after_spikes: vec![], resets: vec![], delays: vec![] }
+        let (sums, updates, after_spikes, resets, delays, weights) = Default::default();
+        Self { draft, rng, sums, updates, after_spikes, resets, delays, weights, on_post: 0.3 }
     }
 
     fn random_floats(&mut self, part: PartId, len: usize, most: f64) -> ArrayDecl {
@@ -143,9 +147,10 @@ impl Network {
         };
         delay.iter().for_each(|delay| self.draft.delay(part, delay));
         self.delays.extend(delay);
+        self.weights.push(w.clone());
         self.maybe_record(part, len as u32, &[&w]);
 
-        for (side, chance) in [(Side::Pre, 0.9), (Side::Post, 0.3)] {
+        for (side, chance) in [(Side::Pre, 0.9), (Side::Post, self.on_post)] {
             let style = self.rng.random_range(0..6);
             let kernel = self.draft.kernel(|b, k| {
                 let (i, j, mut term) = (b.load(&i, k), b.load(&j, k), b.load(&w, k));
@@ -179,7 +184,7 @@ impl Network {
     fn summed(&mut self, source: &Cells, target: &Cells) {
         let pairs = (0..source.size).flat_map(|i| (0..target.size).map(move |j| (i, j))).collect();
         let (part, j) = self.draft.pairs(source.part, target.part, pairs);
-        let i = self.draft.column(part, Storage::U32, Extent::Each, Start::SourceIndex);
+        let i = ArrayDecl { steady: true, ..self.draft.column(part, Storage::U32, Extent::Each, Start::SourceIndex) };
         let kernel = self.draft.kernel(|b, k| {
             let (i, j, little) = (b.load(&i, k), b.load(&j, k), b.constant(0.01));
             let v = b.load(&source.v, i);
@@ -260,6 +265,31 @@ fn groups_of_many_blocks_act_as_one_loop_would() {
 }
 
 #[test]
+fn synapses_that_have_moved_act_as_one_loop_would() {
+    let mut moved = 0;
+    for seed in 0..60 {
+        let mut network = Network::new(seed);
+        let (source, target) = (network.cells(5), network.cells(9));
+        network.draft.0.columns[target.input.id.index()].start = Start::Fill(0.7.into());
+        network.on_post = 1.0;
+        network.synapses(&source, &target);
+        network.draft.0.parts[2].recording = None;
+        let (start, weights) = (network.start(), network.weights[0].id);
+        let (mut simulation, mut plain) = (start.clone(), Plain::new(&start));
+        simulation.insist_on_threads(2);
+        for _ in 0..3 {
+            simulation.advance(13).unwrap();
+            plain.advance(13);
+            simulation.write_column(weights, |mut array| _ = array.set(3, 0.01.into())).unwrap();
+            plain.columns[weights.index()].get_mut(3).into_iter().for_each(|weight| *weight = 0.01.into());
+        }
+        plain.assert_matches(&simulation, &format!("network {seed}"));
+        moved += usize::from(simulation.column(weights).places.is_some());
+    }
+    assert!(moved >= 3, "{moved}");
+}
+
+#[test]
 fn long_runs_act_as_one_loop_would() {
     for seed in 0..6 {
         let mut network = Network::new(seed);
@@ -319,7 +349,7 @@ fn long_delays_arrive_on_time() {
         vec![Action::FireGiven(group), Action::Deliver { kernel, part, side: Side::Pre, targets_independent: true }];
     let mut simulation = draft.start(0).unwrap();
     simulation.advance(20_000).unwrap();
-    assert_eq!(simulation.column(arrival.id).as_slice(), Some(&[2i64, 4097, 4098, 9003, -1, -1][..]));
+    assert_eq!(simulation.column(arrival.id).stored.as_slice(), Some(&[2i64, 4097, 4098, 9003, -1, -1][..]));
 }
 
 #[test]
@@ -359,7 +389,7 @@ fn caches_follow_what_the_host_writes() {
     simulation.write_column(x.id, |mut array| array.set(1, 5.0.into()).unwrap()).unwrap();
     simulation.advance(1).unwrap();
     simulation.advance(1).unwrap();
-    assert_eq!(simulation.column(cache.id).as_slice(), Some(&[11.0, 25.0][..]));
+    assert_eq!(simulation.column(cache.id).stored.as_slice(), Some(&[11.0, 25.0][..]));
 }
 
 #[test]
@@ -370,7 +400,7 @@ fn columns_begin_at_cache_lines() {
     let simulation = draft.start(0).unwrap();
     for simulation in [&simulation, &simulation.clone()] {
         let addresses =
-            columns.each_ref().map(|it| simulation.column(it.id).as_slice::<f64>().unwrap().as_ptr().addr());
+            columns.each_ref().map(|it| simulation.column(it.id).stored.as_slice::<f64>().unwrap().as_ptr().addr());
         assert_eq!(addresses.map(|address| address % 64), [0; 4]);
         assert_ne!(addresses[2] % 4096, addresses[3] % 4096);
     }

@@ -146,8 +146,8 @@ fn lend(array: &mut Array<'_>, access: Access) -> Lent {
     };
     let (first, last) = (array.first, array.len() - 1);
     let values = with_cells!(&mut array.data, cells => match cells {
-        Cells::Read(values) => values.as_ptr().cast_mut().wrapping_add(shift).cast(),
         Cells::Write(values) => values.as_mut_ptr().wrapping_add(shift).cast(),
+        cells => cells.as_slice().as_ptr().cast_mut().wrapping_add(shift).cast(),
     });
     Lent { values, first, last }
 }

@@ -144,6 +144,15 @@ impl Code for Compiled {
         }
     }
 
+    fn run_until_selection(&self, kernel: usize, mut call: Call<'_, '_>, end: i64) -> Result<i64, Fault> {
+        match self.kernels.get(kernel).map(|ways| &ways.usual) {
+            Some(Way::Whole(routine)) if !call.elements.is_empty() => {
+                routine.run_until_selection(&self.code, &mut call, &mut [], end)
+            }
+            _ => call.until_selection(end, |call| self.run(kernel, call)),
+        }
+    }
+
     fn vector_bits(&self) -> Option<u32> {
         Some(self.vector_bits)
     }

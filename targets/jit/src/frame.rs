@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use saltate_ir::{Access, Array, ArrayId, ArrayUse, Cells, Kernel, Storage, with_cells};
+use saltate_ir::{Access, Array, ArrayId, ArrayUse, Cell, Cells, Data, Kernel, Storage, with_cells};
 
 /// The size of a word.
 pub const WORD: usize = 8;
@@ -63,17 +63,29 @@ impl Binding {
         Self { id: used.decl.id, storage, bytes: storage.bytes() as u8, access: used.access, written: used.written }
     }
 
+    #[inline(always)]
+    fn locate<T: Cell>(self, cells: &mut Cells<'_, T>) -> Option<(usize, usize)> {
+        match cells {
+            _ if T::STORAGE != self.storage => None,
+            Cells::Write(values) => Some((values.as_mut_ptr().expose_provenance(), values.len())),
+            _ if self.written => None,
+            cells => Some((cells.as_slice().as_ptr().expose_provenance(), cells.as_slice().len())),
+        }
+    }
+
+    #[inline(never)]
+    fn locate_any(self, data: &mut Data<'_>) -> Option<(usize, usize)> {
+        with_cells!(data, cells => self.locate(cells))
+    }
+
     /// The words of an array's [`Window`], if it passes [`Call::check`](saltate_ir::Call::check) for some elements.
     #[inline(always)]
     pub fn window(self, array: &mut Array<'_>, &Range { start, end }: &Range<usize>) -> Option<[u64; 3]> {
-        if array.storage() != self.storage {
-            return None;
-        }
-        let (address, len) = with_cells!(&mut array.data, cells => match cells {
-            Cells::Write(values) => (values.as_mut_ptr().expose_provenance(), values.len()),
-            Cells::Read(_) if self.written => return None,
-            Cells::Read(values) => (values.as_ptr().expose_provenance(), values.len()),
-        });
+        let (address, len) = match &mut array.data {
+            // Most arrays are these, and a test costs less than a jump through a table.
+            Data::F64(cells) => self.locate(cells),
+            other => self.locate_any(other),
+        }?;
         let (first, last, bytes) = (array.first, len.checked_sub(1)?, usize::from(self.bytes));
         let address = match self.access {
             Access::Element if first > start || end - first > len => return None,

@@ -8,7 +8,7 @@ use std::ops::Range;
 use saltate_ir::Elements;
 
 /// The most consecutive elements of a list that the wide emitter computes at once.
-pub const MOST_AT_ONCE: usize = 16;
+pub const MOST_AT_ONCE: usize = 8;
 
 /// Defines a function of a list that uses AVX2, where there is that and the list is long enough to gain.
 macro_rules! vectorised {

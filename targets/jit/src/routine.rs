@@ -74,8 +74,20 @@ impl Routine {
     /// `temporaries` are those of a [split](crate::split) kernel.
     #[inline(always)]
     pub fn run(&self, code: &Executable, call: &mut Call<'_, '_>, temporaries: &mut [Array<'_>]) -> Result<(), Fault> {
+        self.run_until_selection(code, call, temporaries, i64::MIN).map(drop)
+    }
+
+    /// The same for [several steps](saltate_ir::Code::run_until_selection), with one check of the arrays.
+    #[inline(always)]
+    pub fn run_until_selection(
+        &self,
+        code: &Executable,
+        call: &mut Call<'_, '_>,
+        temporaries: &mut [Array<'_>],
+        end: i64,
+    ) -> Result<i64, Fault> {
         // The call is borrowed because a copy of it would wait for the stores that made it.
-        let Call { ref mut arrays, ref elements, step, seed, ref mut selected, ref mut scratch } = *call;
+        let Call { ref mut arrays, ref elements, mut step, seed, ref mut selected, ref mut scratch } = *call;
         let bounds = lists::bounds(elements);
         if bounds.end > u32::MAX as usize {
             return Err(Fault::new("a call has too many elements"));
@@ -106,16 +118,25 @@ impl Routine {
 
         let first_selected = selected.spare_capacity_mut().as_mut_ptr().cast::<u32>();
         let mut bound = Bound { code, frame, host, next_selected: first_selected };
-        match (&self.form, elements) {
-            (&Form::Range(function), Elements::Range(_)) => bound.call(function, bounds.start, bounds.end),
-            (&Form::List(function), Elements::List(list)) => bound.call_on_list(function, list),
-            (form, elements) => bound.adapt(form, elements),
+        loop {
+            match (&self.form, elements) {
+                (&Form::Range(function), Elements::Range(_)) => bound.call(function, bounds.start, bounds.end),
+                (&Form::List(function), Elements::List(list)) => bound.call_on_list(function, list),
+                (form, elements) => bound.adapt(form, elements),
+            }
+            // Until something is selected, there is still room for every element.
+            if step >= end.saturating_sub(1) || bound.next_selected != first_selected || bound.has_failed() {
+                break;
+            }
+            step += 1;
+            // SAFETY: a frame has at least one line.
+            unsafe { frame.byte_add(frame::STEP).cast::<i64>().write(step) };
         }
         if self.selects {
             // SAFETY: the code has written every place up to the one that it gave back, within what was reserved.
             unsafe { selected.set_len(selected.len() + bound.next_selected.offset_from_unsigned(first_selected)) };
         }
-        bound.fault().and_then(Option::take).map_or(Ok(()), Err)
+        bound.fault().and_then(Option::take).map_or(Ok(step), Err)
     }
 
     #[inline(never)]
@@ -131,7 +152,7 @@ impl Routine {
     }
 }
 
-/// A frame that is filled for a call. Its methods may be given only that call's elements, each once.
+/// A frame that is filled for a call. Its methods may be given only that call's elements, and select each once at most.
 struct Bound<'a> {
     code: &'a Executable,
     frame: *mut Line,

@@ -2,7 +2,7 @@
 
 use saltate_ir::{Binary, Comparison, Math1, Math2, Rare, Scalar, Type, Unary};
 
-use crate::lanes::{Lanes, fill, from_word, to_word, vectorised};
+use crate::lanes::{Lanes, fill, to_word, vectorised};
 
 /// Repeats `$body` for each variant, with `$op` a constant, so that the choice is made outside the loop.
 macro_rules! for_variant {
@@ -21,12 +21,12 @@ pub(crate) use for_variant;
 
 #[cfg_attr(not(debug_assertions), inline(always))]
 fn unary_word(op: Unary, a: u64) -> u64 {
-    to_word(op.evaluate(from_word(a, op.types().0)))
+    to_word(op.evaluate(Scalar::from_bits(a, op.types().0)))
 }
 
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn binary_word(op: Binary, a: u64, b: u64) -> u64 {
-    to_word(op.evaluate(from_word(a, op.ty()), from_word(b, op.ty())))
+    to_word(op.evaluate(Scalar::from_bits(a, op.ty()), Scalar::from_bits(b, op.ty())))
 }
 
 #[inline(always)]
@@ -74,14 +74,14 @@ vectorised! {
     pub fn math1(function: Math1, out: &mut [u64], a: Lanes<'_>) {
         let mut any_rare = false;
         for_variant!(function: Math1::{
-            Exp, Expm1, Exprel, InverseExprel, Log, Log1p, Log10, Sin, Cos, Tan, Sinh, Cosh, Tanh,
-            Arcsin, Arccos, Arctan, Uniform, Normal
+            Exp, Expm1, Exprel, Exp2, Exprel2, InverseExprel2, Logistic2, Log, Log1p, Log10, Sin, Cos, Tan,
+            Sinh, Cosh, Tanh, Arcsin, Arccos, Arctan, Uniform, Normal
         } => fill!(out, |a| {
             any_rare |= function.is_rare(float(a));
             function.usual(float(a)).to_bits()
         }));
         if any_rare {
-            fill!(out, |a| to_word(function.evaluate(from_word(a, function.operand()))));
+            fill!(out, |a| to_word(function.evaluate(Scalar::from_bits(a, function.operand()))));
         }
     }
 
@@ -92,7 +92,7 @@ vectorised! {
             function.usual(float(a), float(b)).to_bits()
         }));
         if any_rare {
-            fill!(out, |a, b| to_word(function.evaluate(from_word(a, function.ty()), from_word(b, function.ty()))));
+            fill!(out, |a, b| to_word(function.evaluate(Scalar::from_bits(a, function.ty()), Scalar::from_bits(b, function.ty()))));
         }
     }
 }
@@ -102,7 +102,9 @@ pub fn rare(function: Rare, out: &mut [u64], guard: Lanes<'_>, a: Lanes<'_>, b: 
     for (lane, out) in out.iter_mut().enumerate() {
         *out = match guard.get(lane) {
             0 => 0,
-            _ => to_word(function.evaluate(from_word(a.get(lane), first), from_word(b.get(lane), second))),
+            _ => to_word(
+                function.evaluate(Scalar::from_bits(a.get(lane), first), Scalar::from_bits(b.get(lane), second)),
+            ),
         };
     }
 }

@@ -7,7 +7,7 @@ use saltate_ir::{
     ValuesMut,
 };
 
-use crate::lanes::{Lanes, from_word, to_word};
+use crate::lanes::{Lanes, to_word};
 use crate::memory;
 
 /// Only a call with more arguments than this allocates for them.
@@ -66,7 +66,7 @@ impl Staging {
             for (lane, (out, element)) in out.iter_mut().zip(elements.iter()).enumerate() {
                 let typed = arguments.iter().zip(&callee.parameters);
                 self.scalars.clear();
-                self.scalars.extend(typed.map(|(argument, &(_, ty))| from_word(argument.get(lane), ty)));
+                self.scalars.extend(typed.map(|(argument, &(_, ty))| Scalar::from_bits(argument.get(lane), ty)));
                 *out = to_word(function(ScalarCall::new(&self.scalars, element))?.cast(callee.result));
             }
             Ok(())

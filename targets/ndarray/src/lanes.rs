@@ -1,6 +1,6 @@
 //! The values of a block. Each is a 64-bit word: the bits of a float or an integer, or all ones for true.
 
-use saltate_ir::{Scalar, Type};
+use saltate_ir::Scalar;
 
 pub const TRUE: u64 = u64::MAX;
 
@@ -10,15 +10,6 @@ pub fn to_word(value: Scalar) -> u64 {
         Scalar::Boolean(value) => u64::from(value).wrapping_neg(),
         Scalar::Integer(value) => value as u64,
         Scalar::Float(value) => value.to_bits(),
-    }
-}
-
-#[inline(always)]
-pub fn from_word(word: u64, ty: Type) -> Scalar {
-    match ty {
-        Type::Boolean => Scalar::Boolean(word != 0),
-        Type::Integer => Scalar::Integer(word as i64),
-        Type::Float => Scalar::Float(f64::from_bits(word)),
     }
 }
 

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use saltate_ir::{Array, Binary, Cell, Cells, Data, Elements, Table, with_cells};
+use saltate_ir::{Array, Binary, Cell, Cells, Data, Elements, Scalar, Table, with_cells};
 
 use crate::arithmetic::{binary_word, for_variant};
-use crate::lanes::{Lanes, fill, from_word, specialise, to_word, vectorised};
+use crate::lanes::{Lanes, fill, specialise, to_word, vectorised};
 
 /// The operations that [`accumulate`] has a loop for.
 pub const ACCUMULATING: [Binary; 5] =
@@ -29,7 +29,7 @@ fn writable<'a, T>(cells: &'a mut Cells<'_, T>) -> &'a mut [T] {
 
 #[inline(always)]
 fn narrow<T: Cell>(word: u64) -> T {
-    T::store(from_word(word, T::STORAGE.ty()))
+    T::store(Scalar::from_bits(word, T::STORAGE.ty()))
 }
 
 /// [`Array::position`], for a loop that holds the values.

@@ -30,11 +30,11 @@ pub(crate) const COMPARISONS: [Comparison; 4] =
     [Comparison::Less, Comparison::LessOrEqual, Comparison::Equal, Comparison::NotEqual];
 
 #[rustfmt::skip]
-pub(crate) const MATH1: [Math1; 18] = {
+pub(crate) const MATH1: [Math1; 21] = {
     use Math1::*;
     [
-        Exp, Expm1, Exprel, InverseExprel, Log, Log1p, Log10, Sin, Cos, Tan, Sinh, Cosh, Tanh, Arcsin, Arccos, Arctan,
-        Uniform, Normal,
+        Exp, Expm1, Exprel, Exp2, Exprel2, InverseExprel2, Logistic2, Log, Log1p, Log10, Sin, Cos, Tan, Sinh, Cosh, Tanh,
+        Arcsin, Arccos, Arctan, Uniform, Normal,
     ]
 };
 

@@ -47,7 +47,7 @@ pub fn long_exp<R: Real>(x: R, rest: R) -> R {
     (linear + r.polynomial(&EXP).fma(r * r, r_rest.fma(linear, linear_rest))).scale(k)
 }
 
-/// The powers of two by which [`Shrunk`] is too small: enough for `x/expm1(x)` to reach zero before it overflows.
+/// The powers of two by which [`Shrunk`] is too small: `exprel` and `cosh` are finite where `expm1` is not.
 const HEADROOM: i64 = 64;
 /// What 1 is to [`Shrunk`].
 const UNIT: f64 = two_to(-HEADROOM);
@@ -79,12 +79,6 @@ pub fn expm1<R: Real>(x: R) -> R {
 pub fn exprel<R: Real>(x: R) -> R {
     let Shrunk { value, capped, is_tiny } = shrunk_expm1(x);
     (value / (capped * UNIT)).unless(is_tiny, 1.0)
-}
-
-#[inline(always)]
-pub fn inverse_exprel<R: Real>(x: R) -> R {
-    let Shrunk { value, capped, is_tiny } = shrunk_expm1(x);
-    (capped * UNIT / value).unless(is_tiny, 1.0)
 }
 
 /// `(t + t/(t + 1))/2`, where `t = expm1(|x|)`.

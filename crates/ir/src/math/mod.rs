@@ -4,6 +4,7 @@
 //! interpreter's inner loop; on a [`Builder`](crate::Builder) it becomes the primitives that the JIT and the C++ target
 //! compile. The two give the same bits, NaNs apart.
 
+mod base_two;
 mod coefficients;
 mod expansion;
 mod exponential;
@@ -36,8 +37,14 @@ pub enum Math1 {
     Exp,
     Expm1,
     Exprel,
-    /// `1/exprel(x)`, with one division.
-    InverseExprel,
+    /// `2^y`. This and the next three come from the [`Algebra`](crate::Algebra) alone.
+    Exp2,
+    /// `(2^y - 1)/y`. It is infinite from 1022.5 on, a little early.
+    Exprel2,
+    /// `y/(2^y - 1)`. It is zero from 1022.5 on.
+    InverseExprel2,
+    /// `1/(1 + 2^y)`. It is zero from 1022.5 on.
+    Logistic2,
     Log,
     Log1p,
     Log10,
@@ -101,7 +108,10 @@ impl Math1 {
             Self::Exp => exponential::exp(x),
             Self::Expm1 => exponential::expm1(x),
             Self::Exprel => exponential::exprel(x),
-            Self::InverseExprel => exponential::inverse_exprel(x),
+            Self::Exp2 => base_two::exp2(x),
+            Self::Exprel2 => base_two::exprel2(x),
+            Self::InverseExprel2 => base_two::inverse_exprel2(x),
+            Self::Logistic2 => base_two::logistic2(x),
             Self::Sinh => exponential::sinh(x),
             Self::Cosh => exponential::cosh(x),
             Self::Tanh => exponential::tanh(x),

@@ -8,11 +8,14 @@ const SAMPLES: u64 = 4000;
 /// A function, an independent way to compute it, and how many floats may lie between the two.
 type Check = (Math1, fn(f64) -> f64, u64);
 
-const CHECKS: [Check; 16] = [
+const CHECKS: [Check; 19] = [
     (Math1::Exp, f64::exp, 1),
     (Math1::Expm1, f64::exp_m1, 2),
     (Math1::Exprel, plain_exprel, 3),
-    (Math1::InverseExprel, plain_inverse_exprel, 3),
+    (Math1::Exp2, f64::exp2, 3),
+    (Math1::Exprel2, plain_exprel2, 4),
+    (Math1::InverseExprel2, |y| 1.0 / plain_exprel2(y), 4),
+    (Math1::Logistic2, |y| if y >= 1022.5 { 0.0 } else { 1.0 / (1.0 + y.exp2()) }, 4),
     (Math1::Log, f64::ln, 1),
     (Math1::Log1p, f64::ln_1p, 2),
     (Math1::Log10, f64::log10, 2),
@@ -36,19 +39,34 @@ fn plain_exprel(x: f64) -> f64 {
     }
 }
 
-fn plain_inverse_exprel(x: f64) -> f64 {
-    match x {
-        0.0 => 1.0,
-        1000.0.. => 0.0,
-        700.0.. => x * (-x / 2.0).exp() * (-x / 2.0).exp(),
-        _ => x / x.exp_m1(),
+fn plain_exprel2(y: f64) -> f64 {
+    match y {
+        1022.5.. => f64::INFINITY,
+        ..-6.23e307 => 0.0,
+        -1.0..1.0 => plain_exprel(y * std::f64::consts::LN_2) * std::f64::consts::LN_2,
+        _ => (y.exp2() - 1.0) / y,
     }
 }
 
 /// The special values, the ends of each function's ranges, and their neighbours and opposites.
 fn awkward() -> Vec<f64> {
     let small = [0.0, 5e-324, 2.5e-310, f64::MIN_POSITIVE, 1e-162, 1e-20, 0.1, 0.5, 1.0, 2.0, 3.0, 7.5, 40.0];
-    let large = [709.78, 710.4, 716.3, 745.13, 751.0, 1e15, 1e22, 1e300, f64::MAX, f64::INFINITY, f64::NAN];
+    let large = [
+        709.78,
+        710.4,
+        716.3,
+        745.13,
+        751.0,
+        1022.4,
+        1023.0,
+        1074.0,
+        1e15,
+        1e22,
+        1e300,
+        f64::MAX,
+        f64::INFINITY,
+        f64::NAN,
+    ];
     let angles = [1.0, 2.0, 4.0, 1e6].map(|eighths| eighths * std::f64::consts::FRAC_PI_4);
     let powers = [40, 50, 52, 53].map(real::two_to);
     let all = [&small[..], &large, &angles, &powers].concat();

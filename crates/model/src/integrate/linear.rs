@@ -118,7 +118,7 @@ impl Forms {
                 Op::Math2(Math2::Power, base, exponent) => {
                     let expands =
                         builder.known(exponent).is_some_and(|it| it.to_f64() > 0.0 && it.to_f64().fract() == 0.0);
-                    !self.is_power(base) && !(expands && self.dependent.contains_key(&base))
+                    !(self.is_power(base) || expands && self.dependent.contains_key(&base))
                 }
                 _ => true,
             }

@@ -55,7 +55,7 @@ pub struct Implementation {
 enum Code {
     Scalar(Arc<ScalarFunction>),
     Array(Arc<ArrayFunction>),
-    Cpp(Cpp),
+    Cpp(Box<Cpp>),
     Like(Function),
     Dynamic(Arc<dyn Fn(Caller<'_>) -> Implementation + Send + Sync>),
     Unavailable(String),
@@ -80,7 +80,7 @@ impl Implementation {
 
     /// C++ text.
     pub fn cpp(text: Cpp) -> Self {
-        Self::new(Code::Cpp(text))
+        Self::new(Code::Cpp(Box::new(text)))
     }
 
     /// Whatever another function with as many arguments does: a way to give one target a body of its own.

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use ndarray::{ArrayView, ArrayViewMut, Dimension as Axes};
-use saltate_ir::{Array, Cell, Cells, Scalar, Storage, with_cells};
+use saltate_ir::{Array, Cell, Scalar};
 use saltate_units::quantity::Rank;
 use saltate_units::{Dimension, Quantity, QuantityArray, QuantityView, QuantityViewMut};
 
@@ -33,59 +33,7 @@ pub struct Argument<'a> {
 pub(super) enum Held<'a> {
     Borrowed(Array<'a>),
     Buffered(Box<dyn Buffer + Send + 'a>),
-    Single(Single),
-}
-
-/// One value, in the storage of its variable once it is bound.
-#[derive(Clone, Copy)]
-pub(super) enum Single {
-    F64(f64),
-    F32(f32),
-    I64(i64),
-    I32(i32),
-    U32(u32),
-    Bool(bool),
-}
-
-impl Single {
-    pub fn new(value: Scalar, storage: Storage) -> Self {
-        match storage {
-            Storage::F64 => Self::F64(Cell::store(value)),
-            Storage::F32 => Self::F32(Cell::store(value)),
-            Storage::I64 => Self::I64(Cell::store(value)),
-            Storage::I32 => Self::I32(Cell::store(value)),
-            Storage::U32 => Self::U32(Cell::store(value)),
-            Storage::Bool => Self::Bool(Cell::store(value)),
-        }
-    }
-
-    #[inline]
-    fn array(&self) -> Array<'_> {
-        use std::slice::from_ref;
-        match self {
-            Self::F64(value) => Array::read(from_ref(value)),
-            Self::F32(value) => Array::read(from_ref(value)),
-            Self::I64(value) => Array::read(from_ref(value)),
-            Self::I32(value) => Array::read(from_ref(value)),
-            Self::U32(value) => Array::read(from_ref(value)),
-            Self::Bool(value) => Array::read(from_ref(value)),
-        }
-    }
-}
-
-impl Held<'_> {
-    /// The values, lent for as long as this is.
-    #[inline]
-    pub fn array(&mut self) -> Array<'_> {
-        match self {
-            Self::Borrowed(array) => with_cells!(&mut array.data, cells => match cells {
-                Cells::Read(values) => Array::read(values),
-                Cells::Write(values) => Array::write(values),
-            }),
-            Self::Buffered(buffer) => buffer.array(),
-            Self::Single(single) => single.array(),
-        }
-    }
+    Single(Scalar),
 }
 
 /// A contiguous copy of a view. Nothing else can write to the view while it is borrowed, so the copy stays true.
@@ -164,10 +112,10 @@ arguments! {
     [D: Rank] &'a QuantityArray<D>: |values| Self::from(values.si()).with_dimension(values.dimension());
     [D: Rank] &'a mut QuantityArray<D>: |values| { let unit = values.dimension(); Self::from(values.si_mut()).with_dimension(unit) };
     [] Quantity: |value| Self::from(value.si()).with_dimension(value.dimension());
-    [] f64: |value| Self::plain(Held::Single(Single::F64(value)));
-    [] i64: |value| Self::plain(Held::Single(Single::I64(value)));
+    [] f64: |value| Self::plain(Held::Single(value.into()));
+    [] i64: |value| Self::plain(Held::Single(value.into()));
     [] i32: |value| i64::from(value).into();
-    [] bool: |value| Self::plain(Held::Single(Single::Bool(value)));
+    [] bool: |value| Self::plain(Held::Single(value.into()));
 }
 
 impl fmt::Debug for Argument<'_> {

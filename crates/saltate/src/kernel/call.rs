@@ -9,7 +9,8 @@ use saltate_ir::{Array, ArrayId, Scalar, Scratch, Type};
 use saltate_model::kernel::RESULT;
 use saltate_plan::Given;
 
-use super::argument::{Held, Single};
+use super::argument::Held;
+use super::bound::Bound;
 use super::{Argument, Element, Kernel, Parameter};
 use crate::{Error, Result, Values};
 
@@ -77,7 +78,7 @@ lists! {
 #[must_use]
 pub struct Call<'a> {
     kernel: Kernel,
-    bound: Vec<Option<Held<'a>>>,
+    bound: Bound<'a>,
     /// Once the arrays have been checked together, the number of elements, if any array says.
     checked: Option<Option<usize>>,
     checks_indices: bool,
@@ -89,7 +90,6 @@ pub struct Call<'a> {
 /// Memory that runs reuse.
 #[derive(Default)]
 struct Work {
-    table: Vec<Array<'static>>,
     list: Vec<u32>,
     selected: Vec<u32>,
     scratch: Scratch,
@@ -97,7 +97,7 @@ struct Work {
 
 impl<'a> Call<'a> {
     pub(super) fn new(kernel: Kernel) -> Self {
-        let bound = kernel.0.lowered.arguments.iter().map(|_| None).collect();
+        let bound = Bound::new(kernel.0.lowered.arguments.len());
         Self { kernel, bound, checked: None, checks_indices: true, step: 0, seed: 0, work: Work::default() }
     }
 
@@ -113,7 +113,7 @@ impl<'a> Call<'a> {
 
     /// Binds values to a variable, in place of any that it had.
     pub fn set(&mut self, name: &str, values: impl Into<Argument<'a>>) -> Result<()> {
-        let (position, Argument { mut held, dimension }) = (self.position(name)?, values.into());
+        let (position, Argument { held, dimension }) = (self.position(name)?, values.into());
         let wanted = self.kernel.parameter(position);
         if let Some(found) = dimension.filter(|&found| found != wanted.dimension) {
             return Err(refuse(
@@ -122,31 +122,18 @@ impl<'a> Call<'a> {
                 format!("is {}, but these values are {}", describe(wanted.dimension), describe(found)),
             ));
         }
-        if let Held::Single(_) = held {
-            held = Held::Single(single(held.array().get(0).unwrap_or(Scalar::Float(f64::NAN)), wanted)?);
-        }
-        let array = held.array();
-        if array.storage() != wanted.storage {
-            return Err(refuse(
-                Kind::Type,
-                name,
-                format!("is stored as {}, but these values are {}", wanted.storage, array.storage()),
-            ));
-        }
-        if wanted.written && !array.is_writable() {
-            return Err(refuse(
-                Kind::Type,
-                name,
-                "is written by the kernel, so it needs an array that is borrowed mutably".into(),
-            ));
-        }
-        if wanted.shared && array.len() != 1 {
-            return Err(refuse(Kind::Model, name, format!("takes one value for all elements, not {}", array.len())));
+        let fitting = |array: Array<'a>| fits(&array, wanted).map(|()| array);
+        match held {
+            Held::Single(value) => self.bound.set(position, fitting(single(value, wanted)?)?),
+            Held::Borrowed(array) => self.bound.set(position, fitting(array)?),
+            Held::Buffered(mut buffer) => {
+                fits(&buffer.array(), wanted)?;
+                self.bound.set_buffer(position, buffer);
+            }
         }
         if !wanted.shared || wanted.storage.ty() == Type::Integer {
             self.checked = None;
         }
-        self.bound[position] = Some(held);
         Ok(())
     }
 
@@ -155,9 +142,7 @@ impl<'a> Call<'a> {
     /// This is for a host that uses its arrays between runs, and so must bind them again for each.
     pub fn unbind<'new>(self) -> Call<'new> {
         let Self { kernel, bound, checks_indices, step, seed, work, .. } = self;
-        // Collecting in place keeps the vector's memory.
-        let bound = bound.into_iter().map(|_| None).collect();
-        Call { kernel, bound, checked: None, checks_indices, step, seed, work }
+        Call { kernel, bound: bound.cleared(), checked: None, checks_indices, step, seed, work }
     }
 
     /// Says whether arrays of [indices](super::Variable::through) are checked, which they are at first.
@@ -173,13 +158,13 @@ impl<'a> Call<'a> {
         match T::into_cells(self.array(name)?.data) {
             Some(saltate_ir::Cells::Read(values)) => Ok(values),
             Some(saltate_ir::Cells::Write(values)) => Ok(values),
-            None => Err(refuse(Kind::Type, name, format!("is not stored as {}", T::STORAGE))),
+            _ => Err(refuse(Kind::Type, name, format!("is not stored as {}", T::STORAGE))),
         }
     }
 
     /// The values that are bound to a variable, for changing them between runs. They must be contiguous.
     pub fn get_mut<T: Element>(&mut self, name: &str) -> Result<&mut [T]> {
-        let is_direct = matches!(self.bound[self.position(name)?], Some(Held::Borrowed(_)));
+        let is_direct = !self.bound.is_buffered(self.position(name)?);
         if T::STORAGE.ty() == Type::Integer {
             self.checked = None;
         }
@@ -240,13 +225,14 @@ impl<'a> Call<'a> {
     }
 
     /// `result` stands in for whatever is bound at its position.
+    #[inline]
     fn execute(&mut self, which: Which<'_>, result: Option<(usize, Array<'_>)>) -> Result<()> {
         let size = match (self.checked, &result) {
             (Some(size), None) => size,
             (_, None) => self.check(None).inspect(|&size| self.checked = Some(size))?,
             (_, Some((position, _))) => self.check(Some(*position))?,
         };
-        let Work { table, list, selected, scratch } = &mut self.work;
+        let Work { list, selected, scratch } = &mut self.work;
         let elements = match which {
             Which::All => saltate_ir::Elements::Range(0..size.unwrap_or(1)),
             Which::Range(range) => saltate_ir::Elements::Range(range),
@@ -261,27 +247,11 @@ impl<'a> Call<'a> {
                 format!("there is no element {}, as there are {size}", elements.bounds().end - 1),
             ));
         }
-        let mut arrays = recycle(std::mem::take(table));
-        arrays.extend(self.bound.iter_mut().map(|held| held.as_mut().map(Held::array).unwrap_or_default()));
-        if let Some((position, array)) = result {
-            arrays[position] = array;
-        }
         selected.clear();
-        let call = saltate_ir::Call {
-            arrays: &mut arrays,
-            elements,
-            step: self.step as i64,
-            seed: self.seed,
-            selected,
-            scratch,
-        };
-        let outcome = self.kernel.0.code.run(0, call);
-        *table = recycle(arrays);
-        for held in &mut self.bound {
-            if let Some(Held::Buffered(buffer)) = held {
-                buffer.write_back();
-            }
-        }
+        let (code, step, seed) = (&self.kernel.0.code, self.step as i64, self.seed);
+        let outcome = (self.bound).with_all(result, |arrays| {
+            code.run(0, saltate_ir::Call { arrays, elements, step, seed, selected, scratch })
+        });
         self.step = self.step.wrapping_add(1);
         outcome.map_err(|fault| Error::fault(&fault, &[]))
     }
@@ -294,7 +264,7 @@ impl<'a> Call<'a> {
         {
             let owner = self.kernel.0.owners[position];
             let is_used = lowered.kernel.slot(ArrayId::new(owner)).is_some();
-            let Some(length) = self.bound[owner].as_mut().map(|held| held.array().len()) else {
+            let Some(length) = self.bound.get(owner).map(|array| array.len()) else {
                 match (is_used, lowered.arguments[owner].name.as_str()) {
                     (false, _) => continue,
                     (true, RESULT) => {
@@ -310,7 +280,7 @@ impl<'a> Call<'a> {
             match (argument.through, size) {
                 (Some(_), _) if !self.checks_indices => {}
                 (Some(index), _) => {
-                    let Some(indices) = self.bound[index].as_mut().filter(|_| is_used).map(Held::array) else {
+                    let Some(indices) = self.bound.get(index).filter(|_| is_used) else {
                         continue;
                     };
                     let mut values = (0..indices.len()).filter_map(|at| Some((at, indices.get(at as i64)?.to_i64())));
@@ -354,10 +324,7 @@ impl<'a> Call<'a> {
 
     fn array(&mut self, name: &str) -> Result<Array<'_>> {
         let position = self.position(name)?;
-        self.bound[position]
-            .as_mut()
-            .map(Held::array)
-            .ok_or_else(|| refuse(Kind::Model, name, "has no values bound to it".into()))
+        self.bound.get(position).ok_or_else(|| refuse(Kind::Model, name, "has no values bound to it".into()))
     }
 }
 
@@ -367,13 +334,26 @@ fn refuse(kind: Kind, name: &str, why: String) -> Error {
     Diagnostic::error(kind, format!("{subject} {why}")).into()
 }
 
+fn fits(array: &Array<'_>, wanted: Parameter<'_>) -> Result<()> {
+    let (kind, why) = if array.storage() != wanted.storage {
+        (Kind::Type, format!("is stored as {}, but these values are {}", wanted.storage, array.storage()))
+    } else if wanted.written && !array.is_writable() {
+        (Kind::Type, "is written by the kernel, so it needs an array that is borrowed mutably".to_owned())
+    } else if wanted.shared && array.len() != 1 {
+        (Kind::Model, format!("takes one value for all elements, not {}", array.len()))
+    } else {
+        return Ok(());
+    };
+    Err(refuse(kind, wanted.name, why))
+}
+
 /// One value in the storage of its variable. Only a float may be rounded on the way.
-fn single(value: Scalar, wanted: Parameter<'_>) -> Result<Single> {
+fn single<'a>(value: Scalar, wanted: Parameter<'_>) -> Result<Array<'a>> {
     if !wanted.shared {
         return Err(refuse(Kind::Model, wanted.name, "has a value for each element, so it needs an array".into()));
     }
-    let stored = Single::new(value, wanted.storage);
-    let kept = Held::Single(stored).array().get(0).map(Scalar::to_f64);
+    let stored = Array::one(value, wanted.storage);
+    let kept = stored.get(0).map(Scalar::to_f64);
     if wanted.storage.ty() != Type::Float && kept != Some(value.to_f64()) {
         return Err(refuse(
             Kind::Type,
@@ -393,13 +373,6 @@ fn narrow<'l, T: Copy + TryInto<u32> + fmt::Display>(
         list.push(index.try_into().map_err(|_| Error::new(Kind::Model, format!("there is no element {index}")))?);
     }
     Ok(saltate_ir::Elements::List(list))
-}
-
-/// An empty vector for other borrows. Collecting in place keeps its memory.
-#[inline]
-fn recycle<'new>(mut arrays: Vec<Array<'_>>) -> Vec<Array<'new>> {
-    arrays.clear();
-    arrays.into_iter().map(|_| Array::default()).collect()
 }
 
 impl fmt::Debug for Call<'_> {

@@ -21,6 +21,7 @@
 //! ```
 
 mod argument;
+mod bound;
 mod builder;
 mod call;
 mod sharing;

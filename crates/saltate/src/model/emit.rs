@@ -30,7 +30,7 @@ impl Model {
         #[cfg(feature = "jit")]
         {
             let (jit, (compiled, _)) = (crate::target::jit()?, self.lower(Target::Jit)?);
-            let kernels = &compiled.plan.kernels;
+            let kernels = &saltate_runtime::kernels(&compiled.plan);
             let text = if listing == Listing::Clif { jit.clif(kernels) } else { jit.assembly(kernels) };
             text.map_err(|fault| crate::Error::fault(&fault, &compiled.functions))
         }

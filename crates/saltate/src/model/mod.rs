@@ -135,7 +135,7 @@ impl Model {
         let (compiled, warnings) = self.lower(target)?;
         let code = target
             .compiler()?
-            .compile(&compiled.plan.kernels)
+            .compile(&saltate_runtime::kernels(&compiled.plan))
             .map_err(|fault| Error::fault(&fault, &compiled.functions))?;
         Ok(Program::new(compiled, code.into(), warnings, self.spec.seed, self.reading + started.elapsed()))
     }

@@ -60,7 +60,12 @@ pub(super) fn watched(compiled: &Compiled) -> impl Iterator<Item = ArrayId> + '_
 }
 
 fn first_fault(simulation: &Simulation, column: ArrayId) -> Option<(usize, f64)> {
-    first_not_finite(simulation.running.column(column).as_slice()?)
+    let column = simulation.running.column(column);
+    let values = column.stored.as_slice()?;
+    let found = first_not_finite(values)?;
+    column.places.map_or(Some(found), |places| {
+        places.iter().map(|&place| values[place as usize]).enumerate().find(|(_, value)| !value.is_finite())
+    })
 }
 
 fn first_not_finite(values: &[f64]) -> Option<(usize, f64)> {

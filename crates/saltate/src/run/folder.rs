@@ -4,10 +4,10 @@ use std::path::Path;
 
 use saltate_diagnostics::{Diagnostic, Kind};
 use saltate_files::{Element, NpyWriter, OutputFolder};
-use saltate_ir::{Array, Type};
+use saltate_ir::Type;
 use saltate_model::Compiled;
 use saltate_plan::{Given, PartId, PartKind, Role};
-use saltate_runtime::{Spikes, Traces};
+use saltate_runtime::{ColumnView, Spikes, Traces};
 
 use super::Report;
 use crate::program::bytes;
@@ -188,7 +188,11 @@ pub(super) fn write_final(folder: &OutputFolder, simulation: &Simulation) -> Res
 fn write_if<T: Element + saltate_ir::Cell>(
     folder: &OutputFolder,
     name: &str,
-    array: &Array<'_>,
+    column: &ColumnView<'_>,
 ) -> Result<(), Diagnostic> {
-    array.as_slice::<T>().map_or(Ok(()), |values| folder.write_npy(name, values))
+    let Some(values) = column.stored.as_slice::<T>() else { return Ok(()) };
+    let Some(places) = column.places else { return folder.write_npy(name, values) };
+    let mut writer = folder.create_npy(name, None)?;
+    append(&mut writer, places.iter().map(|&place| values[place as usize]))?;
+    writer.finish(values.len())
 }

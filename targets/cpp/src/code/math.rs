@@ -33,8 +33,8 @@ pub enum Function {
 impl Function {
     pub fn all() -> impl Iterator<Item = Self> {
         use Math1::*;
-        let exponentials = [Exp, Expm1, Exprel, InverseExprel, Sinh, Cosh, Tanh, Log, Log1p, Log10];
-        let others = [Sin, Cos, Tan, Arcsin, Arccos, Arctan, Uniform, Normal];
+        let exponentials = [Exp, Expm1, Exprel, Exp2, Exprel2, InverseExprel2, Logistic2, Sinh, Cosh, Tanh];
+        let others = [Log, Log1p, Log10, Sin, Cos, Tan, Arcsin, Arccos, Arctan, Uniform, Normal];
         let binary = [Math2::Power, Math2::FloorDivide, Math2::Modulo, Math2::Random];
         exponentials.into_iter().chain(others).map(Self::One).chain(binary.map(Self::Two)).chain([Self::Scale])
     }
@@ -50,7 +50,7 @@ impl Function {
 
     pub fn name(self) -> String {
         match self {
-            Self::One(Math1::InverseExprel) => "inverse_exprel".into(),
+            Self::One(Math1::InverseExprel2) => "inverse_exprel2".into(),
             Self::Two(Math2::FloorDivide) => "floor_divide".into(),
             Self::One(function) => format!("{function:?}").to_lowercase(),
             Self::Two(function) => format!("{function:?}").to_lowercase(),

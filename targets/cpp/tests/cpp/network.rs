@@ -282,7 +282,7 @@ fn contents(ty: Type, width: Option<usize>, values: impl Iterator<Item = Scalar>
 
 /// What the Rust runtime gives, by the paths of the results.
 fn expected(plan: &Plan, seed: u64, steps: u64) -> BTreeMap<String, Contents> {
-    let code = Reference.compile(&plan.kernels).unwrap();
+    let code = Reference.compile(&saltate_runtime::kernels(plan)).unwrap();
     let mut simulation = Simulation::new(Arc::new(plan.clone()), code.into(), Settings { seed, threads: 1 }).unwrap();
     simulation.advance(steps).unwrap();
     let mut files = BTreeMap::new();
@@ -292,8 +292,7 @@ fn expected(plan: &Plan, seed: u64, steps: u64) -> BTreeMap<String, Contents> {
         |it: &mut dyn Iterator<Item = u64>| contents(Type::Float, None, it.map(|at| (at as f64 * plan.dt).into()));
     for (id, column) in plan.columns.iter().enumerate().filter(|(_, column)| column.role == Role::Variable) {
         let array = simulation.column(ArrayId::new(id));
-        let values = (0..array.len()).filter_map(|at| array.get(at as i64));
-        add(column.part, &format!("final/{}", column.name), contents(column.storage.ty(), None, values));
+        add(column.part, &format!("final/{}", column.name), contents(column.storage.ty(), None, array.iter()));
     }
     for (id, part) in plan.parts.iter().enumerate() {
         match part.kind {

@@ -86,7 +86,10 @@ pub fn primitive(b: &mut FunctionBuilder<'_>, op: Op, x: &[Value]) -> Value {
 fn select(b: &mut FunctionBuilder<'_>, condition: Value, x: Value, y: Value) -> Value {
     let ty = type_of(b, x);
     if !ty.is_vector() {
-        return b.ins().select(condition, x, y);
+        // On floats, a select would be a branch, which a synapse cannot predict.
+        let [x, y] = [x, y].map(|value| reinterpret(b, value, ty.as_int()));
+        let chosen = b.ins().select(condition, x, y);
+        return reinterpret(b, chosen, ty);
     }
     let mask = reinterpret(b, condition, ty);
     b.ins().bitselect(mask, x, y)

@@ -15,8 +15,6 @@ mod registers;
 mod schedule;
 mod straight;
 
-use std::ops::RangeInclusive;
-
 use iced_x86::Code::*;
 use iced_x86::Register::{EAX, R8, R8D, RAX};
 use saltate_ir::{Fault, Kernel, math};
@@ -37,12 +35,8 @@ use crate::memory::Memory;
 use crate::processor::Processor;
 use crate::routine::{Form, Routine};
 
-/// The most vectors that are interleaved. More gain nothing, on short kernels or on long ones.
-const MOST_COPIES: usize = 2;
-const _: () = assert!(MOST_COPIES * 8 <= MOST_AT_ONCE);
-/// The numbers of instructions in a body at which that pays. The processor overlaps rounds of a shorter one by itself,
-/// and a longer one has enough independent work of its own.
-const INTERLEAVED: RangeInclusive<usize> = SHORT + 1..=600;
+const _: () = assert!(Isa::Avx512.lanes() <= MOST_AT_ONCE);
+
 /// In a body with more instructions than this, masks cost nothing that matters, so it needs no second loop.
 const LONGEST_TUNED: usize = 2000;
 
@@ -93,7 +87,7 @@ fn function(kernel: &Kernel, isa: Isa, of_list: bool) -> Result<(Vec<u8>, usize)
     let registers = Registers::new(&graph, &order, &out);
     let mut straight = Straight { graph: &graph, lanes: Lanes::One, registers, out: &mut out, detours: &mut detours };
     order.order.iter().for_each(|&id| straight.node(id));
-    for (lanes, copies) in loops(kernel, isa) {
+    for (lanes, copies) in loops(kernel, isa, of_list) {
         let graph = lower::body(kernel, isa, of_list, &uniforms, lanes, copies);
         repeat(&graph, &schedule(&graph, isa), lanes, &mut out, &mut detours);
     }
@@ -113,14 +107,11 @@ fn function(kernel: &Kernel, isa: Isa, of_list: bool) -> Result<(Vec<u8>, usize)
 }
 
 /// The lanes and the number of interleaved vectors of each loop. The last can do any call alone.
-fn loops(kernel: &Kernel, isa: Isa) -> Vec<(Lanes, usize)> {
+fn loops(kernel: &Kernel, isa: Isa, of_list: bool) -> Vec<(Lanes, usize)> {
     let (usage, len) = (kernel.usage, kernel.insts.len() - kernel.body_start);
     let is_worth_tuning = is_hot(usage) && len <= LONGEST_TUNED;
-    let copies = (usage.most_elements / isa.lanes()).min(if is_worth_tuning && INTERLEAVED.contains(&len) {
-        MOST_COPIES
-    } else {
-        1
-    });
+    let copies = if is_worth_tuning && !of_list { interleaving(len, isa) } else { 1 };
+    let copies = copies.min(usage.most_elements / isa.lanes());
     let mut loops = Vec::new();
     if copies > 0 && (is_worth_tuning || !isa.is_avx512()) {
         loops.push((Lanes::All, copies));
@@ -130,6 +121,16 @@ fn loops(kernel: &Kernel, isa: Isa) -> Vec<(Lanes, usize)> {
     }
     loops.push((if isa.is_avx512() && usage.most_elements > 1 { Lanes::Masked } else { Lanes::One }, 1));
     loops
+}
+
+/// How many vectors to interleave in a body of so many instructions. The processor overlaps the rounds of a very short
+/// one by itself, and a very long one has enough independent work of its own.
+fn interleaving(len: usize, isa: Isa) -> usize {
+    match len {
+        ..=SHORT | 601.. => 1,
+        ..=80 if isa.is_avx512() => 4,
+        _ => 2,
+    }
 }
 
 /// A loop that runs for as long as it has the elements that a round needs.

@@ -15,8 +15,8 @@ pub enum Isa {
 }
 
 impl Isa {
-    pub fn lanes(self) -> usize {
-        if self == Self::Avx512 { 8 } else { 4 }
+    pub const fn lanes(self) -> usize {
+        if matches!(self, Self::Avx512) { 8 } else { 4 }
     }
 
     pub fn registers(self) -> usize {

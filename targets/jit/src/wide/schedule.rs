@@ -13,14 +13,14 @@ use super::opcodes::{DIVIDE, Isa, SQRT};
 
 /// The model's clock ticks this often in a cycle.
 const TICKS: u64 = 10;
-/// The ticks from one instruction on eight lanes to the next.
-const ISSUE: u64 = 6;
+/// The ticks from one instruction on eight lanes to the next. No processor is this fast, so the order has slack.
+const ISSUE: u64 = 4;
 /// How many instructions that could come next are considered, and from how far ahead.
 const CANDIDATES: usize = 24;
 const REACH: usize = 400;
-/// How many values of each [`Class`] may be alive before nothing more is brought forward. AVX2 has fewer registers
+/// How many values of each [`Class`] may be alive before nothing more is brought forward. There are fewer registers
 /// than this, but a spill costs less than a wait.
-const MOST_ALIVE: [usize; 2] = [27, 5];
+const MOST_ALIVE: [usize; 2] = [40, 5];
 
 /// Up to so many instructions, the processor sees them all at once, and registers are better spent on constants.
 pub const SHORT: usize = 28;

@@ -1,0 +1,59 @@
+//! The exponentials of an integration step, where a factor of `log2(e)` costs nothing.
+//!
+//! Each writes `y = k + r`, which is exact and needs no multiplication. Those that must divide in any case take
+//! `2^r` as the quotient `(d + 2r)/d`, where `d = r*coth(r*ln(2)/2) - r` needs half the terms of a polynomial.
+
+use std::f64::consts::LOG2_E;
+
+use super::coefficients::{COTH, EXP2};
+use super::exponential::SCALE_ROUNDER;
+use super::real::{BIAS, FRACTION_BITS, ROUNDER, Real, Word, two_to};
+
+/// Below this, a power of two is nothing beside 1.
+const NEGLIGIBLE: f64 = -60.0;
+
+#[inline(always)]
+pub fn exp2<R: Real>(y: R) -> R {
+    let y = y.at_most(1100.0).at_least(-1100.0);
+    let k = (y + SCALE_ROUNDER) - SCALE_ROUNDER;
+    let r = y - k;
+    r.polynomial(&EXP2).fma(r, 1.0).scale(k)
+}
+
+/// `2^k`, `2r` and `d`, for a `y` of at most 1024, where the first is infinite.
+#[inline(always)]
+fn quotient<R: Real>(y: R) -> [R; 3] {
+    let y = y.at_least(NEGLIGIBLE);
+    let shifted = y + (ROUNDER + BIAS);
+    let r = y - (shifted - (ROUNDER + BIAS));
+    let square = r * r;
+    let series = COTH.iter().rev().skip(1).fold(y.constant(COTH[COTH.len() - 1]), |sum, &term| sum.fma(square, term));
+    [(shifted.bits() << FRACTION_BITS).real(), r + r, series.fma(square, -r) + 2.0 * LOG2_E]
+}
+
+/// The numerator and the denominator of `(2^y - 1)/y`. The first is infinite from 1022.5 on.
+#[inline(always)]
+fn relative<R: Real>(y: R) -> [R; 2] {
+    // Stepping away from zero avoids 0/0, and leaves the multipliers freer than a comparison would.
+    let y = (y + y.constant(two_to(-200)).times_sign(y)).at_most(1023.0);
+    let [power, twice_r, d] = quotient(y);
+    [(power - 1.0).fma(d, power * twice_r), y * d]
+}
+
+#[inline(always)]
+pub fn exprel2<R: Real>(y: R) -> R {
+    let [numerator, denominator] = relative(y);
+    numerator / denominator
+}
+
+#[inline(always)]
+pub fn inverse_exprel2<R: Real>(y: R) -> R {
+    let [numerator, denominator] = relative(y);
+    denominator / numerator
+}
+
+#[inline(always)]
+pub fn logistic2<R: Real>(y: R) -> R {
+    let [power, twice_r, d] = quotient(y.at_most(1024.0));
+    d / power.fma(d + twice_r, d)
+}
