@@ -1,6 +1,10 @@
-//! What the fuzz targets ask of every diagnostic.
+//! What the fuzz targets share.
+
+mod run;
 
 use saltate::diagnostics::Diagnostic;
+
+pub use run::run_model;
 
 /// Rendering is slow, and the first few show most.
 const MOST_RENDERED: usize = 2;

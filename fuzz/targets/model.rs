@@ -1,49 +1,7 @@
-//! From a model's text to some steps on the interpreter. The model as Saltate writes it gives the same bits.
+//! Any text as a model file. Most of it is refused, so this tries the reader and the errors.
 
 #![no_main]
 
-use saltate::diagnostics::{Diagnostic, Kind, Source};
-use saltate::{Model, Result, Target};
-use saltate_check::Audience;
-use saltate_fuzz::{show, show_refusal};
-use saltate_plan::{PartKind, Plan};
-
-/// Larger groups are compiled, and not run.
-const LARGEST_GROUP: usize = 64;
-
-const STEPS: u64 = 12;
-
 libfuzzer_sys::fuzz_target!(|text: &str| {
-    // The text reaches `Model` only if it names no file.
-    let no_files = |_: &str, _| Err(Diagnostic::error(Kind::Io, "there are no files"));
-    let (spec, diagnostics) = saltate_model::file::read(&Source::new("m.toml", text), &no_files);
-    let Some(spec) = spec.filter(|_| diagnostics.is_empty()) else { return show_refusal(&diagnostics) };
-    let (compiled, diagnostics) = saltate_model::compile(&spec, &[Audience::Portable]);
-    let Some(compiled) = compiled else { return show_refusal(&diagnostics) };
-    show(&diagnostics);
-    if is_small(&compiled.plan) {
-        let model: Model = text.parse().unwrap();
-        match final_bits(&model) {
-            Ok(bits) => assert_eq!(final_bits(&model.to_toml().unwrap().parse().unwrap()).unwrap(), bits),
-            Err(error) => show_refusal(error.diagnostics()),
-        }
-    }
+    saltate_fuzz::run_model(text);
 });
-
-fn is_small(plan: &Plan) -> bool {
-    plan.parts.iter().all(|part| !matches!(&part.kind, PartKind::Group(group) if group.size > LARGEST_GROUP))
-}
-
-fn final_bits(model: &Model) -> Result<Vec<u64>> {
-    let mut simulation = model.compile(Target::Ndarray)?.with_threads(1).start()?;
-    simulation.advance(STEPS)?;
-    let mut bits = Vec::new();
-    for part in simulation.parts().map(str::to_owned).collect::<Vec<_>>() {
-        bits.push(simulation.take_traces(&part)?.times.len() as u64);
-        for variable in simulation.variables(&part)? {
-            let values = simulation.values(&part, variable)?;
-            bits.extend(values.iter_si().map(|value| value.to_f64()).filter(|it| !it.is_nan()).map(f64::to_bits));
-        }
-    }
-    Ok(bits)
-}

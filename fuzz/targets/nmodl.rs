@@ -37,7 +37,12 @@ fn check_and_fix(path: &Path, bytes: &[u8]) {
     let before = check_file(path);
     show(&before);
     assert!(is_readable(fix.diagnostics()) || !is_readable(&before), "the fix broke the syntax:\n{}", file.diff());
-    fs::write(path, file.bytes()).unwrap();
+    // In a file that mixes UTF-8 with other bytes, curing the last of those changes how the rest is read.
+    let fixed = file.bytes();
+    if str::from_utf8(bytes).is_err() && str::from_utf8(&fixed).is_ok_and(|text| !text.is_ascii()) {
+        return;
+    }
+    fs::write(path, fixed).unwrap();
     if let Some(again) = fix_file(path, cures).files().first() {
         panic!("a second fix changes more:\n{}", again.diff());
     }
