@@ -113,7 +113,22 @@ fn nmodl_files_are_checked_shown_and_repaired() {
     assert_eq!(std::fs::read(folder.path("ohm.mod")).unwrap(), ohm);
     assert!(folder.run(0, "check ohm.mod --fix=factors").err.contains("changes values"));
     folder.run(0, "check .");
-    assert!(Folder::with(&[("m.toml", COUNTER)]).run(0, "check .").err.contains("has no `.mod` files"));
+    assert!(Folder::with(&[("m.toml", COUNTER)]).run(1, "check .").err.contains("has no `.mod` files"));
+}
+
+#[test]
+fn warnings_are_shown_once_by_each_command_and_also_when_a_run_then_fails() {
+    let folder =
+        Folder::with(&[("m.toml", b"duration = '1*ms'\nconstants.seed = 3\n[groups.g]\nsize = 1"), ("file", b"")]);
+    let commands = [
+        (0, "run m.toml"),
+        (1, "run m.toml --out file"),
+        (0, "emit m.toml --target ir"),
+        (0, "emit m.toml --target cpp --out project"),
+    ];
+    for (status, command) in commands {
+        assert_eq!(folder.run(status, command).err.matches("does not seed").count(), 1, "{command}");
+    }
 }
 
 #[test]

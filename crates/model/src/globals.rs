@@ -80,6 +80,11 @@ impl Globals {
             .chain(spec.binomials.iter().map(|it| (&it.name, Definition::Binomial(it))));
         globals.define_all(definitions.collect(), diagnostics);
         globals.warn_of_misfits(spec, diagnostics);
+        diagnostics.extend(spec.constants.iter().find(|(name, _)| name.as_str() == "seed").map(|(name, _)| {
+            Diagnostic::warning(Kind::Model, "a constant named `seed` does not seed the random numbers")
+                .at(name.location())
+                .with_help("for that, put `seed` at the top of the file, before the first table")
+        }));
         globals
     }
 

@@ -12,8 +12,8 @@ use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::PyInt;
 use saltate::Result;
-use saltate::diagnostics::Kind;
-use saltate::kernel::{Argument, Element, Elements, Parameter, Storage};
+use saltate::diagnostics::{Diagnostic, Kind};
+use saltate::kernel::{Argument, Element, Elements, Storage, VariableInfo};
 
 use crate::convert::{OrRaise, WithUnit, refusal, with_unit};
 use crate::kernel::{Kernel, dtype_name};
@@ -54,13 +54,17 @@ fn present_array(resizable: &Bound<'_, PyAny>) -> PyResult<Py<PyUntypedArray>> {
     Ok(resizable.call_method0("get_value")?.cast_into::<PyUntypedArray>()?.unbind())
 }
 
+fn no_dtype(name: &str, storage: Storage) -> saltate::Error {
+    Diagnostic::error(Kind::Type, format!("`{name}` is stored as {storage}, which NumPy lacks")).into()
+}
+
 impl Slot {
-    fn new(wanted: Parameter<'_>, source: Bound<'_, PyAny>) -> PyResult<Self> {
+    fn new(wanted: VariableInfo<'_>, source: Bound<'_, PyAny>) -> PyResult<Self> {
         let (array, resizable) = match source.cast::<PyUntypedArray>() {
             Ok(array) => (array.clone().unbind(), None),
             Err(_) => (present_array(&source)?, Some(source.unbind())),
         };
-        let Parameter { name, storage, written, .. } = wanted;
+        let VariableInfo { name, storage, written, .. } = wanted;
         Ok(Self { name: name.to_owned(), storage, written, array, resizable, layout: Layout::default() })
     }
 
@@ -83,6 +87,7 @@ impl Slot {
             Storage::I32 => dtype::<i32>(py),
             Storage::U32 => dtype::<u32>(py),
             Storage::Bool => dtype::<bool>(py),
+            other => return Err(no_dtype(&self.name, other)),
         };
         let why = if !array.dtype().is_equiv_to(&wanted) {
             format!("is stored as {}, but this array holds {}", dtype_name(self.storage), array.dtype())
@@ -184,6 +189,7 @@ impl Call {
                     Storage::I32 => slot.borrow::<i32>(),
                     Storage::U32 => slot.borrow::<u32>(),
                     Storage::Bool => slot.borrow::<bool>(),
+                    other => return Err(no_dtype(&slot.name, other)),
                 }
             };
             call.set(&slot.name, argument)
@@ -218,7 +224,7 @@ impl Call {
         let kernel = kernel.0.clone();
         let slot = |(name, source): (String, _)| {
             let unknown = || refusal(Kind::Name, format!("the kernel has no variable `{}`", name.escape_debug()));
-            Slot::new(kernel.parameters().find(|it| it.name == name).ok_or_else(unknown).or_raise()?, source)
+            Slot::new(kernel.variables().find(|it| it.name == name).ok_or_else(unknown).or_raise()?, source)
         };
         let slots = sources.into_iter().map(slot).collect::<PyResult<_>>()?;
         let (idle, list, selected) = Default::default();

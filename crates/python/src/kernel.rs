@@ -101,11 +101,9 @@ impl Kernel {
     }
 
     /// The name, the unit and the dtype of each variable, and whether it is shared and whether it is written.
-    fn parameters(&self) -> Vec<(&str, String, &str, bool, bool)> {
-        let parameters = self.0.parameters();
-        parameters
-            .map(|it| (it.name, it.dimension.to_string(), dtype_name(it.storage), it.shared, it.written))
-            .collect()
+    fn variables(&self) -> Vec<(&str, String, &str, bool, bool)> {
+        let variables = self.0.variables();
+        variables.map(|it| (it.name, it.dimension.to_string(), dtype_name(it.storage), it.shared, it.written)).collect()
     }
 
     fn warnings<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyAny>>> {

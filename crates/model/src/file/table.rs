@@ -14,6 +14,21 @@ use crate::spec::literal;
 /// The most words and signs in all the strings of a model file. Each costs some hundred bytes while it is compiled.
 const MOST_TOKENS: usize = 3_000_000;
 
+/// The key that holds what Brian's classes take under another name.
+fn our_word_for(key: &str) -> Option<&'static str> {
+    Some(match key {
+        "N" | "n" => "size",
+        "model" | "eqs" => "equations",
+        "pre" => "on_pre",
+        "post" => "on_post",
+        "condition" => "connect",
+        "namespace" => "constants",
+        "run_regularly" => "every_step",
+        "variables" | "monitor" => "record",
+        _ => return None,
+    })
+}
+
 /// The file that is being read.
 pub(super) struct File<'a> {
     pub source: &'a Source,
@@ -136,7 +151,9 @@ impl<'a> Table<'a> {
     pub fn require(&mut self, key: &'static str) -> Option<Item<'a>> {
         let item = self.get(key);
         // A misspelt key gets its own error, which says all.
-        if item.is_none() && nearest(key, self.entries.keys().map(|key| key.get_ref().as_ref())).is_none() {
+        let present = || self.entries.keys().map(|key| key.get_ref().as_ref());
+        let is_misspelt = || nearest(key, present()).is_some() || present().any(|it| our_word_for(it) == Some(key));
+        if item.is_none() && !is_misspelt() {
             self.refuse(&format!("needs the key `{key}`"));
         }
         item
@@ -155,7 +172,11 @@ impl<'a> Table<'a> {
     pub fn finish(self) {
         for item in self.items().filter(|item| !self.asked.contains(&item.key.get_ref().as_ref())) {
             let key = item.key.get_ref().as_ref();
-            let help = match nearest(key, self.asked.iter().copied()) {
+            let translated = our_word_for(key).filter(|ours| self.asked.contains(ours));
+            let help = match translated.or_else(|| nearest(key, self.asked.iter().copied())) {
+                _ if key == "delay" && self.asked.contains(&"on_pre") => {
+                    "`delay` is a variable of each synapse: write `init = \"delay = 2*ms\"`".to_owned()
+                }
                 Some(near) => format!("did you mean `{near}`?"),
                 None if self.name.is_some() && matches!(key, "dt" | "duration" | "seed") => {
                     format!("`{key}` belongs at the top of the file, before the first table")

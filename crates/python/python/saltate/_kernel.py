@@ -53,7 +53,7 @@ class Description(NamedTuple):
     dt: str | None = None
 
 
-class _Parameter(NamedTuple):
+class _VariableInfo(NamedTuple):
     unit: str
     dtype: str
     shared: bool
@@ -95,7 +95,7 @@ class Kernel:
             None if dt is None else as_expression(dt, "second"),
         )
         self._native = _native.Kernel(description, self._functions.target(target))
-        self._parameters = {found[0]: _Parameter(*found[1:]) for found in self._native.parameters()}
+        self._variables = {found[0]: _VariableInfo(*found[1:]) for found in self._native.variables()}
         warn(self._native.warnings())
 
     def bind(self, /, **values: Value) -> "Call":
@@ -105,9 +105,9 @@ class Kernel:
         return call
 
     def _array(self, name: str, value: Value) -> NDArray[Any]:
-        if name not in self._parameters:
-            raise refusal("name", f"the kernel takes no `{name}`; it takes {', '.join(self._parameters) or 'nothing'}")
-        wanted, (numbers, unit) = self._parameters[name], split(value)
+        if name not in self._variables:
+            raise refusal("name", f"the kernel takes no `{name}`; it takes {', '.join(self._variables) or 'nothing'}")
+        wanted, (numbers, unit) = self._variables[name], split(value)
         if unit not in (None, wanted.unit):
             raise refusal("unit", f"`{name}` is in {wanted.unit}, but these values are in {unit}")
         if isinstance(value, np.ndarray):
@@ -176,7 +176,7 @@ class Call:
             with self._kernel._functions:
                 outcome = action(self._bound(copies))
             for name, copy in copies.items():
-                if self._kernel._parameters[name].written:
+                if self._kernel._variables[name].written:
                     self._arrays[name][...] = copy
         self.step += 1
         return outcome

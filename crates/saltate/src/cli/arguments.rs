@@ -98,7 +98,7 @@ pub struct Run {
     #[arg(long, default_value = Target::default().name(), value_parser = target())]
     pub target: Target,
     /// Use at most so many threads [default: all cores, where they pay]
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", value_parser = positive)]
     pub threads: Option<NonZero<usize>>,
     /// Draw the spikes, rates and traces to a .png or .svg file
     #[arg(long, value_name = "FILE")]
@@ -145,10 +145,10 @@ pub struct Bench {
     #[arg(long, value_parser = target())]
     pub target: Vec<Target>,
     /// Use at most so many threads
-    #[arg(long, value_name = "N", default_value = "1")]
+    #[arg(long, value_name = "N", default_value = "1", value_parser = positive)]
     pub threads: NonZero<usize>,
     /// Take the least time of so many runs
-    #[arg(long, value_name = "N", default_value = "3")]
+    #[arg(long, value_name = "N", default_value = "3", value_parser = positive)]
     pub repeats: NonZero<usize>,
     /// How to print the times
     #[arg(long, value_enum, default_value_t)]
@@ -187,6 +187,10 @@ pub enum Emitted {
 fn target() -> impl TypedValueParser<Value = Target> {
     PossibleValuesParser::new([Target::Jit, Target::Ndarray, Target::Cpp].map(Target::name))
         .try_map(|name| name.parse::<Target>())
+}
+
+fn positive(text: &str) -> Result<NonZero<usize>, &'static str> {
+    text.parse().map_err(|_| "give a whole number of at least 1")
 }
 
 fn setting(text: &str) -> Result<(String, String), &'static str> {

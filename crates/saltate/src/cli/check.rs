@@ -45,7 +45,7 @@ pub fn check(arguments: &Check) -> Result<bool> {
 }
 
 fn nothing_to_check(folder: &Path) -> Diagnostic {
-    Diagnostic::warning(Kind::Io, format!("`{}` has no `.mod` files", folder.display()))
+    Diagnostic::error(Kind::Io, format!("`{}` has no `.mod` files", folder.display()))
         .in_file(folder.display().to_string())
         .with_help("a folder is searched only for NMODL; name each model file")
 }

@@ -88,6 +88,7 @@ fn emit(arguments: &Emit) -> Result<()> {
     let listing = match (arguments.target, &arguments.out) {
         (Emitted::Cpp, Some(folder)) => {
             model.write_cpp(folder)?;
+            report(&model.check());
             output::say(format!("Wrote a C++ project to {}. Build it there with `make`.", folder.display()));
             return Ok(());
         }
@@ -100,5 +101,7 @@ fn emit(arguments: &Emit) -> Result<()> {
         (Emitted::Clif, None) => Listing::Clif,
         (Emitted::Asm, None) => Listing::Assembly,
     };
-    print(model.listing(listing)?.trim_end())
+    let text = model.listing(listing)?;
+    report(&model.check());
+    print(text.trim_end())
 }

@@ -2,8 +2,8 @@
 
 use std::num::NonZero;
 use std::ops::ControlFlow;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -24,6 +24,11 @@ pub fn run(arguments: &Run) -> Result<()> {
     let options = arguments.plot.iter().fold(options, RunOptions::plot);
 
     let (interrupted, mut bar) = (catch_interrupts(), Bar::default());
+    let shown = bar.shown.clone();
+    let options = options.on_warnings(move |warnings| match shown.get() {
+        Some(bar) => bar.suspend(|| report(warnings)),
+        None => report(warnings),
+    });
     let mut has_begun = false;
     let outcome = model.run_with(&options, |progress| {
         has_begun = true;
@@ -32,13 +37,12 @@ pub fn run(arguments: &Run) -> Result<()> {
         }
         if interrupted.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     });
-    bar.shown.iter().for_each(ProgressBar::finish_and_clear);
+    bar.shown.get().into_iter().for_each(ProgressBar::finish_and_clear);
     let outcome = outcome.map_err(|error| match interrupted.load(Ordering::Relaxed) && !has_begun {
         // The signal reached the C++ compiler too, whose failure is no news.
         true => Diagnostic::error(Kind::Io, "interrupted before the first step, so nothing was written").into(),
         false => error,
     })?;
-    report(&outcome.warnings);
     if outcome.interrupted {
         say(format!("Interrupted at {}.", outcome.duration));
     }
@@ -61,7 +65,7 @@ fn catch_interrupts() -> Arc<AtomicBool> {
 struct Bar {
     /// When the steps were first heard of, and how many were done. The time before that went into compiling.
     first: Option<(Instant, u64)>,
-    shown: Option<ProgressBar>,
+    shown: Arc<OnceLock<ProgressBar>>,
 }
 
 impl Bar {
@@ -71,7 +75,7 @@ impl Bar {
         }
         let (started, done_before) = *self.first.get_or_insert((Instant::now(), progress.done));
         if started.elapsed() >= PATIENCE && progress.done > done_before {
-            let bar = self.shown.get_or_insert_with(|| {
+            let bar = self.shown.get_or_init(|| {
                 let style = ProgressStyle::with_template("{wide_bar} {percent:>3}%  {msg:>10} left");
                 let style = style.unwrap_or_else(|_| ProgressStyle::default_bar());
                 ProgressBar::new(progress.total).with_style(style).with_position(progress.done)

@@ -11,7 +11,7 @@ use saltate_plan::Given;
 
 use super::argument::Held;
 use super::bound::Bound;
-use super::{Argument, Element, Kernel, Parameter};
+use super::{Argument, Element, Kernel, VariableInfo};
 use crate::{Error, Result, Values};
 
 /// The elements that a run covers. It converts from `..`, from a range, and from a slice or a `Vec` of indices.
@@ -114,7 +114,7 @@ impl<'a> Call<'a> {
     /// Binds values to a variable, in place of any that it had.
     pub fn set(&mut self, name: &str, values: impl Into<Argument<'a>>) -> Result<()> {
         let (position, Argument { held, dimension }) = (self.position(name)?, values.into());
-        let wanted = self.kernel.parameter(position);
+        let wanted = self.kernel.variable(position);
         if let Some(found) = dimension.filter(|&found| found != wanted.dimension) {
             return Err(refuse(
                 Kind::Unit,
@@ -131,7 +131,7 @@ impl<'a> Call<'a> {
                 self.bound.set_buffer(position, buffer);
             }
         }
-        if !wanted.shared || wanted.storage.ty() == Type::Integer {
+        if !wanted.shared || wanted.storage.to_ir().ty() == Type::Integer {
             self.checked = None;
         }
         Ok(())
@@ -313,7 +313,7 @@ impl<'a> Call<'a> {
         match self.kernel.0.owners[position] {
             owner if owner == position => Ok(position),
             owner => {
-                Err(refuse(Kind::Model, name, format!("lies in the array of `{}`", self.kernel.parameter(owner).name)))
+                Err(refuse(Kind::Model, name, format!("lies in the array of `{}`", self.kernel.variable(owner).name)))
             }
         }
     }
@@ -334,8 +334,8 @@ fn refuse(kind: Kind, name: &str, why: String) -> Error {
     Diagnostic::error(kind, format!("{subject} {why}")).into()
 }
 
-fn fits(array: &Array<'_>, wanted: Parameter<'_>) -> Result<()> {
-    let (kind, why) = if array.storage() != wanted.storage {
+fn fits(array: &Array<'_>, wanted: VariableInfo<'_>) -> Result<()> {
+    let (kind, why) = if array.storage() != wanted.storage.to_ir() {
         (Kind::Type, format!("is stored as {}, but these values are {}", wanted.storage, array.storage()))
     } else if wanted.written && !array.is_writable() {
         (Kind::Type, "is written by the kernel, so it needs an array that is borrowed mutably".to_owned())
@@ -348,13 +348,13 @@ fn fits(array: &Array<'_>, wanted: Parameter<'_>) -> Result<()> {
 }
 
 /// One value in the storage of its variable. Only a float may be rounded on the way.
-fn single<'a>(value: Scalar, wanted: Parameter<'_>) -> Result<Array<'a>> {
+fn single<'a>(value: Scalar, wanted: VariableInfo<'_>) -> Result<Array<'a>> {
     if !wanted.shared {
         return Err(refuse(Kind::Model, wanted.name, "has a value for each element, so it needs an array".into()));
     }
-    let stored = Array::one(value, wanted.storage);
+    let stored = Array::one(value, wanted.storage.to_ir());
     let kept = stored.get(0).map(Scalar::to_f64);
-    if wanted.storage.ty() != Type::Float && kept != Some(value.to_f64()) {
+    if wanted.storage.to_ir().ty() != Type::Float && kept != Some(value.to_f64()) {
         return Err(refuse(
             Kind::Type,
             wanted.name,

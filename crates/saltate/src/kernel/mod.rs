@@ -25,6 +25,7 @@ mod bound;
 mod builder;
 mod call;
 mod sharing;
+mod storage;
 mod variable;
 
 use std::fmt;
@@ -37,8 +38,8 @@ use saltate_model::kernel::{Lowered, RESULT};
 pub use argument::{Argument, Element};
 pub use builder::{CppSource, KernelBuilder};
 pub use call::{Call, Elements};
-pub use saltate_ir::Storage;
-pub use variable::{Parameter, Variable};
+pub use storage::Storage;
+pub use variable::{Variable, VariableInfo};
 
 use crate::Method;
 
@@ -68,24 +69,24 @@ impl Kernel {
     }
 
     /// Its variables that have an array of their own, each with what that must be like.
-    pub fn parameters(&self) -> impl Iterator<Item = Parameter<'_>> {
+    pub fn variables(&self) -> impl Iterator<Item = VariableInfo<'_>> {
         let own = (0..self.0.owners.len()).filter(|&position| self.0.owners[position] == position);
-        own.map(|position| self.parameter(position)).filter(|it| it.name != RESULT)
+        own.map(|position| self.variable(position)).filter(|it| it.name != RESULT)
     }
 
     /// What the array for its [`expression`](KernelBuilder::expression) must be like, if it has one.
-    pub fn result(&self) -> Option<Parameter<'_>> {
-        Some(self.parameter(self.0.lowered.arguments.iter().position(|argument| argument.name == RESULT)?))
+    pub fn result(&self) -> Option<VariableInfo<'_>> {
+        Some(self.variable(self.0.lowered.arguments.iter().position(|argument| argument.name == RESULT)?))
     }
 
-    fn parameter(&self, position: usize) -> Parameter<'_> {
+    fn variable(&self, position: usize) -> VariableInfo<'_> {
         let Lowered { kernel, arguments, .. } = &self.0.lowered;
         let (argument, used) =
             (&arguments[position], kernel.slot(saltate_ir::ArrayId::new(position)).map(|slot| &kernel.arrays[slot]));
-        Parameter {
+        VariableInfo {
             name: &argument.name,
             dimension: argument.shape.dimension,
-            storage: argument.storage,
+            storage: Storage::from_ir(argument.storage),
             shared: argument.shared,
             used: used.is_some(),
             written: used.is_some_and(|used| used.written),
@@ -105,6 +106,6 @@ impl Kernel {
 
 impl fmt::Debug for Kernel {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Kernel").field("parameters", &self.parameters().collect::<Vec<_>>()).finish_non_exhaustive()
+        f.debug_struct("Kernel").field("variables", &self.variables().collect::<Vec<_>>()).finish_non_exhaustive()
     }
 }

@@ -1,9 +1,9 @@
 //! The variables of a kernel.
 
-use saltate_ir::Storage;
 use saltate_model::kernel::Declaration;
 use saltate_units::Dimension;
 
+use super::Storage;
 use crate::Expr;
 
 /// A variable in an array of the caller's. Unless told otherwise, it has a 64-bit value for each element.
@@ -58,7 +58,7 @@ impl Variable {
 
     /// Says how its array holds it. Arithmetic has 64 bits all the same.
     pub fn stored_as(self, storage: Storage) -> Self {
-        self.edit(|it| it.storage = Some(storage))
+        self.edit(|it| it.storage = Some(storage.to_ir()))
     }
 
     /// Reaches it at the index that an integer variable gives, which is then read-only.
@@ -101,7 +101,7 @@ impl Variable {
 /// What a compiled kernel needs for one of its variables.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Parameter<'a> {
+pub struct VariableInfo<'a> {
     /// Its name.
     pub name: &'a str,
     /// Its dimension.

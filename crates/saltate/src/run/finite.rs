@@ -29,12 +29,12 @@ impl FiniteWatch {
         Self { columns, last_clean: 0.0, next_look: Instant::now() }
     }
 
-    pub fn look(&mut self, simulation: &Simulation, is_last: bool, warnings: &mut Vec<Diagnostic>) {
+    pub fn look(&mut self, simulation: &Simulation, is_last: bool) -> Vec<Diagnostic> {
         let (started, compiled) = (Instant::now(), &simulation.compiled);
         if started < self.next_look && !is_last {
-            return;
+            return Vec::new();
         }
-        let (mut warned, now) = (Vec::new(), simulation.time().si());
+        let (mut warnings, mut warned, now) = (Vec::new(), Vec::new(), simulation.time().si());
         let part = |column: ArrayId| compiled.plan.columns[column.index()].part;
         for &column in &self.columns {
             if let Some(fault) = first_fault(simulation, column).filter(|_| !warned.contains(&part(column))) {
@@ -45,6 +45,7 @@ impl FiniteWatch {
         self.columns.retain(|&column| !warned.contains(&part(column)));
         let rest = started.elapsed().saturating_sub(Duration::from_micros(20)) * THRIFT;
         (self.last_clean, self.next_look) = (now, Instant::now() + rest);
+        warnings
     }
 }
 
@@ -92,7 +93,8 @@ pub(super) fn warning(
         if value.is_nan() { "NaN" } else { "infinite" },
     );
     let declared = variable.and_then(|variable| variable.declared.clone());
-    Diagnostic::warning(Kind::Model, message).with_label(declared, "declared here").with_help(
+    let warning = Diagnostic::warning(Kind::Model, message).with_label(declared, "declared here");
+    warning.with_note("a parameter that nothing sets is 0, which matters if it divides").with_help(
         "try a smaller `dt`, or another method such as `exponential_euler`; and write `x/(exp(x) - 1)` as `1/exprel(x)`",
     )
 }

@@ -14,7 +14,8 @@ pub(super) fn run(model: &Model, options: &RunOptions, watch: Watch<'_>) -> Resu
     let program = model.compile(options.target)?.with_threads(options.threads);
     let compiled = &program.compiled;
     let steps = steps_of(model, compiled)?;
-    let mut report = Report::new(compiled, options.target, program.warnings().to_vec());
+    let mut report = Report::new(compiled, options.target);
+    options.warn(&mut report, program.warnings().to_vec());
     (report.compile_time, report.vector_bits) = (program.compile_time(), program.code.vector_bits());
     let out = options.out.as_deref().map(|out| folder::open(out, compiled, &report)).transpose()?;
     #[cfg(feature = "plot")]
@@ -61,10 +62,10 @@ pub(super) fn run(model: &Model, options: &RunOptions, watch: Watch<'_>) -> Resu
                     }
                 }
             }
-            finite.look(simulation, false, &mut report.warnings);
+            options.warn(&mut report, finite.look(simulation, false));
             Ok(watch(progress))
         })?;
-    finite.look(&simulation, true, &mut report.warnings);
+    options.warn(&mut report, finite.look(&simulation, true));
     (report.steps, report.interrupted, report.duration) = (progress.done, progress.done < steps, simulation.time());
     (report.run_time, report.threads) = (run_time, simulation.running.threads_used());
 

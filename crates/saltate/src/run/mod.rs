@@ -9,8 +9,10 @@ mod picture;
 mod standalone;
 mod summary;
 
+use std::fmt;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use saltate_diagnostics::{Diagnostic, Kind};
@@ -29,6 +31,18 @@ pub struct RunOptions {
     out: Option<PathBuf>,
     #[cfg(feature = "plot")]
     plot: Option<PathBuf>,
+    on_warnings: Option<Listener>,
+}
+
+#[derive(Clone)]
+struct Listener(Arc<Listen>);
+
+type Listen = dyn Fn(&[Diagnostic]) + Send + Sync;
+
+impl fmt::Debug for Listener {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Listener")
+    }
 }
 
 impl RunOptions {
@@ -56,6 +70,18 @@ impl RunOptions {
     #[cfg(feature = "plot")]
     pub fn plot(self, file: impl Into<PathBuf>) -> Self {
         Self { plot: Some(file.into()), ..self }
+    }
+
+    /// Passes warnings to a function as soon as they are known, which may be long before the [`Report`] has them.
+    pub fn on_warnings(self, listener: impl Fn(&[Diagnostic]) + Send + Sync + 'static) -> Self {
+        Self { on_warnings: Some(Listener(Arc::new(listener))), ..self }
+    }
+
+    fn warn(&self, report: &mut Report, warnings: Vec<Diagnostic>) {
+        if let Some(Listener(listener)) = self.on_warnings.as_ref().filter(|_| !warnings.is_empty()) {
+            listener(&warnings);
+        }
+        report.warnings.extend(warnings);
     }
 }
 
@@ -105,7 +131,7 @@ pub struct PartReport {
 
 impl Report {
     /// The report of a run that has not begun.
-    fn new(compiled: &Compiled, target: Target, warnings: Vec<Diagnostic>) -> Self {
+    fn new(compiled: &Compiled, target: Target) -> Self {
         let part = |(part, info): (&saltate_plan::Part, &saltate_model::PartInfo)| {
             let group = if let PartKind::Group(group) = &part.kind { Some(group) } else { None };
             let spikes = group.filter(|group| !matches!(group.firing, Firing::Never)).map(|_| 0);
@@ -123,7 +149,7 @@ impl Report {
             setup_time: Duration::ZERO,
             run_time: Duration::ZERO,
             parts: compiled.plan.parts.iter().zip(&compiled.parts).map(part).collect(),
-            warnings,
+            warnings: Vec::new(),
         }
     }
 }

@@ -26,7 +26,8 @@ pub(super) fn run(model: &Model, options: &RunOptions, watch: Watch<'_>) -> Resu
     let (compiled, warnings) = model.lower(Target::Cpp)?;
     let (compiled, lowering) = (&compiled, started.elapsed());
     let steps = steps_of(model, compiled)?;
-    let mut report = Report::new(compiled, Target::Cpp, warnings);
+    let mut report = Report::new(compiled, Target::Cpp);
+    options.warn(&mut report, warnings);
     let scratch = options
         .out
         .is_none()
@@ -66,7 +67,7 @@ pub(super) fn run(model: &Model, options: &RunOptions, watch: Watch<'_>) -> Resu
     (report.steps, report.interrupted, report.threads) = (outcome.steps, outcome.interrupted, outcome.threads);
     report.duration = Quantity::from_si(outcome.steps as f64 * compiled.plan.dt, Dimension::SECOND);
 
-    report.warnings.extend(warn_of_not_finite(compiled, outcome.not_finite));
+    options.warn(&mut report, warn_of_not_finite(compiled, outcome.not_finite));
 
     let results = Results { compiled, folder: out.staging_path() };
     results.complete(&mut report)?;
