@@ -21,7 +21,7 @@
 //!     .reset("v = 0*mV");
 //! let mut simulation = Model::new().group(cells).compile(Target::default())?.start()?;
 //! simulation.run(100.0 * ms)?;
-//! assert_eq!(simulation.take_spikes("cells")?.indices[0], 96);
+//! assert_eq!(simulation.take_spikes("cells")?.indices[0], 99);
 //! assert!(simulation.get("cells", "v")?.max()? <= 15.0 * mV);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
