@@ -50,6 +50,16 @@ impl Stop {
     fn new(position: usize, bundle: usize) -> Self {
         Self((position as u64) << 32 | bundle as u64)
     }
+
+    #[inline]
+    fn position(self) -> usize {
+        (self.0 >> 32) as usize
+    }
+
+    #[inline]
+    fn bundle(self) -> usize {
+        self.0 as u32 as usize
+    }
 }
 
 impl Bundles {
@@ -110,16 +120,25 @@ impl Bundles {
         (!bundles.is_empty()).then(|| (delay, Stop::new(self.rows.starts[bundles.start] as usize, bundles.start)))
     }
 
-    /// The positions of a bundle in the rows, and the next bundle of its cell with the steps until then.
-    #[inline]
-    pub fn arrive(&self, stop: Stop) -> (Range<usize>, Option<(u64, Stop)>) {
-        let (start, bundle) = ((stop.0 >> 32) as usize, stop.0 as u32 as usize);
-        let Delays::Mixed(mixed) = &self.delays else { return (self.rows.row(bundle), None) };
-        let (end, gap) = match mixed.brief[bundle] {
-            [u8::MAX, _] | [_, u8::MAX] => (self.rows.row(bundle).end, mixed.gaps[bundle]),
-            [len, gap] => (start + usize::from(len), gap.into()),
+    /// The positions of a bundle in the rows.
+    #[inline(always)]
+    pub fn positions(&self, stop: Stop) -> Range<usize> {
+        let Delays::Mixed(mixed) = &self.delays else { return self.rows.row(stop.bundle()) };
+        match mixed.brief[stop.bundle()] {
+            [u8::MAX, _] => self.rows.row(stop.bundle()),
+            [len, _] => stop.position()..stop.position() + usize::from(len),
+        }
+    }
+
+    /// The bundle of the same cell that follows one whose positions stop at `end`, with the steps until then.
+    #[inline(always)]
+    pub fn next(&self, stop: Stop, end: usize) -> Option<(u64, Stop)> {
+        let Delays::Mixed(mixed) = &self.delays else { return None };
+        let gap = match mixed.brief[stop.bundle()] {
+            [_, u8::MAX] => mixed.gaps[stop.bundle()],
+            [_, gap] => gap.into(),
         };
-        (start..end, (gap > 0).then_some((gap, Stop::new(end, bundle + 1))))
+        (gap > 0).then_some((gap, Stop::new(end, stop.bundle() + 1)))
     }
 
     fn longest_wait(&self) -> u64 {

@@ -65,10 +65,11 @@ impl Pathway {
     pub fn with_bundles(&self, bundles: Bundles, step: u64) -> Result<Self, Error> {
         let (mut carried, rows) = (self.carried.clone(), &self.bundles.rows);
         let next = |&(arrival, stop): &(u64, Stop)| {
-            self.bundles.arrive(stop).1.map(|(gap, next)| (arrival.saturating_add(gap), next))
+            let (gap, next) = self.bundles.next(stop, self.bundles.positions(stop).end)?;
+            Some((arrival.saturating_add(gap), next))
         };
         for (arrival, stop) in self.queue.waiting(step).flat_map(|first| successors(Some(first), next)) {
-            let (synapses, (positions, _)) = (carried.entry(arrival).or_default(), self.bundles.arrive(stop));
+            let (synapses, positions) = (carried.entry(arrival).or_default(), self.bundles.positions(stop));
             self.claim.reserve(synapses, positions.len())?;
             synapses.extend(positions.map(|position| rows.synapse(position)));
         }
@@ -114,11 +115,13 @@ impl Pathway {
             arrived.sort();
         }
         claim.reserve(ranges, arrived.len())?;
-        let mut len = 0;
-        for (positions, next) in arrived.iter().map(|&stop| bundles.arrive(stop)) {
-            len += positions.len();
-            ranges.push(positions);
-            next.map_or(Ok(()), |(gap, next)| claim.push(queue.slot(step, gap), next))?;
+        // A loop of its own lets the cache misses of many bundles overlap.
+        ranges.extend(arrived.iter().map(|&stop| bundles.positions(stop)));
+        let len = ranges.iter().map(Range::len).sum();
+        for (&stop, positions) in arrived.iter().zip(ranges.iter()) {
+            if let Some((gap, next)) = bundles.next(stop, positions.end) {
+                claim.push(queue.slot(step, gap), next)?;
+            }
         }
         self.acted += len as u64;
         let carried = self.carried.first_entry().filter(|first| *first.key() == step).map(|first| first.remove());
@@ -152,9 +155,14 @@ fn spell_out(ranges: &[Range<usize>], len: usize, list: &mut Vec<u32>) {
     list.resize(len + BURST, 0);
     let mut end = 0;
     for range in ranges {
-        for done in (0..range.len()).step_by(BURST) {
-            let burst: [u32; BURST] = std::array::from_fn(|offset| (range.start + done + offset) as u32);
+        let mut write = |done: usize| {
+            let first = (range.start + done) as u32;
+            let burst: [u32; BURST] = std::array::from_fn(|offset| first.wrapping_add(offset as u32));
             list[end + done..][..BURST].copy_from_slice(&burst);
+        };
+        write(0);
+        if range.len() > BURST {
+            (BURST..range.len()).step_by(BURST).for_each(write);
         }
         end += range.len();
     }
