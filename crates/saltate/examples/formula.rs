@@ -1,6 +1,6 @@
 //! A formula that a user typed, checked for its units and computed over arrays.
 
-use ndarray::Array1;
+use saltate::ndarray::Array1;
 use saltate::units::{mV, ms};
 use saltate::{Kernel, Target};
 

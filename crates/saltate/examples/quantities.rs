@@ -1,6 +1,6 @@
 //! Numbers and arrays that carry their units.
 
-use ndarray::array;
+use saltate::ndarray::array;
 use saltate::units::{mV, nS, pF};
 use saltate::{Quantity, QuantityError};
 
