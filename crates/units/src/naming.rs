@@ -49,7 +49,13 @@ pub(crate) fn factors(dimension: Dimension) -> Vec<Factor<'static>> {
     // Where a length remains, `mole/metre**2` says more than `mmolar*metre`.
     let molar = molar.into_iter().filter(|c| c.rest.exponents()[0] == Exponent::ZERO);
     let spellings = candidates.into_iter().chain(molar).map(Candidate::finish);
-    spellings.min_by_key(|factors| effort(factors)).unwrap_or_default()
+    let readable = spellings.filter(|factors| has_simple_powers(factors));
+    readable.min_by_key(|factors| effort(factors)).unwrap_or_else(|| whole.finish())
+}
+
+/// Whether the powers are small enough to be read back as floats, and summed in any order without overflow.
+fn has_simple_powers(factors: &[Factor<'_>]) -> bool {
+    factors.iter().all(|(_, power)| power.numerator().unsigned_abs() <= 1000 && power.denominator() <= 100)
 }
 
 #[derive(Clone)]
@@ -93,6 +99,9 @@ fn effort(factors: &[Factor<'_>]) -> u32 {
 
 /// Writes a product of units as the text of an expression.
 pub(crate) fn spell(factors: &[Factor<'_>]) -> String {
+    if !has_simple_powers(factors) {
+        return factors.iter().map(|(name, power)| format!("{name}**({power})")).collect::<Vec<_>>().join("*");
+    }
     if let [(name, power)] = factors
         && *power != Exponent::from(-1)
     {

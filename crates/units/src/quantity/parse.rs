@@ -10,7 +10,7 @@ use std::ops::Range;
 use std::str::FromStr;
 
 use super::{Quantity, QuantityError, Result};
-use crate::{Dimension, constant_named, unit_named};
+use crate::{Dimension, Exponent, constant_named, unit_named};
 
 /// How deep parentheses and powers may nest, which bounds the recursion.
 const DEEPEST: usize = 32;
@@ -104,8 +104,25 @@ impl<'a> Parser<'a> {
         if !self.eat("**") {
             return Ok(base);
         }
+        let after_operator = self.at;
+        if let Some(exponent) = self.fraction()
+            && let Some(dimension) = base.dimension.checked_pow(exponent)
+        {
+            return Ok(Quantity::from_si(base.si.powf(exponent.to_f64()), dimension));
+        }
+        self.at = after_operator;
         let exponent = self.sign() * self.power(depth + 1)?;
         self.placed(base.powf(exponent), start)
+    }
+
+    /// An exponent such as `(-2/3)`, read exactly, since a float cannot tell all such fractions apart.
+    fn fraction(&mut self) -> Option<Exponent> {
+        let inside = self.rest().strip_prefix('(')?;
+        let length = inside.find(|c: char| !c.is_ascii_digit() && !matches!(c, '-' | '/'))?;
+        let (numerator, denominator) = inside[..length].split_once('/').unwrap_or((&inside[..length], "1"));
+        let exponent = Exponent::new(numerator.parse().ok()?, denominator.parse().ok()?)?;
+        self.at += 1 + length;
+        (self.eat(")") && !self.eat("**")).then_some(exponent)
     }
 
     fn atom(&mut self, depth: usize) -> Result<Quantity> {

@@ -77,7 +77,30 @@ fn whatever_is_printed_parses_back() {
         check(parse(&q.to_string()), q.si(), &q.dimension().to_string());
     }
     let extreme = Dimension::from_integers([i32::MIN, i32::MAX, i32::MIN, i32::MAX, 0, i32::MIN, 0]);
-    assert!(Quantity::from_si(1.0, extreme).to_string().contains("metre**2147483648"));
+    assert_eq!(parse(&Quantity::from_si(1.0, extreme).to_string()).dimension(), extreme);
+}
+
+#[test]
+fn unwieldy_exponents_parse_back() {
+    let tiny = parse("(second**0.001)**0.0001").dimension();
+    assert_eq!(tiny.to_string(), "second**(1/10000000)");
+    assert_eq!(parse("ms**(2)**(3)").dimension().to_string(), "second**8");
+
+    let numerators = [0, 1, -1, 3, -997, 1000, 1_999_993, i32::MAX, i32::MIN];
+    let denominators = [1, 2, 97, 99, 100, 1013, 10_000_019, i32::MAX];
+    let powers: Vec<_> = numerators.iter().flat_map(|&n| denominators.map(|d| Exponent::new(n, d).unwrap())).collect();
+    let mut state = 1_u64;
+    for _ in 0..5000 {
+        let dimension = Dimension::from_exponents(std::array::from_fn(|_| {
+            state = state.wrapping_mul(6364136223846793005).wrapping_add(1);
+            *powers.get((state >> 33) as usize % (2 * powers.len())).unwrap_or(&Exponent::ZERO)
+        }));
+        assert_eq!(dimension.to_string().parse::<Dimension>().ok(), Some(dimension));
+        let printed = Quantity::from_si(0.002, dimension).to_string();
+        let back = parse(&printed);
+        assert_eq!(back.dimension(), dimension);
+        assert!((back.si() - 0.002).abs() < 1e-12, "{printed}");
+    }
 }
 
 #[test]
