@@ -110,7 +110,7 @@ fn function(kernel: &Kernel, isa: Isa, of_list: bool) -> Result<(Vec<u8>, usize)
 fn loops(kernel: &Kernel, isa: Isa, of_list: bool) -> Vec<(Lanes, usize)> {
     let (usage, len) = (kernel.usage, kernel.insts.len() - kernel.body_start);
     let is_worth_tuning = is_hot(usage) && len <= LONGEST_TUNED;
-    let copies = if is_worth_tuning && !of_list { interleaving(len, isa) } else { 1 };
+    let copies = if is_worth_tuning && !of_list { interleaving(len) } else { 1 };
     let copies = copies.min(usage.most_elements / isa.lanes());
     let mut loops = Vec::new();
     if copies > 0 && (is_worth_tuning || !isa.is_avx512()) {
@@ -125,10 +125,10 @@ fn loops(kernel: &Kernel, isa: Isa, of_list: bool) -> Vec<(Lanes, usize)> {
 
 /// How many vectors to interleave in a body of so many instructions. The processor overlaps the rounds of a very short
 /// one by itself, and a very long one has enough independent work of its own.
-fn interleaving(len: usize, isa: Isa) -> usize {
+fn interleaving(len: usize) -> usize {
     match len {
         ..=SHORT | 601.. => 1,
-        ..=80 if isa.is_avx512() => 4,
+        ..=80 => 4,
         _ => 2,
     }
 }

@@ -21,6 +21,8 @@ const REACH: usize = 400;
 /// How many values of each [`Class`] may be alive before nothing more is brought forward. There are fewer registers
 /// than this, but a spill costs less than a wait.
 const MOST_ALIVE: [usize; 2] = [40, 5];
+/// The same for more than two interleaved vectors in sixteen registers. They have little to wait for, so spills only cost.
+const MOST_ALIVE_CROWDED: [usize; 2] = [12, 5];
 
 /// Up to so many instructions, the processor sees them all at once, and registers are better spent on constants.
 pub const SHORT: usize = 28;
@@ -131,7 +133,9 @@ impl Model<'_> {
             state.is_issued && state.uses as usize == uses && self.graph.nodes[operand].class == node.class
         };
         let class = node.class as usize;
-        !node.action.has_result() || self.alive[class] < MOST_ALIVE[class] || node.operands.iter().any(frees_one)
+        let is_crowded = self.graph.effects.len() > 2 && !self.isa.is_avx512();
+        let most_alive = if is_crowded { MOST_ALIVE_CROWDED } else { MOST_ALIVE };
+        !node.action.has_result() || self.alive[class] < most_alive[class] || node.operands.iter().any(frees_one)
     }
 
     /// The rank of the node that can start soonest.
