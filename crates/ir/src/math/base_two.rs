@@ -12,12 +12,21 @@ use super::real::{BIAS, FRACTION_BITS, ROUNDER, Real, Word, two_to};
 /// Below this, a power of two is nothing beside 1.
 const NEGLIGIBLE: f64 = -60.0;
 
+/// A polynomial in `x`, from its highest coefficient down.
+#[inline(always)]
+fn horner<R: Real, const N: usize>(x: R, coefficients: [f64; N]) -> R {
+    coefficients.iter().rev().skip(1).fold(x.constant(coefficients[N - 1]), |sum, &term| sum.fma(x, term))
+}
+
 #[inline(always)]
 pub fn exp2<R: Real>(y: R) -> R {
     let y = y.at_most(1100.0).at_least(-1100.0);
     let k = (y + SCALE_ROUNDER) - SCALE_ROUNDER;
     let r = y - k;
-    r.polynomial(&EXP2).fma(r, 1.0).scale(k)
+    // Two chains need fewer registers and multiplications than `polynomial`, and a step has other work for the wait.
+    let [c0, c1, c2, c3, c4, c5, c6, c7, c8, c9] = EXP2;
+    let (even, odd) = (horner(r * r, [c0, c2, c4, c6, c8]), horner(r * r, [c1, c3, c5, c7, c9]));
+    odd.fma(r, even).fma(r, 1.0).scale(k)
 }
 
 /// `2^k`, `2r` and `d`, for a `y` of at most 1024, where the first is infinite.
@@ -27,8 +36,7 @@ fn quotient<R: Real>(y: R) -> [R; 3] {
     let shifted = y + (ROUNDER + BIAS);
     let r = y - (shifted - (ROUNDER + BIAS));
     let square = r * r;
-    let series = COTH.iter().rev().skip(1).fold(y.constant(COTH[COTH.len() - 1]), |sum, &term| sum.fma(square, term));
-    [(shifted.bits() << FRACTION_BITS).real(), r + r, series.fma(square, -r) + 2.0 * LOG2_E]
+    [(shifted.bits() << FRACTION_BITS).real(), r + r, horner(square, COTH).fma(square, -r) + 2.0 * LOG2_E]
 }
 
 /// The numerator and the denominator of `(2^y - 1)/y`. The first is infinite from 1022.5 on.
