@@ -12,7 +12,8 @@ const LEAST_WORK: f64 = 250e-6;
 const LEAST_SHARE: f64 = 2.5e-6;
 /// A run that is shorter than this never starts threads.
 const WARM_UP: f64 = 1.5e-3;
-const FIRST_CREDIT: f64 = 400e-6;
+/// It must outlast the waking of idle cores, which takes over a millisecond in a virtual machine.
+const FIRST_CREDIT: f64 = 2e-3;
 const MOST_CREDIT: f64 = 20e-3;
 /// How many times as long as a trial cost the next one waits.
 const PATIENCE: f64 = 40.0;
@@ -98,12 +99,15 @@ mod tests {
     use super::*;
 
     /// The time of 50,000 steps of 20 µs, relative to one thread, where a shared step takes `shared(step)` times that.
+    /// Waking the threads takes 1.2 ms.
     fn relative_time(shared: impl Fn(u64) -> f64) -> f64 {
-        let (mut pacer, mut step, mut total) = (Pacer::default(), 0, 0.0);
+        let (mut pacer, mut step, mut total, mut is_awake) = (Pacer::default(), 0, 0.0, false);
         while step < 50_000 {
             let units = pacer.stint();
             let (shares, alone) = (pacer.shares(units), units as f64 * 20e-6);
-            let seconds = if shares { alone * shared(step) } else { alone };
+            let waking = if is_awake { 0.0 } else { 1.2e-3 };
+            let seconds = if shares { waking + alone * shared(step) } else { alone };
+            is_awake = shares;
             if shares {
                 pacer.note_shared(units, seconds)
             } else {
@@ -116,7 +120,7 @@ mod tests {
 
     #[test]
     fn threads_that_pay_are_used() {
-        assert!(relative_time(|_| 0.5) < 0.53);
+        assert!(relative_time(|_| 0.5) < 0.55);
     }
 
     #[test]
