@@ -53,6 +53,7 @@ fn the_makefile_builds_a_program_that_the_sanitizers_pass() {
 }
 
 #[test]
+#[ignore = "needs CMake; test.sh runs it where that is installed"]
 fn cmake_builds_it_too() {
     let folder = tempdir().unwrap();
     let ((dir, plan), build) = (moved_project(folder.path()), folder.path().join("build"));
