@@ -161,6 +161,7 @@ fn usage_help_completions_and_colour() {
         "run m.toml --target gpu",
         "run m.toml --set by",
         "emit m.toml --target cpp",
+        "emit m.toml --target ir --out listing",
         "fly",
     ] {
         folder.run(2, wrong);

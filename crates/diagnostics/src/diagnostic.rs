@@ -6,6 +6,7 @@ use crate::{Location, Style};
 
 /// Whether a diagnostic stops the work.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Severity {
     /// The input cannot be used.
     Error,

@@ -1,9 +1,11 @@
 //! The commands and their flags.
 
+use std::ffi::OsString;
 use std::num::NonZero;
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::error::ErrorKind;
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 use saltate::Target;
 
@@ -20,6 +22,20 @@ use saltate::Target;
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
+}
+
+impl Arguments {
+    /// Parses the words, and applies the one rule that clap's attributes cannot state.
+    pub fn read(words: impl Iterator<Item = OsString>) -> Result<Self, clap::Error> {
+        let arguments = Self::try_parse_from(words)?;
+        match arguments.command {
+            Command::Emit(Emit { target, out: Some(_), .. }) if !matches!(target, Emitted::Cpp) => {
+                let message = "`--out` is for `--target cpp`: the others print their text\n";
+                Err(clap::Error::raw(ErrorKind::ArgumentConflict, message))
+            }
+            _ => Ok(arguments),
+        }
+    }
 }
 
 #[derive(Subcommand)]

@@ -9,8 +9,7 @@ mod run;
 
 use std::ffi::OsString;
 
-use clap::{CommandFactory, Parser};
-use saltate::diagnostics::{Diagnostic, Kind};
+use clap::CommandFactory;
 use saltate::{Listing, Model, Result, Scalar};
 use serde_json::json;
 
@@ -21,7 +20,7 @@ use output::{print, report};
 ///
 /// That is 0 for success, 1 where the input is at fault, and 2 for wrong usage.
 pub fn main(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
-    let command = match Arguments::try_parse_from(arguments.into_iter().map(Into::<OsString>::into)) {
+    let command = match Arguments::read(arguments.into_iter().map(Into::into)) {
         Ok(arguments) => arguments.command,
         Err(usage) => {
             _ = usage.print();
@@ -85,21 +84,16 @@ fn eval(expression: &str, format: Format) -> Result<bool> {
 
 fn emit(arguments: &Emit) -> Result<()> {
     let model = arguments.model.load()?;
-    let listing = match (arguments.target, &arguments.out) {
-        (Emitted::Cpp, Some(folder)) => {
-            model.write_cpp(folder)?;
-            report(&model.check());
-            output::say(format!("Wrote a C++ project to {}. Build it there with `make`.", folder.display()));
-            return Ok(());
-        }
-        (_, Some(_)) => {
-            return Err(
-                Diagnostic::error(Kind::Io, "`--out` is for `--target cpp`: the others print their text").into()
-            );
-        }
-        (Emitted::Ir | Emitted::Cpp, None) => Listing::Ir,
-        (Emitted::Clif, None) => Listing::Clif,
-        (Emitted::Asm, None) => Listing::Assembly,
+    if let Some(folder) = &arguments.out {
+        model.write_cpp(folder)?;
+        report(&model.check());
+        output::say(format!("Wrote a C++ project to {}. Build it there with `make`.", folder.display()));
+        return Ok(());
+    }
+    let listing = match arguments.target {
+        Emitted::Ir | Emitted::Cpp => Listing::Ir,
+        Emitted::Clif => Listing::Clif,
+        Emitted::Asm => Listing::Assembly,
     };
     let text = model.listing(listing)?;
     report(&model.check());
