@@ -10,30 +10,18 @@
 //!
 //! This crate is internal to Saltate. Only the `saltate` crate is a promised interface.
 
-mod block;
-mod column;
-mod connect;
-mod crew;
-mod delays;
 mod error;
-mod footprint;
-mod free;
-mod layers;
-mod layout;
 mod memory;
-mod pace;
-mod pathway;
-mod record;
+mod monitor;
 mod runner;
-mod schedule;
 mod setup;
 mod simulation;
-mod stages;
-mod state;
-mod wiring;
+mod step;
+mod synapses;
+mod threads;
 
-pub use column::ColumnView;
 pub use error::{Error, Purpose};
+pub use memory::column::ColumnView;
 
-pub use record::{Spikes, Traces};
+pub use monitor::{Spikes, Traces};
 pub use simulation::{Settings, Simulation, kernels};

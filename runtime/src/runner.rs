@@ -14,7 +14,7 @@ pub(crate) struct Runner<'a> {
 
 /// The memory that one thread's calls work in.
 #[derive(Debug, Default)]
-pub(crate) struct Desk {
+pub(crate) struct CallScratch {
     /// Room for the arrays of a kernel that numbers them in its own way.
     pub table: Vec<Array<'static>>,
     scratch: Scratch,
@@ -22,7 +22,7 @@ pub(crate) struct Desk {
     unselected: Vec<u32>,
 }
 
-impl Clone for Desk {
+impl Clone for CallScratch {
     /// Nothing in it outlives a step, so a clone starts empty.
     fn clone(&self) -> Self {
         Self::default()
@@ -38,12 +38,12 @@ impl Runner<'_> {
         arrays: &mut [Array<'_>],
         elements: Elements<'_>,
         step: u64,
-        desk: &mut Desk,
+        call_scratch: &mut CallScratch,
     ) -> Result<(), Fault> {
         if elements.is_empty() {
             return Ok(());
         }
-        let (selected, scratch) = (&mut desk.unselected, &mut desk.scratch);
+        let (selected, scratch) = (&mut call_scratch.unselected, &mut call_scratch.scratch);
         self.code.run(kernel, Call { arrays, elements, step: step as i64, seed: self.seed, selected, scratch })
     }
 
@@ -55,10 +55,10 @@ impl Runner<'_> {
         arrays: &mut [Array<'_>],
         elements: Elements<'_>,
         step: u64,
-        desk: &mut Desk,
+        call_scratch: &mut CallScratch,
         selected: &mut Vec<u32>,
     ) -> Result<(), Fault> {
-        let scratch = &mut desk.scratch;
+        let scratch = &mut call_scratch.scratch;
         self.code.run(kernel, Call { arrays, elements, step: step as i64, seed: self.seed, selected, scratch })
     }
 
@@ -70,10 +70,10 @@ impl Runner<'_> {
         arrays: &mut [Array<'_>],
         elements: Range<usize>,
         steps: Range<u64>,
-        desk: &mut Desk,
+        call_scratch: &mut CallScratch,
         selected: &mut Vec<u32>,
     ) -> Result<u64, Fault> {
-        let (elements, scratch) = (Elements::Range(elements), &mut desk.scratch);
+        let (elements, scratch) = (Elements::Range(elements), &mut call_scratch.scratch);
         let call = Call { arrays, elements, step: steps.start as i64, seed: self.seed, selected, scratch };
         Ok(self.code.run_until_selection(kernel, call, steps.end as i64)? as u64)
     }

@@ -7,16 +7,16 @@ use std::sync::Arc;
 use saltate_ir::{Array, ArrayId, Code, Kernel};
 use saltate_plan::{PartId, PartKind, Plan, Side};
 
-use crate::column::{Buffer, ColumnView, table};
-use crate::crew::Crew;
-use crate::free::CHUNK;
-use crate::layers::{self, Sum};
-use crate::layout::{self, Movable};
-use crate::memory::{Claim, check_together};
+use crate::memory::allocation::{Allocator, check_together};
+use crate::memory::column::{Buffer, ColumnView, table};
 use crate::runner::Runner;
-use crate::schedule::Schedule;
 use crate::setup::{bundle, set_up};
-use crate::state::{State, World};
+use crate::step::Schedule;
+use crate::step::serial::{State, World};
+use crate::step::tiling::CHUNK;
+use crate::synapses::ellpack::{self, Sum};
+use crate::synapses::layout::{self, Movable};
+use crate::threads::pool::Threads;
 use crate::{Error, Purpose, Spikes, Traces};
 
 /// What a plan leaves open.
@@ -32,7 +32,7 @@ pub struct Settings {
 pub fn kernels(plan: &Plan) -> Vec<Kernel> {
     let mut kernels = plan.kernels.clone();
     layout::mark_usage(plan, &mut kernels);
-    kernels.extend(layers::find(plan).into_iter().map(|(_, kernel)| kernel));
+    kernels.extend(ellpack::find(plan).into_iter().map(|(_, kernel)| kernel));
     kernels
 }
 
@@ -46,7 +46,7 @@ pub struct Simulation {
     columns: Vec<Buffer>,
     state: State,
     schedule: Schedule,
-    crew: Crew,
+    threads: Threads,
     /// The synapses that may yet be stored in another order.
     movable: Vec<Movable>,
     /// The sums whose layers must be made before the next step.
@@ -62,8 +62,8 @@ impl Simulation {
     pub fn new(plan: Arc<Plan>, code: Arc<dyn Code>, settings: Settings) -> Result<Self, Error> {
         let seed = settings.seed;
         let (columns, state) = set_up(&plan, Runner { code: &*code, seed })?;
-        let (schedule, crew) = (Schedule::new(&plan, &state.parts), Crew::new(settings.threads, false));
-        let (movable, unlaid) = (layout::find(&plan), layers::find(&plan).into_iter().map(|(sum, _)| sum).collect());
+        let (schedule, threads) = (Schedule::new(&plan, &state.parts), Threads::new(settings.threads, false));
+        let (movable, unlaid) = (layout::find(&plan), ellpack::find(&plan).into_iter().map(|(sum, _)| sum).collect());
         let mut simulation = Self {
             plan,
             code,
@@ -72,7 +72,7 @@ impl Simulation {
             columns,
             state,
             schedule,
-            crew,
+            threads,
             movable,
             unlaid,
             stale: true,
@@ -116,7 +116,7 @@ impl Simulation {
         let mut steps = self.step..end;
         let (runner, arrays) = (Runner { code: &*self.code, seed: self.seed }, &mut table(&mut self.columns));
         let mut world = World { plan: &self.plan, runner, arrays, state: &mut self.state };
-        let outcome = self.schedule.advance(&mut world, &self.crew, &mut steps);
+        let outcome = self.schedule.advance(&mut world, &self.threads, &mut steps);
         self.step = steps.start;
         outcome.inspect_err(|error| self.failure = Some(error.clone()))
     }
@@ -172,15 +172,15 @@ impl Simulation {
 
     /// The number of threads that the steps so far have gained from.
     pub fn threads_used(&self) -> usize {
-        let shared = self.crew.insists || self.schedule.has_gained_from_threads();
-        shared.then(|| self.crew.pool()).flatten().map_or(1, |pool| pool.current_num_threads())
+        let shared = self.threads.force_parallel || self.schedule.has_gained_from_threads();
+        shared.then(|| self.threads.pool()).flatten().map_or(1, |pool| pool.current_num_threads())
     }
 
     /// Shares all the work that can be shared among `threads` threads, whether or not that pays.
     ///
     /// Small models never gain from threads, so this is how tests reach the code that divides work.
     pub fn insist_on_threads(&mut self, threads: usize) {
-        self.crew = Crew::new(threads, true);
+        self.threads = Threads::new(threads, true);
     }
 
     /// The number of elements of a part.
@@ -202,8 +202,8 @@ impl Simulation {
     pub fn write_column(&mut self, column: ArrayId, write: impl FnOnce(Array<'_>)) -> Result<(), Error> {
         let part = self.plan.columns[column.index()].part;
         let is_delay = matches!(&self.plan.parts[part].kind, PartKind::Synapses(it) if it.delay == Some(column));
-        let claim = Claim(part, Purpose::Synapses);
-        let old = is_delay.then(|| self.columns[column.index()].copied(column.index(), claim)).transpose()?;
+        let allocator = Allocator(part, Purpose::Synapses);
+        let old = is_delay.then(|| self.columns[column.index()].copied(column.index(), allocator)).transpose()?;
         self.stale = true;
         for state in &mut self.state.parts {
             let outdated = state.layers.extract_if(.., |layers| layers.sum.depends_on(&self.plan, column));
@@ -211,7 +211,8 @@ impl Simulation {
         }
         let view = self.column(column);
         if let Some(places) = view.places {
-            let mut in_order = Buffer::new(view.stored.storage(), column.index(), places.len(), view.iter(), claim)?;
+            let mut in_order =
+                Buffer::new(view.stored.storage(), column.index(), places.len(), view.iter(), allocator)?;
             write(in_order.write());
             let (places, mut stored) = (self.state.parts[part].moved.iter(), self.columns[column.index()].write());
             let values = ColumnView { stored: in_order.read(), places: None };
@@ -226,8 +227,8 @@ impl Simulation {
 
     fn take_up_delays(&mut self, part: PartId) -> Result<(), Error> {
         let state = &mut self.state.parts[part];
-        if let Some(wiring) = &state.wiring {
-            let bundles = bundle(&self.plan, part, wiring, &self.columns)?;
+        if let Some(connectivity) = &state.connectivity {
+            let bundles = bundle(&self.plan, part, connectivity, &self.columns)?;
             if let Some((_, pathway)) = &mut state.pathways[Side::Pre as usize] {
                 *pathway = pathway.with_bundles(bundles, self.step)?;
             }
@@ -237,14 +238,19 @@ impl Simulation {
 
     /// The source of each synapse of a part; nothing for a group.
     pub fn sources(&self, part: PartId) -> impl ExactSizeIterator<Item = u32> + Clone + '_ {
-        let mut sources = self.state.parts[part].wiring.as_ref().map(|wiring| wiring.sources());
+        let mut sources = self.state.parts[part].connectivity.as_ref().map(|connectivity| connectivity.sources());
         let len = sources.as_ref().map_or(0, ExactSizeIterator::len);
         (0..len).map(move |_| sources.as_mut().and_then(Iterator::next).unwrap_or_default())
     }
 
     /// The target of each synapse of a part; nothing for a group.
     pub fn targets(&self, part: PartId) -> impl ExactSizeIterator<Item = u32> + Clone + '_ {
-        self.state.parts[part].wiring.as_ref().map_or(&[][..], |wiring| &wiring.targets[..]).iter().copied()
+        self.state.parts[part]
+            .connectivity
+            .as_ref()
+            .map_or(&[][..], |connectivity| &connectivity.targets[..])
+            .iter()
+            .copied()
     }
 
     /// The spikes of a group since they were last taken.

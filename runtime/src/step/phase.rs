@@ -10,14 +10,14 @@ use saltate_ir::{Array, ArrayId, Elements, Fault};
 use saltate_plan::{Action, Over, PartId, Plan};
 
 use crate::Error;
-use crate::crew::{Bench, GRAIN, Job, Loan, fork};
-use crate::footprint::{Division, Footprint, cost};
-use crate::record::within;
+use crate::monitor::within;
 use crate::runner::Runner;
-use crate::state::{PartState, World, clear};
+use crate::step::access::{Division, Footprint, cost};
+use crate::step::serial::{PartState, World, clear};
+use crate::threads::pool::{ColumnBorrow, GRAIN, Job, WorkerScratch, fork};
 
 /// The additions that are worth a meeting of threads.
-const LEAST_COST: usize = 1 << 15;
+const MIN_COST: usize = 1 << 15;
 
 /// How many times dearer an operation is through an index than in a vector.
 const INDEXED: usize = 8;
@@ -27,7 +27,7 @@ const INDEXED: usize = 8;
 pub(crate) struct Stages {
     stages: Vec<Stage>,
     /// The columns of the last stage and the first, if threads can go from one step into the next without meeting.
-    seam: Option<Vec<Loan>>,
+    seam: Option<Vec<ColumnBorrow>>,
 }
 
 #[derive(Clone, Debug)]
@@ -41,7 +41,7 @@ enum Stage {
 struct Shared {
     tasks: Vec<Task>,
     footprint: Footprint,
-    loans: Vec<Loan>,
+    borrows: Vec<ColumnBorrow>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -83,20 +83,20 @@ impl Stages {
                     last.footprint.add(&footprint);
                     last.tasks.push(task);
                 }
-                _ => stages.push(Stage::Shared(Shared { tasks: vec![task], footprint, loans: Vec::new() })),
+                _ => stages.push(Stage::Shared(Shared { tasks: vec![task], footprint, borrows: Vec::new() })),
             }
         }
         let size = |column: ArrayId| parts[plan.columns[column.index()].part].size;
         for stage in &mut stages {
             if let Stage::Shared(shared) = stage {
-                shared.loans = shared.footprint.loans(size);
+                shared.borrows = shared.footprint.borrows(size);
             }
         }
         let seam = match &stages[..] {
             [Stage::Shared(first), .., Stage::Shared(last)] if last.footprint.suits(&first.footprint) => {
                 let mut both = last.footprint.clone();
                 both.add(&first.footprint);
-                Some(both.loans(size))
+                Some(both.borrows(size))
             }
             _ => None,
         };
@@ -105,30 +105,30 @@ impl Stages {
 
     /// Whether threads have anything to share.
     pub fn are_worth_threads(&self) -> bool {
-        self.stages.iter().any(|stage| matches!(stage, Stage::Shared(shared) if !shared.loans.is_empty()))
+        self.stages.iter().any(|stage| matches!(stage, Stage::Shared(shared) if !shared.borrows.is_empty()))
     }
 
-    /// Runs some steps in a share for each of `benches`, from inside a pool.
+    /// Runs some steps in a share for each of `workers`, from inside a pool.
     pub fn advance(
         &self,
         world: &mut World<'_, '_>,
         steps: Range<u64>,
-        benches: &mut [Bench],
+        workers: &mut [WorkerScratch],
         insist: bool,
     ) -> Result<(), Error> {
-        let least_cost = if insist { 0 } else { LEAST_COST };
+        let least_cost = if insist { 0 } else { MIN_COST };
         for step in steps.clone() {
             let joined = self.seam.is_some() && step > steps.start;
             for (number, stage) in self.stages.iter().enumerate().skip(usize::from(joined)) {
                 match (stage, &self.stages[0], &self.seam) {
                     (Stage::Alone(action), ..) => world.act(&[*action], step)?,
-                    (Stage::Shared(last), Stage::Shared(first), Some(loans))
+                    (Stage::Shared(last), Stage::Shared(first), Some(borrows))
                         if number + 1 == self.stages.len() && step + 1 < steps.end =>
                     {
-                        share(world, &[(&last.tasks, step), (&first.tasks, step + 1)], loans, benches, least_cost)?;
+                        share(world, &[(&last.tasks, step), (&first.tasks, step + 1)], borrows, workers, least_cost)?;
                     }
                     (Stage::Shared(only), ..) => {
-                        share(world, &[(&only.tasks, step)], &only.loans, benches, least_cost)?
+                        share(world, &[(&only.tasks, step)], &only.borrows, workers, least_cost)?
                     }
                 }
             }
@@ -148,8 +148,8 @@ fn tasks<'a>(agenda: &'a Agenda<'_>) -> impl Iterator<Item = (&'a Task, u64)> {
 fn share(
     world: &mut World<'_, '_>,
     agenda: &Agenda<'_>,
-    loans: &[Loan],
-    benches: &mut [Bench],
+    borrows: &[ColumnBorrow],
+    workers: &mut [WorkerScratch],
     least_cost: usize,
 ) -> Result<(), Error> {
     let state = &mut *world.state;
@@ -166,9 +166,9 @@ fn share(
         cost = cost.saturating_add(elements.saturating_mul(task.cost));
     }
 
-    let shares = if cost >= least_cost { benches.len() } else { 1 };
-    let job = Windows { agenda, loans, runner: world.runner, parts: &state.parts, shares };
-    fork(&job, 0, world.arrays, &mut benches[..shares], &mut vec![(); shares])?;
+    let shares = if cost >= least_cost { workers.len() } else { 1 };
+    let job = Windows { agenda, borrows, runner: world.runner, parts: &state.parts, shares };
+    fork(&job, 0, world.arrays, &mut workers[..shares], &mut vec![(); shares])?;
 
     let mut lists = 0..;
     for (task, step) in tasks(agenda) {
@@ -176,7 +176,7 @@ fn share(
             Action::Fire { part, .. } => {
                 let (PartState { fired, spikes, .. }, list) = (&mut state.parts[part], lists.next().unwrap_or(0));
                 fired.clear();
-                benches[..shares].iter().for_each(|bench| fired.extend_from_slice(&bench.fired[list]));
+                workers[..shares].iter().for_each(|worker| fired.extend_from_slice(&worker.fired[list]));
                 spikes.push(step, fired, part)?;
             }
             Action::FireGiven(part) => state.fire_given(world.plan, part, step)?,
@@ -189,7 +189,7 @@ fn share(
 /// An agenda in equal shares.
 struct Windows<'a> {
     agenda: &'a Agenda<'a>,
-    loans: &'a [Loan],
+    borrows: &'a [ColumnBorrow],
     runner: Runner<'a>,
     parts: &'a [PartState],
     shares: usize,
@@ -238,14 +238,17 @@ impl Windows<'_> {
         mut run: impl FnMut(Elements<'_>) -> Result<(), Fault>,
     ) -> Result<(), Fault> {
         let (Action::Deliver { part, .. } | Action::Run { part, .. }) = action else { return Ok(()) };
-        let PartState { wiring: Some(wiring), pathways, moved, .. } = &self.parts[part] else { return Ok(()) };
-        let targets = moved.as_ref().map_or(&wiring.targets, |moved| &moved.targets);
+        let PartState { connectivity: Some(connectivity), pathways, moved, .. } = &self.parts[part] else {
+            return Ok(());
+        };
+        let targets = moved.as_ref().map_or(&connectivity.targets, |moved| &moved.targets);
         let mut reach = |synapses: Elements<'_>| self.reach(targets, &window, synapses, mine, &mut run);
         match action {
             Action::Deliver { side, .. } => {
                 pathways[side as usize].iter().try_for_each(|(_, it)| it.for_each(&mut reach))
             }
-            _ => (0..wiring.by_source.len()).try_for_each(|row| reach(Elements::Range(wiring.by_source.row(row)))),
+            _ => (0..connectivity.by_source.len())
+                .try_for_each(|row| reach(Elements::Range(connectivity.by_source.row(row)))),
         }
     }
 }
@@ -253,8 +256,8 @@ impl Windows<'_> {
 impl Job for Windows<'_> {
     type Own<'a> = ();
 
-    fn loans(&self) -> &[Loan] {
-        self.loans
+    fn borrows(&self) -> &[ColumnBorrow] {
+        self.borrows
     }
 
     fn start(&self, share: usize, len: usize) -> usize {
@@ -262,17 +265,24 @@ impl Job for Windows<'_> {
         if share == self.shares { len } else { ((start + GRAIN / 2) / GRAIN * GRAIN).min(len) }
     }
 
-    fn work(&self, share: usize, arrays: &mut [Array<'_>], bench: &mut Bench, (): &mut ()) -> Result<(), Error> {
-        let Bench { desk, fired, synapses, .. } = bench;
+    fn work(
+        &self,
+        share: usize,
+        arrays: &mut [Array<'_>],
+        worker: &mut WorkerScratch,
+        (): &mut (),
+    ) -> Result<(), Error> {
+        let WorkerScratch { call_scratch, fired, synapses, .. } = worker;
         let window = |part: PartId| self.window(share, self.parts[part].size);
         let mut lists = 0;
         for (task, step) in tasks(self.agenda) {
-            let mut run = |kernel, elements: Elements<'_>| self.runner.run(kernel, arrays, elements, step, desk);
+            let mut run =
+                |kernel, elements: Elements<'_>| self.runner.run(kernel, arrays, elements, step, call_scratch);
             match (task.action, task.division) {
                 (Action::Run { kernel, part, .. }, Division::Targets(group))
                     if let Some(layers) = self.parts[part].layers_for(kernel) =>
                 {
-                    layers.add(window(group), self.runner, arrays, step, desk)?;
+                    layers.add(window(group), self.runner, arrays, step, call_scratch)?;
                 }
                 (Action::Run { kernel, .. } | Action::Deliver { kernel, .. }, Division::Targets(group)) => {
                     self.by_targets(task.action, window(group), synapses, |synapses| run(kernel, synapses))?;
@@ -286,7 +296,7 @@ impl Job for Windows<'_> {
                     fired.resize_with(fired.len().max(lists), Vec::new);
                     let fired = &mut fired[lists - 1];
                     fired.clear();
-                    self.runner.select(kernel, arrays, Elements::Range(window(part)), step, desk, fired)?;
+                    self.runner.select(kernel, arrays, Elements::Range(window(part)), step, call_scratch, fired)?;
                 }
                 (Action::Clear(column), _) => clear(&mut arrays[column.index()]),
                 _ => {}

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use saltate_ir::Array;
 
 use crate::Error;
-use crate::memory::Claim;
-use crate::wiring::Rows;
+use crate::memory::allocation::Allocator;
+use crate::synapses::connectivity::Csr;
 
 /// The most steps that the ring of a [`Queue`] spans.
 const LONGEST_RING: u64 = 4096;
@@ -17,7 +17,7 @@ const LONGEST_RING: u64 = 4096;
 #[derive(Clone, Debug)]
 pub(crate) struct Bundles {
     /// A row for each bundle.
-    pub rows: Arc<Rows>,
+    pub rows: Arc<Csr>,
     pub delays: Delays,
 }
 
@@ -64,15 +64,15 @@ impl Stop {
 
 impl Bundles {
     /// The rows as they are, with no delay.
-    pub fn immediate(rows: Arc<Rows>) -> Self {
+    pub fn immediate(rows: Arc<Csr>) -> Self {
         Self { rows, delays: Delays::Same(0) }
     }
 
     /// Checks a column of delays in seconds, and splits each source's row by them.
-    pub fn delayed(by_source: &Arc<Rows>, column: &Array<'_>, dt: f64, claim: Claim) -> Result<Self, Error> {
+    pub fn delayed(by_source: &Arc<Csr>, column: &Array<'_>, dt: f64, allocator: Allocator) -> Result<Self, Error> {
         let seconds: &[f64] = column.as_slice().unwrap_or_default();
         if let Some(synapse) = seconds.iter().position(|delay| !(0.0..f64::INFINITY).contains(delay)) {
-            return Err(Error::Delay { part: claim.0, synapse, seconds: seconds[synapse] });
+            return Err(Error::Delay { part: allocator.0, synapse, seconds: seconds[synapse] });
         }
         let to_steps = |delay: f64| (delay / dt + 0.5) as u64;
         let common = seconds.first().map_or(0, |&delay| to_steps(delay));
@@ -81,13 +81,13 @@ impl Bundles {
         }
 
         let cells = by_source.len();
-        let (first, least) = (claim.vector(cells + 1)?, claim.vector(cells)?);
+        let (first, least) = (allocator.vector(cells + 1)?, allocator.vector(cells)?);
         let mut mixed = Mixed { first, least, gaps: Vec::new(), brief: Vec::new() };
-        let (mut starts, mut order, mut row) = (Vec::new(), claim.vector(seconds.len())?, Vec::new());
+        let (mut starts, mut order, mut row) = (Vec::new(), allocator.vector(seconds.len())?, Vec::new());
         for source in 0..cells {
             mixed.first.push(starts.len() as u32);
             row.clear();
-            claim.reserve(&mut row, by_source.row(source).len())?;
+            allocator.reserve(&mut row, by_source.row(source).len())?;
             let synapses = by_source.row(source).map(|position| by_source.synapse(position));
             row.extend(
                 synapses.map(|synapse| u128::from(to_steps(seconds[synapse as usize])) << 32 | u128::from(synapse)),
@@ -97,16 +97,17 @@ impl Bundles {
             mixed.least.push(row.first().map_or(0, delay));
             let mut bundles = row.chunk_by(|a, b| delay(a) == delay(b)).peekable();
             while let Some(bundle) = bundles.next() {
-                claim.push(&mut starts, order.len() as u32)?;
+                allocator.push(&mut starts, order.len() as u32)?;
                 let gap = bundles.peek().map_or(0, |next| delay(&next[0]) - delay(&bundle[0]));
-                claim.push(&mut mixed.gaps, gap)?;
-                claim.push(&mut mixed.brief, [bundle.len() as u64, gap].map(|it| it.try_into().unwrap_or(u8::MAX)))?;
+                allocator.push(&mut mixed.gaps, gap)?;
+                allocator
+                    .push(&mut mixed.brief, [bundle.len() as u64, gap].map(|it| it.try_into().unwrap_or(u8::MAX)))?;
                 order.extend(bundle.iter().map(|&key| key as u32));
             }
         }
         mixed.first.push(starts.len() as u32);
-        claim.push(&mut starts, order.len() as u32)?;
-        let rows = Rows { starts, order: (!order.is_sorted()).then_some(order) };
+        allocator.push(&mut starts, order.len() as u32)?;
+        let rows = Csr { starts, order: (!order.is_sorted()).then_some(order) };
         Ok(Self { rows: Arc::new(rows), delays: Delays::Mixed(Arc::new(mixed)) })
     }
 

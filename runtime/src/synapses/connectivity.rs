@@ -4,27 +4,27 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::Error;
-use crate::memory::Claim;
+use crate::memory::allocation::Allocator;
 
 /// Synapses in numbered rows, each in ascending order.
 #[derive(Debug)]
-pub(crate) struct Rows {
+pub(crate) struct Csr {
     /// The position at which each row begins, and then the number of synapses.
     pub starts: Vec<u32>,
     /// The synapse at each position; `None` if it is the position itself, so that a row is a range of synapses.
     pub order: Option<Vec<u32>>,
 }
 
-impl Rows {
+impl Csr {
     /// Puts each synapse in the row that `keys` names for it.
-    pub fn by_key(keys: impl Iterator<Item = u32> + Clone, rows: usize, claim: Claim) -> Result<Self, Error> {
-        let mut starts: Vec<u32> = claim.zeros(rows + 1)?;
+    pub fn by_key(keys: impl Iterator<Item = u32> + Clone, rows: usize, allocator: Allocator) -> Result<Self, Error> {
+        let mut starts: Vec<u32> = allocator.zeros(rows + 1)?;
         keys.clone().for_each(|key| starts[key as usize + 1] += 1);
         (0..rows).for_each(|row| starts[row + 1] += starts[row]);
         if keys.clone().is_sorted() {
             return Ok(Self { starts, order: None });
         }
-        let mut order = claim.zeros(starts[rows] as usize)?;
+        let mut order = allocator.zeros(starts[rows] as usize)?;
         for (key, synapse) in keys.zip(0..) {
             order[starts[key as usize] as usize] = synapse;
             starts[key as usize] += 1;
@@ -55,9 +55,9 @@ impl Rows {
 
 /// The ends of a set of synapses.
 #[derive(Debug)]
-pub(crate) struct Wiring {
+pub(crate) struct Connectivity {
     /// The synapses of each source.
-    pub by_source: Arc<Rows>,
+    pub by_source: Arc<Csr>,
     /// The target of each synapse.
     pub targets: Arc<Vec<u32>>,
     /// Whether the synapses are ordered by source and then by target, with no pair twice.
@@ -66,16 +66,16 @@ pub(crate) struct Wiring {
     pairs: Option<Arc<Vec<(u32, u32)>>>,
 }
 
-impl Wiring {
+impl Connectivity {
     /// From the targets of each source in turn, ascending within each.
     pub fn from_rows(starts: Vec<u32>, targets: Vec<u32>) -> Self {
-        let by_source = Arc::new(Rows { starts, order: None });
+        let by_source = Arc::new(Csr { starts, order: None });
         Self { by_source, targets: Arc::new(targets), ascending: true, pairs: None }
     }
 
-    pub fn from_pairs(pairs: &Arc<Vec<(u32, u32)>>, sources: usize, claim: Claim) -> Result<Self, Error> {
-        let by_source = Arc::new(Rows::by_key(pairs.iter().map(|pair| pair.0), sources, claim)?);
-        let mut targets = claim.vector(pairs.len())?;
+    pub fn from_pairs(pairs: &Arc<Vec<(u32, u32)>>, sources: usize, allocator: Allocator) -> Result<Self, Error> {
+        let by_source = Arc::new(Csr::by_key(pairs.iter().map(|pair| pair.0), sources, allocator)?);
+        let mut targets = allocator.vector(pairs.len())?;
         targets.extend(pairs.iter().map(|pair| pair.1));
         let ascending = pairs.is_sorted_by(|a, b| a < b);
         Ok(Self { by_source, targets: Arc::new(targets), ascending, pairs: Some(pairs.clone()) })

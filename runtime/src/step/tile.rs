@@ -1,4 +1,4 @@
-//! One block of a [free](crate::free) group, through some steps.
+//! One block of a [free](crate::step::tiling) group, through some steps.
 
 use std::ops::Range;
 
@@ -6,9 +6,9 @@ use saltate_ir::{Array, Elements};
 use saltate_plan::{Action, Given, KernelId, Over};
 
 use crate::Error;
-use crate::memory::Claim;
-use crate::record::Recorder;
-use crate::runner::{Desk, Runner};
+use crate::memory::allocation::Allocator;
+use crate::monitor::Recorder;
+use crate::runner::{CallScratch, Runner};
 
 /// The actions of a free group, around the last that covers all of it.
 #[derive(Clone, Debug)]
@@ -54,9 +54,9 @@ pub(crate) struct Block<'a, 'data> {
     pub steps: Range<u64>,
     pub cycle: &'a Cycle,
     pub runner: Runner<'a>,
-    pub claim: Claim,
+    pub allocator: Allocator,
     pub arrays: &'a mut [Array<'data>],
-    pub desk: &'a mut Desk,
+    pub call_scratch: &'a mut CallScratch,
     /// Empty between steps.
     pub fired: &'a mut Vec<u32>,
     pub log: &'a mut Log,
@@ -73,7 +73,7 @@ impl Block<'_, '_> {
             let next_row = recorded.as_ref().map_or(u64::MAX, |(recorder, _)| recorder.next_due(step + 1));
             let steps = step..if only_records { next_row.min(self.steps.end) } else { step + 1 };
             let (update, elements) = (self.cycle.update, self.elements.clone());
-            step = self.runner.select_first(update, self.arrays, elements, steps, self.desk, self.fired)?;
+            step = self.runner.select_first(update, self.arrays, elements, steps, self.call_scratch, self.fired)?;
             self.take_spikes(step)?;
             step += 1;
         }
@@ -85,10 +85,16 @@ impl Block<'_, '_> {
         for action in &self.cycle.before {
             match (*action, recorded) {
                 (Action::Run { kernel, over: Over::All, .. }, _) => {
-                    self.runner.run(kernel, self.arrays, Elements::Range(self.elements.clone()), step, self.desk)?;
+                    self.runner.run(
+                        kernel,
+                        self.arrays,
+                        Elements::Range(self.elements.clone()),
+                        step,
+                        self.call_scratch,
+                    )?;
                 }
                 (Action::Run { kernel, .. }, Some((_, elements))) => {
-                    self.runner.run(kernel, self.arrays, elements.clone(), step, self.desk)?;
+                    self.runner.run(kernel, self.arrays, elements.clone(), step, self.call_scratch)?;
                 }
                 (_, Some((recorder, elements))) => recorder.sample(&mut self.log.samples, self.arrays, elements),
                 (_, None) => {}
@@ -100,9 +106,9 @@ impl Block<'_, '_> {
     fn take_spikes(&mut self, step: u64) -> Result<(), Error> {
         if !self.fired.is_empty() {
             for &kernel in &self.cycle.after {
-                self.runner.run(kernel, self.arrays, Elements::List(self.fired), step, self.desk)?;
+                self.runner.run(kernel, self.arrays, Elements::List(self.fired), step, self.call_scratch)?;
             }
-            self.claim.reserve(&mut self.log.spikes, self.fired.len())?;
+            self.allocator.reserve(&mut self.log.spikes, self.fired.len())?;
             self.log.spikes.extend(self.fired.drain(..).map(|element| ((step - self.steps.start) as u32, element)));
         }
         Ok(())

@@ -9,15 +9,15 @@ use std::time::Instant;
 use saltate_ir::{Access, Array};
 use saltate_plan::{Action, Group, Over, PartId, PartKind, Plan};
 
-use crate::block::{Block, Cycle, Log};
+use crate::step::tile::{Block, Cycle, Log};
 
-use crate::crew::{Bench, Crew, GRAIN, Job, Loan, fork};
-use crate::footprint::{Footprint, cost, owner};
-use crate::memory::Claim;
-use crate::pace::Pacer;
-use crate::record::Recorder;
+use crate::memory::allocation::Allocator;
+use crate::monitor::Recorder;
 use crate::runner::Runner;
-use crate::state::PartState;
+use crate::step::access::{Footprint, cost, owner};
+use crate::step::serial::PartState;
+use crate::threads::pool::{ColumnBorrow, GRAIN, Job, Threads, WorkerScratch, fork};
+use crate::threads::tuner::ThreadTuner;
 use crate::{Error, Purpose, Spikes};
 
 /// The most steps that a block is advanced at once.
@@ -33,7 +33,7 @@ const BLOCK_COST: usize = 1 << 16;
 const SHARES_PER_THREAD: usize = 16;
 
 /// The free groups of a plan.
-pub(crate) fn find(plan: &Plan) -> Vec<FreeGroup> {
+pub(crate) fn find(plan: &Plan) -> Vec<TiledGroup> {
     let mut own = vec![(Vec::new(), Footprint::default()); plan.parts.len()];
     for &action in &plan.step {
         let (actions, footprint) = &mut own[owner(plan, action)];
@@ -57,8 +57,8 @@ pub(crate) fn find(plan: &Plan) -> Vec<FreeGroup> {
         let PartKind::Group(Group { size, .. }) = plan.parts[part].kind else { return None };
         (!bound[part] && size > 0 && actions.iter().all(suits_blocks)).then_some(())?;
         let (cycle, block_len) = (Cycle::new(&actions)?, block_len(plan, &actions, size));
-        let (loans, logs, pacer) = (footprint.loans(|_| size), Vec::new(), Pacer::default());
-        Some(FreeGroup { part, pacer, cycle, loans, block_len, logs })
+        let (borrows, logs, tuner) = (footprint.borrows(|_| size), Vec::new(), ThreadTuner::default());
+        Some(TiledGroup { part, tuner, cycle, borrows, block_len, logs })
     };
     own.into_iter().enumerate().filter_map(free).collect()
 }
@@ -82,60 +82,61 @@ fn block_len(plan: &Plan, actions: &[Action], size: usize) -> usize {
 
 /// A free group, with the memory that its blocks work in.
 #[derive(Clone, Debug)]
-pub(crate) struct FreeGroup {
+pub(crate) struct TiledGroup {
     pub part: PartId,
     /// Counts steps of elements.
-    pub pacer: Pacer,
+    pub tuner: ThreadTuner,
     cycle: Cycle,
-    loans: Vec<Loan>,
+    borrows: Vec<ColumnBorrow>,
     block_len: usize,
     logs: Vec<Log>,
 }
 
-impl FreeGroup {
-    /// Runs some steps. `benches` is not empty.
+impl TiledGroup {
+    /// Runs some steps. `workers` is not empty.
     pub fn advance(
         &mut self,
         steps: Range<u64>,
         runner: Runner<'_>,
         arrays: &mut [Array<'_>],
         state: &mut PartState,
-        (crew, benches): (&Crew, &mut Vec<Bench>),
+        (threads, workers): (&Threads, &mut Vec<WorkerScratch>),
     ) -> Result<(), Error> {
-        let Self { part, pacer, cycle, loans, block_len, logs } = self;
-        let (size, recorder, claim) = (state.size, state.recorder.as_deref(), Claim(*part, Purpose::Recording));
+        let Self { part, tuner, cycle, borrows, block_len, logs } = self;
+        let (size, recorder, allocator) = (state.size, state.recorder.as_deref(), Allocator(*part, Purpose::Recording));
         let blocks = size.div_ceil(*block_len);
         logs.resize_with(blocks, || Log {
             samples: recorder.map_or(Vec::new(), |it| it.blank().values),
             ..Log::default()
         });
 
-        let mut job = Blocks { cycle, loans, runner, recorder, claim, steps, size, len: *block_len, first: 0, each: 0 };
-        let timed = crew.is_possible() && blocks > 1;
+        let mut job =
+            Blocks { cycle, borrows, runner, recorder, allocator, steps, size, len: *block_len, first: 0, each: 0 };
+        let timed = threads.is_possible() && blocks > 1;
         while job.first < blocks {
             let (rest, left) = (&mut logs[job.first..], blocks - job.first);
-            let wanted = timed && left > 1 && (crew.insists || pacer.shares(job.units(left)));
-            if let Some(pool) = wanted.then(|| crew.pool()).flatten() {
+            let wanted = timed && left > 1 && (threads.force_parallel || tuner.wants_parallel(job.units(left)));
+            if let Some(pool) = wanted.then(|| threads.pool()).flatten() {
                 job.each = left.div_ceil(SHARES_PER_THREAD * pool.current_num_threads());
                 let mut shares: Vec<&mut [Log]> = rest.chunks_mut(job.each).collect();
-                benches.resize_with(benches.len().max(shares.len()), Bench::default);
+                workers.resize_with(workers.len().max(shares.len()), WorkerScratch::default);
                 let began = Instant::now();
-                pool.install(|| fork(&job, 0, arrays, &mut benches[..shares.len()], &mut shares))?;
-                pacer.note_shared(job.units(left), began.elapsed().as_secs_f64());
+                pool.install(|| fork(&job, 0, arrays, &mut workers[..shares.len()], &mut shares))?;
+                tuner.note_parallel(job.units(left), began.elapsed().as_secs_f64());
                 break;
             }
-            job.each = if timed { pacer.stint().div_ceil(job.units(1)).min(left as u64) as usize } else { left };
+            job.each = if timed { tuner.time_slice().div_ceil(job.units(1)).min(left as u64) as usize } else { left };
             let began = timed.then(Instant::now);
-            job.work(0, arrays, &mut benches[0], &mut &mut rest[..job.each])?;
+            job.work(0, arrays, &mut workers[0], &mut &mut rest[..job.each])?;
             if let Some(began) = began {
-                pacer.note_alone(job.units(job.each), began.elapsed().as_secs_f64());
+                tuner.note_serial(job.units(job.each), began.elapsed().as_secs_f64());
             }
             job.first += job.each;
         }
 
-        merge_spikes(logs, &job.steps, &mut state.spikes, claim)?;
+        merge_spikes(logs, &job.steps, &mut state.spikes, allocator)?;
         if let Some(recorder) = recorder {
-            recorder.weave(&mut state.traces, &job.steps, logs.iter_mut().map(|log| &mut log.samples[..]));
+            recorder.merge(&mut state.traces, &job.steps, logs.iter_mut().map(|log| &mut log.samples[..]));
         }
         Ok(())
     }
@@ -144,10 +145,10 @@ impl FreeGroup {
 /// Some steps of the blocks from `first` on, with `each` blocks in a share.
 struct Blocks<'a> {
     cycle: &'a Cycle,
-    loans: &'a [Loan],
+    borrows: &'a [ColumnBorrow],
     runner: Runner<'a>,
     recorder: Option<&'a Recorder>,
-    claim: Claim,
+    allocator: Allocator,
     steps: Range<u64>,
     size: usize,
     len: usize,
@@ -165,8 +166,8 @@ impl Blocks<'_> {
 impl Job for Blocks<'_> {
     type Own<'o> = &'o mut [Log];
 
-    fn loans(&self) -> &[Loan] {
-        self.loans
+    fn borrows(&self) -> &[ColumnBorrow] {
+        self.borrows
     }
 
     fn start(&self, share: usize, _: usize) -> usize {
@@ -177,32 +178,32 @@ impl Job for Blocks<'_> {
         &self,
         share: usize,
         arrays: &mut [Array<'_>],
-        bench: &mut Bench,
+        worker: &mut WorkerScratch,
         logs: &mut &mut [Log],
     ) -> Result<(), Error> {
-        let (&Self { cycle, runner, claim, .. }, Bench { desk, fired, .. }) = (self, bench);
+        let (&Self { cycle, runner, allocator, .. }, WorkerScratch { call_scratch, fired, .. }) = (self, worker);
         fired.resize_with(fired.len().max(1), Vec::new);
         let (fired, starts) = (&mut fired[0], (self.start(share, self.size)..).step_by(self.len));
         fired.clear();
         logs.iter_mut().zip(starts).try_for_each(|(log, start)| {
             let (elements, steps) = (start..self.size.min(start + self.len), self.steps.clone());
-            Block { elements, steps, cycle, runner, claim, arrays, desk, fired, log }.advance(self.recorder)
+            Block { elements, steps, cycle, runner, allocator, arrays, call_scratch, fired, log }.advance(self.recorder)
         })
     }
 }
 
 /// Moves the blocks' spikes to the group's, by a counting sort on their steps.
-fn merge_spikes(logs: &mut [Log], steps: &Range<u64>, spikes: &mut Spikes, claim: Claim) -> Result<(), Error> {
+fn merge_spikes(logs: &mut [Log], steps: &Range<u64>, spikes: &mut Spikes, allocator: Allocator) -> Result<(), Error> {
     let total = logs.iter().map(|log| log.spikes.len()).sum();
     if total == 0 {
         return Ok(());
     }
     let places = &mut [0usize; CHUNK as usize][..(steps.end - steps.start) as usize];
     logs.iter().flat_map(|log| &log.spikes).for_each(|&(step, _)| places[step as usize] += 1);
-    claim.reserve(&mut spikes.indices, total)?;
+    allocator.reserve(&mut spikes.indices, total)?;
     let mut end = spikes.indices.len();
     for (place, step) in places.iter_mut().zip(steps.clone()).filter(|(count, _)| **count > 0) {
-        claim.push(&mut spikes.runs, (step, *place as u32))?;
+        allocator.push(&mut spikes.runs, (step, *place as u32))?;
         end += std::mem::replace(place, end);
     }
     spikes.indices.resize(end, 0);

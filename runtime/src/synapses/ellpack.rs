@@ -8,19 +8,19 @@ use std::ops::Range;
 use saltate_ir::{Access, Array, ArrayDecl, ArrayId, Builder, Elements, Fault, Kernel, Op, Storage, with_cells};
 use saltate_plan::{Action, KernelId, Over, PartId, PartKind, Plan, Start};
 
-use crate::column::Buffer;
-use crate::crew::{GRAIN, recycle};
-use crate::layout::sees_places;
-use crate::memory::Claim;
-use crate::runner::{Desk, Runner};
-use crate::wiring::Rows;
+use crate::memory::allocation::Allocator;
+use crate::memory::column::Buffer;
+use crate::runner::{CallScratch, Runner};
+use crate::synapses::connectivity::Csr;
+use crate::synapses::layout::sees_places;
+use crate::threads::pool::{GRAIN, recycle};
 use crate::{Error, Purpose};
 
 /// With fewer cells, a layer is too short to repay its call.
-const LEAST_CELLS: usize = 32;
+const MIN_CELLS: usize = 32;
 
 /// The most places in the layers for each synapse. Cells with few synapses leave the others empty.
-const MOST_PLACES: usize = 2;
+const MAX_PLACES: usize = 2;
 
 /// A kernel of a plan that adds to one end of each synapse, and can do so by layers.
 #[derive(Clone, Debug)]
@@ -101,7 +101,7 @@ fn rewrite(kernel: &Kernel, end: ArrayId) -> (Kernel, Vec<Source>) {
 
 /// The synapses of a [`Sum`], layer after layer.
 #[derive(Debug)]
-pub(crate) struct Layers {
+pub(crate) struct Ellpack {
     pub sum: Sum,
     pub cells: usize,
     count: usize,
@@ -118,12 +118,12 @@ impl Sum {
     }
 
     /// Copies the columns into layers, unless those would be too short or too empty.
-    pub fn lay(&self, columns: &[Buffer]) -> Result<Option<Layers>, Error> {
-        let (claim, ends) = (Claim(self.part, Purpose::Synapses), columns[self.end.index()].read());
+    pub fn lay(&self, columns: &[Buffer]) -> Result<Option<Ellpack>, Error> {
+        let (allocator, ends) = (Allocator(self.part, Purpose::Synapses), columns[self.end.index()].read());
         let (ends, cells) = (ends.as_slice::<u32>().unwrap_or_default(), columns[self.total.index()].read().len());
-        let rows = Rows::by_key(ends.iter().copied(), cells, claim)?;
+        let rows = Csr::by_key(ends.iter().copied(), cells, allocator)?;
         let count = (0..cells).map(|cell| rows.row(cell).len()).max().unwrap_or(0);
-        if cells < LEAST_CELLS || count.saturating_mul(cells) > MOST_PLACES * ends.len() {
+        if cells < MIN_CELLS || count.saturating_mul(cells) > MAX_PLACES * ends.len() {
             return Ok(None);
         }
         let (rows, stride) = (&rows, cells.next_multiple_of(GRAIN));
@@ -131,22 +131,22 @@ impl Sum {
         let places = || (0..count).flat_map(|layer| (0..stride).map(move |cell| synapse(layer, cell)));
         let copy = |(number, source): (usize, &Source)| match *source {
             Source::Presence => {
-                Buffer::new(Storage::Bool, number, count * stride, places().map(|it| it.is_some().into()), claim)
+                Buffer::new(Storage::Bool, number, count * stride, places().map(|it| it.is_some().into()), allocator)
             }
             Source::Layer(column) => {
                 // An empty place repeats a synapse, so that what is computed there is harmless.
                 let column = columns[column.index()].read();
                 let values = places().filter_map(|it| column.get(rows.synapse(it.unwrap_or(0)).into()));
-                Buffer::new(column.storage(), number, count * stride, values, claim)
+                Buffer::new(column.storage(), number, count * stride, values, allocator)
             }
             Source::AtCell(_) | Source::Elsewhere(_) => Ok(Buffer::empty(Storage::F64)),
         };
         let copies = self.sources.iter().enumerate().map(copy).collect::<Result<_, _>>()?;
-        Ok(Some(Layers { sum: self.clone(), cells, count, copies }))
+        Ok(Some(Ellpack { sum: self.clone(), cells, count, copies }))
     }
 }
 
-impl Layers {
+impl Ellpack {
     /// Adds the synapses of some cells to their totals.
     pub fn add(
         &self,
@@ -154,11 +154,11 @@ impl Layers {
         runner: Runner<'_>,
         arrays: &mut [Array<'_>],
         step: u64,
-        desk: &mut Desk,
+        call_scratch: &mut CallScratch,
     ) -> Result<(), Fault> {
         let (sum, stride) = (&self.sum, self.cells.next_multiple_of(GRAIN));
         let mut total = std::mem::take(&mut arrays[sum.total.index()]);
-        let (mut table, mut written) = (recycle(std::mem::take(&mut desk.table)), Some(total.lend()));
+        let (mut table, mut written) = (recycle(std::mem::take(&mut call_scratch.table)), Some(total.lend()));
         table.extend(sum.sources.iter().map(|source| match *source {
             Source::AtCell(column) if column == sum.total => written.take().unwrap_or_default(),
             Source::AtCell(column) | Source::Elsewhere(column) => view(&arrays[column.index()]),
@@ -168,9 +168,9 @@ impl Layers {
             for (array, copy) in table.iter_mut().zip(&self.copies).filter(|(_, copy)| !copy.read().is_empty()) {
                 *array = copy.read_part(layer * stride..(layer + 1) * stride);
             }
-            runner.run(sum.by_layer, &mut table, Elements::Range(cells.clone()), step, desk)
+            runner.run(sum.by_layer, &mut table, Elements::Range(cells.clone()), step, call_scratch)
         });
-        desk.table = recycle(table);
+        call_scratch.table = recycle(table);
         arrays[sum.total.index()] = total;
         outcome
     }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use saltate_ir::{Array, Cell, Scalar, Storage, with_cells};
 
 use crate::Error;
-use crate::memory::Claim;
+use crate::memory::allocation::Allocator;
 
 const CACHE_LINE: usize = 64;
 const PAGE: usize = 4096;
@@ -44,8 +44,8 @@ impl<T: Cell> Aligned<T> {
         len + Self::placement(len, 0).0 / size_of::<T>()
     }
 
-    fn new(len: usize, number: usize, fill: impl Iterator<Item = Scalar>, claim: Claim) -> Result<Self, Error> {
-        Ok(Self::in_vector(claim.vector(Self::capacity(len))?, len, number, fill.map(T::store)))
+    fn new(len: usize, number: usize, fill: impl Iterator<Item = Scalar>, allocator: Allocator) -> Result<Self, Error> {
+        Ok(Self::in_vector(allocator.vector(Self::capacity(len))?, len, number, fill.map(T::store)))
     }
 }
 
@@ -81,10 +81,10 @@ macro_rules! buffers {
                 number: usize,
                 len: usize,
                 fill: impl Iterator<Item = Scalar>,
-                claim: Claim,
+                allocator: Allocator,
             ) -> Result<Self, Error> {
                 match storage {
-                    $(Storage::$storage => Aligned::new(len, number, fill, claim).map(Self::$storage),)*
+                    $(Storage::$storage => Aligned::new(len, number, fill, allocator).map(Self::$storage),)*
                 }
             }
 
@@ -117,10 +117,10 @@ buffers!(F64(f64), F32(f32), I64(i64), I32(i32), U32(u32), Bool(bool));
 
 impl Buffer {
     /// Column `number` with these values in memory of its own.
-    pub fn copied(&self, number: usize, claim: Claim) -> Result<Self, Error> {
+    pub fn copied(&self, number: usize, allocator: Allocator) -> Result<Self, Error> {
         let array = self.read();
         with_cells!(&array.data, cells => {
-            Self::new(array.storage(), number, array.len(), cells.as_slice().iter().map(|cell| cell.load()), claim)
+            Self::new(array.storage(), number, array.len(), cells.as_slice().iter().map(|cell| cell.load()), allocator)
         })
     }
 

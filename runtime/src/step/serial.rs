@@ -5,12 +5,12 @@ use std::sync::Arc;
 use saltate_ir::{Array, Cells, Elements, with_cells};
 use saltate_plan::{Action, Firing, Group, KernelId, Over, PartId, PartKind, Plan, Side};
 
-use crate::layers::Layers;
-use crate::layout::Moved;
-use crate::pathway::Pathway;
-use crate::record::Recorder;
-use crate::runner::{Desk, Runner};
-use crate::wiring::Wiring;
+use crate::monitor::Recorder;
+use crate::runner::{CallScratch, Runner};
+use crate::synapses::connectivity::Connectivity;
+use crate::synapses::ellpack::Ellpack;
+use crate::synapses::layout::Moved;
+use crate::synapses::pathway::Pathway;
 use crate::{Error, Spikes, Traces};
 
 /// What the runtime keeps for a group or a set of synapses.
@@ -24,17 +24,17 @@ pub(crate) struct PartState {
     pub replayed: Option<(usize, usize)>,
     pub recorder: Option<Arc<Recorder>>,
     pub traces: Traces,
-    pub wiring: Option<Arc<Wiring>>,
+    pub connectivity: Option<Arc<Connectivity>>,
     /// By [`Side`]: the group at that end, and the way from its spikes, if the synapses act on them.
     pub pathways: [Option<(PartId, Pathway)>; 2],
     pub moved: Option<Moved>,
-    pub layers: Vec<Arc<Layers>>,
+    pub layers: Vec<Arc<Ellpack>>,
 }
 
 impl PartState {
     /// The layers by which one of its kernels runs, if it does.
     #[inline]
-    pub fn layers_for(&self, kernel: KernelId) -> Option<&Layers> {
+    pub fn layers_for(&self, kernel: KernelId) -> Option<&Ellpack> {
         self.layers.iter().map(|layers| &**layers).find(|layers| layers.sum.kernel == kernel)
     }
 }
@@ -43,7 +43,7 @@ impl PartState {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct State {
     pub parts: Vec<PartState>,
-    pub desk: Desk,
+    pub call_scratch: CallScratch,
 }
 
 /// All that the steps of a run work on.
@@ -79,7 +79,7 @@ impl State {
             Action::Run { kernel, part, over } => {
                 let part = &self.parts[part];
                 if let Some(layers) = part.layers_for(kernel) {
-                    return Ok(layers.add(0..layers.cells, runner, arrays, step, &mut self.desk)?);
+                    return Ok(layers.add(0..layers.cells, runner, arrays, step, &mut self.call_scratch)?);
                 }
                 let elements = match over {
                     Over::Once => Elements::Range(0..1),
@@ -90,7 +90,7 @@ impl State {
                         _ => return Ok(()),
                     },
                 };
-                runner.run(kernel, arrays, elements, step, &mut self.desk)?;
+                runner.run(kernel, arrays, elements, step, &mut self.call_scratch)?;
             }
             Action::Clear(column) => clear(&mut arrays[column.index()]),
             Action::Record(part) => {
@@ -102,14 +102,14 @@ impl State {
             Action::Fire { kernel, part } => {
                 let PartState { size, fired, spikes, .. } = &mut self.parts[part];
                 fired.clear();
-                runner.select(kernel, arrays, Elements::Range(0..*size), step, &mut self.desk, fired)?;
+                runner.select(kernel, arrays, Elements::Range(0..*size), step, &mut self.call_scratch, fired)?;
                 spikes.push(step, fired, part)?;
             }
             Action::FireGiven(part) => self.fire_given(plan, part, step)?,
             Action::Deliver { kernel, part, side, .. } => {
                 self.send(part, side, step)?;
                 if let Some((_, pathway)) = &self.parts[part].pathways[side as usize] {
-                    pathway.for_each(|synapses| runner.run(kernel, arrays, synapses, step, &mut self.desk))?;
+                    pathway.for_each(|synapses| runner.run(kernel, arrays, synapses, step, &mut self.call_scratch))?;
                 }
             }
         }

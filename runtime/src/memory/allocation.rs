@@ -15,9 +15,9 @@ pub(crate) const SMALL: u64 = 16 << 20;
 
 /// Who asks for memory, and what for.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Claim(pub PartId, pub Purpose);
+pub(crate) struct Allocator(pub PartId, pub Purpose);
 
-impl Claim {
+impl Allocator {
     /// Makes sure that so many more bytes are left.
     pub fn check(self, needed: u64) -> Result<(), Error> {
         match (needed >= SMALL).then(available).flatten() {
@@ -72,7 +72,7 @@ pub(crate) fn check_together(what: Purpose, needs: impl Iterator<Item = (PartId,
     let (total, (_, largest)) = needs.fold((0u64, (0, 0)), |(total, largest), (part, bytes)| {
         (total.saturating_add(bytes), largest.max((bytes, part)))
     });
-    Claim(largest, what).check(total)
+    Allocator(largest, what).check(total)
 }
 
 /// The bytes that this process can still take, if the system says.

@@ -6,7 +6,7 @@ use std::ops::Range;
 use saltate_ir::{Array, ArrayId, Cell, Elements, Type, with_cells};
 use saltate_plan::{Given, PartId, Plan, Recording};
 
-use crate::memory::Claim;
+use crate::memory::allocation::Allocator;
 use crate::{Error, Purpose};
 
 /// The spikes of a group, ordered by step and then by index.
@@ -39,9 +39,9 @@ impl Spikes {
     #[inline]
     pub(crate) fn push(&mut self, step: u64, fired: &[u32], part: PartId) -> Result<(), Error> {
         if !fired.is_empty() {
-            let claim = Claim(part, Purpose::Recording);
-            claim.reserve(&mut self.indices, fired.len())?;
-            claim.push(&mut self.runs, (step, fired.len() as u32))?;
+            let allocator = Allocator(part, Purpose::Recording);
+            allocator.reserve(&mut self.indices, fired.len())?;
+            allocator.push(&mut self.runs, (step, fired.len() as u32))?;
             self.indices.extend_from_slice(fired);
         }
         Ok(())
@@ -73,7 +73,7 @@ macro_rules! with_values {
 /// What a part records, and when.
 #[derive(Clone, Debug)]
 pub(crate) struct Recorder {
-    claim: Claim,
+    allocator: Allocator,
     every: u64,
     width: usize,
     columns: Vec<(ArrayId, Type)>,
@@ -100,7 +100,7 @@ impl Recorder {
             indices.iter().map(|index| distinct.partition_point(|other| other < index) as u32).collect()
         });
         Ok(Self {
-            claim: Claim(part, Purpose::Recording),
+            allocator: Allocator(part, Purpose::Recording),
             every: recording.every.max(1),
             width: indices.as_ref().map_or(size, Vec::len),
             columns: recording.traces.iter().map(|&(_, id)| (id, plan.columns[id.index()].storage.ty())).collect(),
@@ -148,9 +148,12 @@ impl Recorder {
     /// Makes room for the rows of some steps.
     pub fn reserve(&self, traces: &mut Traces, steps: &Range<u64>) -> Result<(), Error> {
         let rows = usize::try_from(self.rows_in(steps)).unwrap_or(usize::MAX);
-        self.claim.reserve(&mut traces.steps, rows)?;
+        self.allocator.reserve(&mut traces.steps, rows)?;
         let more = rows.saturating_mul(self.width);
-        traces.values.iter_mut().try_for_each(|trace| with_values!(trace, values => self.claim.reserve(values, more)))
+        traces
+            .values
+            .iter_mut()
+            .try_for_each(|trace| with_values!(trace, values => self.allocator.reserve(values, more)))
     }
 
     /// The recorded elements in a range, in ascending order and each once.
@@ -175,7 +178,7 @@ impl Recorder {
     /// Appends the rows of some steps, and empties the `blocks` that were sampled in them.
     ///
     /// The blocks are consecutive, and each has sampled its [`elements_in`](Self::elements_in).
-    pub fn weave<'a>(&self, traces: &mut Traces, steps: &Range<u64>, blocks: impl Iterator<Item = &'a mut [Given]>) {
+    pub fn merge<'a>(&self, traces: &mut Traces, steps: &Range<u64>, blocks: impl Iterator<Item = &'a mut [Given]>) {
         let rows = self.rows_in(steps) as usize;
         if rows == 0 {
             return;
@@ -184,12 +187,12 @@ impl Recorder {
         let mut blocks: Vec<_> = blocks.filter(|samples| samples.first().is_some_and(|it| !it.is_empty())).collect();
         for (number, trace) in traces.values.iter_mut().enumerate() {
             let samples = blocks.iter().map(|samples| &samples[number]);
-            with_values!(trace, values => self.weave_trace(values, rows, samples));
+            with_values!(trace, values => self.merge_trace(values, rows, samples));
         }
         blocks.iter_mut().flat_map(|samples| &mut **samples).for_each(|it| with_values!(it, values => values.clear()));
     }
 
-    fn weave_trace<'a, T: Cell>(&self, trace: &mut Vec<T>, rows: usize, blocks: impl Iterator<Item = &'a Given>) {
+    fn merge_trace<'a, T: Cell>(&self, trace: &mut Vec<T>, rows: usize, blocks: impl Iterator<Item = &'a Given>) {
         let typed = |block: &'a Given| with_values!(block, values => (values as &dyn Any).downcast_ref::<Vec<T>>());
         let mut blocks: Vec<_> = blocks.filter_map(typed).map(|values| values.chunks(values.len() / rows)).collect();
         let mut distinct = Vec::new();

@@ -10,11 +10,11 @@ use std::sync::Arc;
 use saltate_ir::{Access, ArrayId, Kernel, Op};
 use saltate_plan::{Action, Extent, KernelId, Over, PartId, PartKind, Plan, Side, Start};
 
-use crate::column::Buffer;
-use crate::footprint::owner;
-use crate::memory::Claim;
-use crate::pathway::{Order, Placement};
-use crate::state::PartState;
+use crate::memory::allocation::Allocator;
+use crate::memory::column::Buffer;
+use crate::step::access::owner;
+use crate::step::serial::PartState;
+use crate::synapses::pathway::{Order, Placement};
 use crate::{Error, Purpose};
 
 /// A set of synapses whose kernels cannot tell where its variables are.
@@ -97,15 +97,17 @@ pub(crate) fn busier_side(state: &PartState) -> Option<Side> {
 impl Movable {
     /// Rearranges the columns to follow the pathway of a side. If there is no memory for that, all stays as it is.
     pub fn rearrange(&self, side: Side, state: &mut PartState, buffers: &mut [Buffer]) -> Result<(), Error> {
-        let claim = Claim(self.part, Purpose::Synapses);
-        let (Some((_, pathway)), Some(wiring)) = (&state.pathways[side as usize], &state.wiring) else { return Ok(()) };
+        let allocator = Allocator(self.part, Purpose::Synapses);
+        let (Some((_, pathway)), Some(connectivity)) = (&state.pathways[side as usize], &state.connectivity) else {
+            return Ok(());
+        };
         let Some(order) = pathway.bundles.rows.order.as_deref().filter(|_| pathway.order != Order::Exact) else {
             return Ok(());
         };
-        let (mut places, mut targets) = (claim.zeros(order.len())?, claim.vector(order.len())?);
+        let (mut places, mut targets) = (allocator.zeros(order.len())?, allocator.vector(order.len())?);
         order.iter().zip(0..).for_each(|(&synapse, place)| places[synapse as usize] = place);
-        targets.extend(order.iter().map(|&synapse| wiring.targets[synapse as usize]));
-        let (places, targets, mut spare) = (Arc::new(places), Arc::new(targets), claim.vector(order.len())?);
+        targets.extend(order.iter().map(|&synapse| connectivity.targets[synapse as usize]));
+        let (places, targets, mut spare) = (Arc::new(places), Arc::new(targets), allocator.vector(order.len())?);
         for id in &self.columns {
             match &mut buffers[id.index()] {
                 Buffer::Targets(shared) => *shared = targets.clone(),

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use saltate_ir::{Access, ArrayId, Kernel, Op};
 use saltate_plan::{Action, Extent, Over, PartId, PartKind, Plan, Side, Start};
 
-use crate::crew::Loan;
-use crate::state::PartState;
+use crate::step::serial::PartState;
+use crate::threads::pool::ColumnBorrow;
 
 /// The shortest rows of synapses that repay finding a window of targets in each of them, in every step.
 const LONG_ROW: usize = 64;
@@ -74,10 +74,11 @@ impl Footprint {
         }
         let by_element = || Some((Self::by_element(plan, action), Division::Elements)).filter(|it| it.0.is_divisible());
         let by_target = |part: PartId, shortest_row: usize| {
-            let wiring = parts[part].wiring.as_ref()?;
+            let connectivity = parts[part].connectivity.as_ref()?;
             let PartKind::Synapses(synapses) = &plan.parts[part].kind else { return None };
             let footprint = Self::by_target(plan, kernel?, part, synapses.target);
-            let fits = wiring.ascending && wiring.targets.len() >= shortest_row * wiring.by_source.len();
+            let fits =
+                connectivity.ascending && connectivity.targets.len() >= shortest_row * connectivity.by_source.len();
             (fits && footprint.is_divisible()).then_some((footprint, Division::Targets(synapses.target)))
         };
         match action {
@@ -110,8 +111,11 @@ impl Footprint {
     }
 
     /// `size` gives the length of a column that is written.
-    pub fn loans(&self, size: impl Fn(ArrayId) -> usize) -> Vec<Loan> {
-        self.0.iter().map(|(&column, touch)| Loan { column, divided: touch.written.then(|| size(column)) }).collect()
+    pub fn borrows(&self, size: impl Fn(ArrayId) -> usize) -> Vec<ColumnBorrow> {
+        self.0
+            .iter()
+            .map(|(&column, touch)| ColumnBorrow { column, divided: touch.written.then(|| size(column)) })
+            .collect()
     }
 }
 

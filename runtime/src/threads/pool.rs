@@ -6,7 +6,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use saltate_ir::{Array, ArrayId, Cell, Cells, with_cells};
 
 use crate::Error;
-use crate::runner::Desk;
+use crate::runner::CallScratch;
 
 /// Windows begin at multiples of this many elements: whole vectors, and whole cache lines of any storage.
 pub(crate) const GRAIN: usize = 64;
@@ -16,18 +16,18 @@ const STACK: usize = 8 << 20;
 
 /// Threads that are started when they are first wanted. Clones share them.
 #[derive(Clone, Debug)]
-pub(crate) struct Crew {
+pub(crate) struct Threads {
     /// The most threads, or 0 for all cores.
     most: usize,
     /// Whether all that can be shared is, whether or not that pays.
-    pub insists: bool,
+    pub force_parallel: bool,
     /// The pool, with the process that started it: the child of a fork has none of its threads.
     pool: Arc<OnceLock<Option<(ThreadPool, u32)>>>,
 }
 
-impl Crew {
-    pub fn new(most: usize, insists: bool) -> Self {
-        Self { most, insists, pool: Arc::default() }
+impl Threads {
+    pub fn new(most: usize, force_parallel: bool) -> Self {
+        Self { most, force_parallel, pool: Arc::default() }
     }
 
     /// Whether there may be more than one thread.
@@ -45,7 +45,7 @@ impl Crew {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let threads = match self.most {
             0 => cores,
-            most if self.insists => most,
+            most if self.force_parallel => most,
             most => most.min(cores),
         };
         let builder = ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK);
@@ -55,7 +55,7 @@ impl Crew {
 
 /// A column that the shares of some work need.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Loan {
+pub(crate) struct ColumnBorrow {
     pub column: ArrayId,
     /// Its length, if it is written, so that each share gets a window of it. Otherwise each may read all of it.
     pub divided: Option<usize>,
@@ -64,8 +64,8 @@ pub(crate) struct Loan {
 /// The memory of one share of some work. It has cache lines to itself.
 #[derive(Debug, Default)]
 #[repr(align(128))]
-pub(crate) struct Bench {
-    pub desk: Desk,
+pub(crate) struct WorkerScratch {
+    pub call_scratch: CallScratch,
     /// Lists of spikes.
     pub fired: Vec<Vec<u32>>,
     /// The synapses of a list that are this share's.
@@ -74,7 +74,7 @@ pub(crate) struct Bench {
     tables: [Vec<Array<'static>>; 2],
 }
 
-impl Clone for Bench {
+impl Clone for WorkerScratch {
     /// Nothing in it outlives a step, so a clone starts empty.
     fn clone(&self) -> Self {
         Self::default()
@@ -87,7 +87,7 @@ pub(crate) trait Job: Sync {
     type Own<'a>: Send;
 
     /// The columns, in the order of their ids.
-    fn loans(&self) -> &[Loan];
+    fn borrows(&self) -> &[ColumnBorrow];
 
     /// The element at which a share's window of a column of length `len` begins.
     fn start(&self, share: usize, len: usize) -> usize;
@@ -96,42 +96,42 @@ pub(crate) trait Job: Sync {
         &self,
         share: usize,
         arrays: &mut [Array<'_>],
-        bench: &mut Bench,
+        worker: &mut WorkerScratch,
         own: &mut Self::Own<'_>,
     ) -> Result<(), Error>;
 }
 
-/// Does a share of a job for each of `benches`, numbered from `first`. With more than one, this must run in a pool.
+/// Does a share of a job for each of `workers`, numbered from `first`. With more than one, this must run in a pool.
 pub(crate) fn fork<J: Job>(
     job: &J,
     first: usize,
     arrays: &mut [Array<'_>],
-    benches: &mut [Bench],
+    workers: &mut [WorkerScratch],
     owns: &mut [J::Own<'_>],
 ) -> Result<(), Error> {
-    if let ([bench], [own]) = (&mut *benches, &mut *owns) {
-        return job.work(first, arrays, bench, own);
+    if let ([worker], [own]) = (&mut *workers, &mut *owns) {
+        return job.work(first, arrays, worker, own);
     }
-    let half = benches.len() / 2;
-    let [mut low, mut high] = std::mem::take(&mut benches[half].tables).map(recycle);
+    let half = workers.len() / 2;
+    let [mut low, mut high] = std::mem::take(&mut workers[half].tables).map(recycle);
     let (mut rest, mut passed) = (arrays.iter_mut(), 0);
-    for loan in job.loans() {
-        let id = loan.column.index();
+    for borrow in job.borrows() {
+        let id = borrow.column.index();
         let Some(Array { data, first: offset }) = rest.nth(id - passed) else { break };
         passed = id + 1;
-        let cut = loan.divided.map(|len| job.start(first + half, len));
+        let cut = borrow.divided.map(|len| job.start(first + half, len));
         let halves = with_cells!(data, cells => halve(cells, *offset, cut));
         for (table, array) in [&mut low, &mut high].into_iter().zip(halves) {
             table.resize_with(id, Array::default);
             table.push(array);
         }
     }
-    let ((low_benches, high_benches), (low_owns, high_owns)) = (benches.split_at_mut(half), owns.split_at_mut(half));
+    let ((low_benches, high_benches), (low_owns, high_owns)) = (workers.split_at_mut(half), owns.split_at_mut(half));
     let (a, b) = rayon::join(
         || fork(job, first, &mut low, low_benches, low_owns),
         || fork(job, first + half, &mut high, high_benches, high_owns),
     );
-    benches[half].tables = [low, high].map(recycle);
+    workers[half].tables = [low, high].map(recycle);
     a.and(b)
 }
 

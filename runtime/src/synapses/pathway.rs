@@ -8,8 +8,8 @@ use std::sync::Arc;
 use saltate_ir::{Elements, Fault};
 
 use crate::Error;
-use crate::delays::{Bundles, Delays, Queue, Stop};
-use crate::memory::Claim;
+use crate::memory::allocation::Allocator;
+use crate::synapses::queue::{Bundles, Delays, Queue, Stop};
 
 /// The numbers that are written to a list at once.
 const BURST: usize = 16;
@@ -33,7 +33,7 @@ pub(crate) struct Pathway {
     pub placement: Placement,
     /// How often a synapse has acted.
     pub acted: u64,
-    claim: Claim,
+    allocator: Allocator,
     queue: Queue,
     /// The synapses that spikes were on their way to when the delays changed, by the step of their arrival.
     carried: BTreeMap<u64, Vec<u32>>,
@@ -55,10 +55,10 @@ pub(crate) struct Placement {
 }
 
 impl Pathway {
-    pub fn new(bundles: Bundles, order: Order, claim: Claim) -> Self {
+    pub fn new(bundles: Bundles, order: Order, allocator: Allocator) -> Self {
         let placement = Placement { places: None, follows_rows: bundles.rows.order.is_none() };
         let (queue, (carried, ranges, list, arrived, keys)) = (Queue::new(&bundles), Default::default());
-        Self { bundles, order, placement, acted: 0, claim, queue, carried, ranges, list, arrived, keys }
+        Self { bundles, order, placement, acted: 0, allocator, queue, carried, ranges, list, arrived, keys }
     }
 
     /// The same with other delays from `step` on. The spikes that are on their way arrive when they would have.
@@ -70,10 +70,10 @@ impl Pathway {
         };
         for (arrival, stop) in self.queue.waiting(step).flat_map(|first| successors(Some(first), next)) {
             let (synapses, positions) = (carried.entry(arrival).or_default(), self.bundles.positions(stop));
-            self.claim.reserve(synapses, positions.len())?;
+            self.allocator.reserve(synapses, positions.len())?;
             synapses.extend(positions.map(|position| rows.synapse(position)));
         }
-        let mut changed = Self { carried, acted: self.acted, ..Self::new(bundles, self.order, self.claim) };
+        let mut changed = Self { carried, acted: self.acted, ..Self::new(bundles, self.order, self.allocator) };
         if let Some(places) = &self.placement.places {
             changed.placement = Placement { places: Some(places.clone()), follows_rows: false };
         }
@@ -84,7 +84,7 @@ impl Pathway {
     #[inline]
     pub fn advance(&mut self, step: u64, fired: &[u32]) -> Result<(), Error> {
         for (delay, stop) in fired.iter().filter_map(|&cell| self.bundles.first(cell as usize)) {
-            self.claim.push(self.queue.slot(step, delay), stop)?;
+            self.allocator.push(self.queue.slot(step, delay), stop)?;
         }
         self.ranges.clear();
         self.list.clear();
@@ -108,19 +108,19 @@ impl Pathway {
 
     /// Sends on the spikes that have arrived, and puts their synapses in the order in which they act.
     fn arrange(&mut self, step: u64) -> Result<(), Error> {
-        let Self { bundles, placement, queue, arrived, ranges, list, keys, claim, .. } = self;
+        let Self { bundles, placement, queue, arrived, ranges, list, keys, allocator, .. } = self;
         let is_mixed = matches!(bundles.delays, Delays::Mixed(_));
         // They come in a few ascending runs, which this sort finds. With one delay, they are in order.
         if is_mixed && self.order != Order::Any {
             arrived.sort();
         }
-        claim.reserve(ranges, arrived.len())?;
+        allocator.reserve(ranges, arrived.len())?;
         // A loop of its own lets the cache misses of many bundles overlap.
         ranges.extend(arrived.iter().map(|&stop| bundles.positions(stop)));
         let len = ranges.iter().map(Range::len).sum();
         for (&stop, positions) in arrived.iter().zip(ranges.iter()) {
             if let Some((gap, next)) = bundles.next(stop, positions.end) {
-                claim.push(queue.slot(step, gap), next)?;
+                allocator.push(queue.slot(step, gap), next)?;
             }
         }
         self.acted += len as u64;
@@ -129,10 +129,10 @@ impl Pathway {
         if by_position && !is_mixed {
             return Ok(());
         }
-        claim.reserve(list, len + BURST + carried.as_ref().map_or(0, Vec::len))?;
+        allocator.reserve(list, len + BURST + carried.as_ref().map_or(0, Vec::len))?;
         match bundles.rows.order.as_ref().filter(|_| !by_position) {
             Some(order) if self.order == Order::Exact && carried.is_none() => {
-                claim.reserve(keys, ranges.len())?;
+                allocator.reserve(keys, ranges.len())?;
                 merge(ranges, order, keys, list);
             }
             Some(order) => ranges.iter().for_each(|range| list.extend_from_slice(&order[range.clone()])),

@@ -1,21 +1,24 @@
 //! From a plan to the state at step 0.
 
+mod connect;
+
 use std::iter::repeat_n;
 use std::sync::Arc;
 
 use saltate_ir::{ArrayId, Scalar};
 use saltate_plan::{Action, Column, Connect, Extent, PartId, PartKind, Plan, Role, Side, Start, Synapses};
 
-use crate::column::{Buffer, table};
-use crate::connect::Connector;
-use crate::delays::Bundles;
-use crate::memory::{Claim, check_together};
-use crate::pathway::{Order, Pathway};
-use crate::record::Recorder;
+use crate::memory::allocation::{Allocator, check_together};
+use crate::memory::column::{Buffer, table};
+use crate::monitor::Recorder;
 use crate::runner::Runner;
-use crate::state::{PartState, State};
-use crate::wiring::{Rows, Wiring};
-use crate::{Error, Purpose, layout};
+use crate::setup::connect::Connector;
+use crate::step::serial::{PartState, State};
+use crate::synapses::connectivity::{Connectivity, Csr};
+use crate::synapses::layout;
+use crate::synapses::pathway::{Order, Pathway};
+use crate::synapses::queue::Bundles;
+use crate::{Error, Purpose};
 
 /// Follows [`Plan::setup`].
 pub(crate) fn set_up(plan: &Plan, runner: Runner<'_>) -> Result<(Vec<Buffer>, State), Error> {
@@ -38,12 +41,20 @@ pub(crate) fn set_up(plan: &Plan, runner: Runner<'_>) -> Result<(Vec<Buffer>, St
 }
 
 /// Checks the delays of a set of synapses, and bundles them.
-pub(crate) fn bundle(plan: &Plan, part: PartId, wiring: &Wiring, columns: &[Buffer]) -> Result<Bundles, Error> {
+pub(crate) fn bundle(
+    plan: &Plan,
+    part: PartId,
+    connectivity: &Connectivity,
+    columns: &[Buffer],
+) -> Result<Bundles, Error> {
     match plan.parts[part].kind {
-        PartKind::Synapses(Synapses { delay: Some(delay), .. }) => {
-            Bundles::delayed(&wiring.by_source, &columns[delay.index()].read(), plan.dt, Claim(part, Purpose::Synapses))
-        }
-        _ => Ok(Bundles::immediate(wiring.by_source.clone())),
+        PartKind::Synapses(Synapses { delay: Some(delay), .. }) => Bundles::delayed(
+            &connectivity.by_source,
+            &columns[delay.index()].read(),
+            plan.dt,
+            Allocator(part, Purpose::Synapses),
+        ),
+        _ => Ok(Bundles::immediate(connectivity.by_source.clone())),
     }
 }
 
@@ -109,9 +120,9 @@ impl<'a> Setup<'a> {
                     column.extent == Extent::Each || !matches!(column.start, Start::Fill(_) | Start::Given(_))
                 };
                 self.fill(part, Purpose::Synapses, |column| !needs_synapses(column))?;
-                let wiring = self.connect(part, synapses)?;
-                self.state.parts[part].size = wiring.targets.len();
-                self.state.parts[part].wiring = Some(Arc::new(wiring));
+                let connectivity = self.connect(part, synapses)?;
+                self.state.parts[part].size = connectivity.targets.len();
+                self.state.parts[part].connectivity = Some(Arc::new(connectivity));
                 self.fill(part, Purpose::Synapses, needs_synapses)?;
             }
         }
@@ -124,11 +135,11 @@ impl<'a> Setup<'a> {
         Ok(())
     }
 
-    fn connect(&mut self, part: PartId, synapses: &Synapses) -> Result<Wiring, Error> {
-        let claim = Claim(part, Purpose::Synapses);
+    fn connect(&mut self, part: PartId, synapses: &Synapses) -> Result<Connectivity, Error> {
+        let allocator = Allocator(part, Purpose::Synapses);
         let sizes = (self.state.parts[synapses.source].size, self.state.parts[synapses.target].size);
         let rule = match &synapses.connect {
-            Connect::Pairs(pairs) => return Wiring::from_pairs(pairs, sizes.0, claim),
+            Connect::Pairs(pairs) => return Connectivity::from_pairs(pairs, sizes.0, allocator),
             Connect::Rule(rule) => rule,
         };
         let each = |column: &&Column| column.extent == Extent::Each;
@@ -138,67 +149,75 @@ impl<'a> Setup<'a> {
             + usize::from(synapses.delay.is_some_and(|delay| each(&&self.plan.columns[delay.index()])))
             + usize::from(self.delivery(part, Side::Post).is_some());
         let arrays = &mut table(&mut self.columns);
-        Connector::new(self.plan, rule, sizes, self.runner, arrays, claim)?.connect(arrays, variables + 4 * indices)
+        Connector::new(self.plan, rule, sizes, self.runner, arrays, allocator)?.connect(arrays, variables + 4 * indices)
     }
 
     /// Gives some columns of a part their memory and their start values.
     fn fill(&mut self, part: PartId, what: Purpose, wanted: impl Fn(&Column) -> bool) -> Result<(), Error> {
-        let claim = Claim(part, what);
-        claim.check(self.bytes(part, &wanted))?;
+        let allocator = Allocator(part, what);
+        allocator.check(self.bytes(part, &wanted))?;
         for &id in self.owned[part].iter().filter(|&&id| wanted(&self.plan.columns[id])) {
-            self.columns[id] = self.start(id, claim)?;
+            self.columns[id] = self.start(id, allocator)?;
         }
         Ok(())
     }
 
-    fn start(&self, id: usize, claim: Claim) -> Result<Buffer, Error> {
+    fn start(&self, id: usize, allocator: Allocator) -> Result<Buffer, Error> {
         let column = &self.plan.columns[id];
         let (storage, len) = (column.storage, self.len(column));
         let integer = |value: usize| Scalar::Integer(value as i64);
-        let filled = |value: Scalar| Buffer::new(storage, id, len, repeat_n(value, len), claim);
-        match (&column.start, &self.state.parts[column.part].wiring) {
+        let filled = |value: Scalar| Buffer::new(storage, id, len, repeat_n(value, len), allocator);
+        match (&column.start, &self.state.parts[column.part].connectivity) {
             (Start::Fill(value), _) => filled(*value),
-            (Start::Given(given), _) if given.len() == len => Buffer::new(storage, id, len, given.iter(), claim),
+            (Start::Given(given), _) if given.len() == len => Buffer::new(storage, id, len, given.iter(), allocator),
             (Start::Given(_), _) => Err(Error::GivenLength { column: ArrayId::new(id), expected: len }),
             (Start::Count, _) | (_, None) => filled(integer(self.state.parts[column.part].size)),
-            (Start::TargetIndex, Some(wiring)) => Ok(Buffer::Targets(wiring.targets.clone())),
-            (Start::SourceIndex, Some(wiring)) => {
-                Buffer::new(storage, id, len, wiring.sources().map(|source| integer(source as usize)), claim)
+            (Start::TargetIndex, Some(connectivity)) => Ok(Buffer::Targets(connectivity.targets.clone())),
+            (Start::SourceIndex, Some(connectivity)) => {
+                Buffer::new(storage, id, len, connectivity.sources().map(|source| integer(source as usize)), allocator)
             }
-            (Start::Outgoing, Some(wiring)) => {
-                Buffer::new(storage, id, len, (0..len).map(|row| integer(wiring.by_source.row(row).len())), claim)
-            }
-            (Start::Incoming, Some(wiring)) => {
-                let mut counts: Vec<u32> = claim.zeros(len)?;
-                wiring.targets.iter().for_each(|&target| counts[target as usize] += 1);
-                Buffer::new(storage, id, len, counts.into_iter().map(|count| integer(count as usize)), claim)
+            (Start::Outgoing, Some(connectivity)) => Buffer::new(
+                storage,
+                id,
+                len,
+                (0..len).map(|row| integer(connectivity.by_source.row(row).len())),
+                allocator,
+            ),
+            (Start::Incoming, Some(connectivity)) => {
+                let mut counts: Vec<u32> = allocator.zeros(len)?;
+                connectivity.targets.iter().for_each(|&target| counts[target as usize] += 1);
+                Buffer::new(storage, id, len, counts.into_iter().map(|count| integer(count as usize)), allocator)
             }
         }
     }
 
     fn lay_pathways(&mut self, part: PartId) -> Result<(), Error> {
-        let (PartKind::Synapses(synapses), Some(wiring)) =
-            (&self.plan.parts[part].kind, self.state.parts[part].wiring.clone())
+        let (PartKind::Synapses(synapses), Some(connectivity)) =
+            (&self.plan.parts[part].kind, self.state.parts[part].connectivity.clone())
         else {
             return Ok(());
         };
-        let claim = Claim(part, Purpose::Synapses);
-        let bundles = bundle(self.plan, part, &wiring, &self.columns)?;
+        let allocator = Allocator(part, Purpose::Synapses);
+        let bundles = bundle(self.plan, part, &connectivity, &self.columns)?;
         if let Some((kernel, targets_independent)) = self.delivery(part, Side::Pre) {
-            let order = match targets_independent && wiring.ascending {
+            let order = match targets_independent && connectivity.ascending {
                 _ if self.plan.kernels[kernel].is_independent() => Order::Any,
                 _ if targets_independent && layout::sees_targets_alone(self.plan, part, kernel) => Order::Any,
                 true => Order::BetweenCells,
                 false => Order::Exact,
             };
-            let pathway = Pathway::new(bundles, order, claim);
+            let pathway = Pathway::new(bundles, order, allocator);
             self.state.parts[part].pathways[Side::Pre as usize] = Some((synapses.source, pathway));
         }
         if let Some((kernel, targets_independent)) = self.delivery(part, Side::Post) {
             let any = targets_independent || self.plan.kernels[kernel].is_independent();
-            let rows = Rows::by_key(wiring.targets.iter().copied(), self.state.parts[synapses.target].size, claim)?;
-            let pathway =
-                Pathway::new(Bundles::immediate(Arc::new(rows)), if any { Order::Any } else { Order::Exact }, claim);
+            let rows =
+                Csr::by_key(connectivity.targets.iter().copied(), self.state.parts[synapses.target].size, allocator)?;
+            let pathway = Pathway::new(
+                Bundles::immediate(Arc::new(rows)),
+                if any { Order::Any } else { Order::Exact },
+                allocator,
+            );
             self.state.parts[part].pathways[Side::Post as usize] = Some((synapses.target, pathway));
         }
         Ok(())

@@ -7,9 +7,9 @@ use saltate_ir::{Array, ArrayId, Cell, Elements, Fault};
 use saltate_plan::{KernelId, Plan, Rule};
 
 use crate::Error;
-use crate::memory::{Claim, SMALL};
-use crate::runner::{Desk, Runner};
-use crate::wiring::Wiring;
+use crate::memory::allocation::{Allocator, SMALL};
+use crate::runner::{CallScratch, Runner};
+use crate::synapses::connectivity::Connectivity;
 
 /// The most candidates that are held at once.
 const BATCH: usize = 1 << 14;
@@ -21,7 +21,7 @@ const SAMPLE: (usize, u64) = (2048, 64);
 pub(crate) struct Connector<'a> {
     rule: &'a Rule,
     runner: Runner<'a>,
-    claim: Claim,
+    allocator: Allocator,
     sources: usize,
     eligible: Option<Vec<u32>>,
     /// Whether the filter may be called more often than the rule says.
@@ -50,10 +50,10 @@ impl<'a> Connector<'a> {
         (sources, targets): (usize, usize),
         runner: Runner<'a>,
         arrays: &mut [Array<'_>],
-        claim: Claim,
+        allocator: Allocator,
     ) -> Result<Self, Error> {
-        let desk = &mut Desk::default();
-        runner.run(rule.rows, arrays, Elements::Range(0..sources), 0, desk)?;
+        let call_scratch = &mut CallScratch::default();
+        runner.run(rule.rows, arrays, Elements::Range(0..sources), 0, call_scratch)?;
         let mut eligible = None;
         if let Some(kernel) = rule.eligible {
             runner.select(
@@ -61,28 +61,28 @@ impl<'a> Connector<'a> {
                 arrays,
                 Elements::Range(0..targets),
                 0,
-                desk,
-                eligible.insert(claim.vector(targets)?),
+                call_scratch,
+                eligible.insert(allocator.vector(targets)?),
             )?;
         }
         let repeatable = rule.filter.is_none_or(|filter| !plan.kernels[filter].has_state());
-        Ok(Self { rule, runner, claim, sources, eligible, repeatable })
+        Ok(Self { rule, runner, allocator, sources, eligible, repeatable })
     }
 
     /// Makes the synapses, unless there would be too many, at `bytes_each` of memory.
-    pub fn connect(&self, arrays: &mut [Array<'_>], bytes_each: usize) -> Result<Wiring, Error> {
+    pub fn connect(&self, arrays: &mut [Array<'_>], bytes_each: usize) -> Result<Connectivity, Error> {
         let room = self.estimate(arrays, bytes_each as f64)?;
-        let mut targets = self.claim.vector(room)?;
-        let mut starts = self.claim.vector(self.sources + 1)?;
+        let mut targets = self.allocator.vector(room)?;
+        let mut starts = self.allocator.vector(self.sources + 1)?;
         starts.push(0);
-        let (mut desk, mut kept) = (Desk::default(), Vec::new());
+        let (mut call_scratch, mut kept) = (CallScratch::default(), Vec::new());
         for source in 0..self.sources {
-            self.connect_source(source, arrays, &mut desk, &mut kept, &mut targets)?;
+            self.connect_source(source, arrays, &mut call_scratch, &mut kept, &mut targets)?;
             let estimate = targets.len() as f64 * self.sources as f64 / (source + 1) as f64;
-            starts.push(targets.len().try_into().or(Err(Error::TooManySynapses { part: self.claim.0, estimate }))?);
+            starts.push(targets.len().try_into().or(Err(Error::TooManySynapses { part: self.allocator.0, estimate }))?);
         }
         targets.shrink_to_fit();
-        Ok(Wiring::from_rows(starts, targets))
+        Ok(Connectivity::from_rows(starts, targets))
     }
 
     fn row(&self, source: usize, arrays: &[Array<'_>]) -> Result<Row, Fault> {
@@ -105,7 +105,7 @@ impl<'a> Connector<'a> {
 
     /// Refuses a rule that is sure to make too much, or else says for how many synapses to make room.
     fn estimate(&self, arrays: &mut [Array<'_>], bytes_each: f64) -> Result<usize, Error> {
-        let part = self.claim.0;
+        let part = self.allocator.0;
         let kept =
             (0..self.sources).map(|source| Ok(self.row(source, arrays)?.expected())).sum::<Result<f64, Fault>>()?;
         let (estimate, margin) = match self.rule.filter {
@@ -122,14 +122,14 @@ impl<'a> Connector<'a> {
         }
         // A rough estimate must not refuse what would fit: what outgrows it is refused as it grows.
         let sure = if margin < 0.05 * estimate { estimate } else { least.max(0.0) };
-        self.claim.check((sure * bytes_each) as u64)?;
+        self.allocator.check((sure * bytes_each) as u64)?;
         Ok((sure + 5.0 * sure.sqrt()) as usize)
     }
 
     /// The number of synapses that a filter leaves, and the most by which that is likely to be wrong.
     fn sample(&self, filter: KernelId, arrays: &mut [Array<'_>]) -> Result<(f64, f64), Fault> {
         let (rows, each) = SAMPLE;
-        let (mut desk, mut tried, mut passed) = (Desk::default(), Vec::new(), Vec::new());
+        let (mut call_scratch, mut tried, mut passed) = (CallScratch::default(), Vec::new(), Vec::new());
         let (mut sum, mut squares) = (0.0, 0.0);
         for draw in 0..rows as u64 {
             let key = random(self.rule.stream, draw);
@@ -140,7 +140,14 @@ impl<'a> Connector<'a> {
                 tried.clear();
                 tried.extend((0..each).map(|k| self.target(row.candidates.start + pick(k, row.candidates.len()))));
                 passed.clear();
-                self.runner.select(filter, arrays, Elements::List(&tried), source as u64, &mut desk, &mut passed)?;
+                self.runner.select(
+                    filter,
+                    arrays,
+                    Elements::List(&tried),
+                    source as u64,
+                    &mut call_scratch,
+                    &mut passed,
+                )?;
                 let total = row.expected() * passed.len() as f64 / each as f64 * self.sources as f64;
                 sum += total;
                 squares += total * total;
@@ -155,7 +162,7 @@ impl<'a> Connector<'a> {
         &self,
         source: usize,
         arrays: &mut [Array<'_>],
-        desk: &mut Desk,
+        call_scratch: &mut CallScratch,
         kept: &mut Vec<u32>,
         targets: &mut Vec<u32>,
     ) -> Result<(), Error> {
@@ -184,10 +191,10 @@ impl<'a> Connector<'a> {
                 }
                 Elements::List(kept)
             };
-            self.claim.reserve(targets, elements.len())?;
+            self.allocator.reserve(targets, elements.len())?;
             match (self.rule.filter, elements) {
                 (Some(filter), elements) => {
-                    self.runner.select(filter, arrays, elements, source as u64, desk, targets)?
+                    self.runner.select(filter, arrays, elements, source as u64, call_scratch, targets)?
                 }
                 (None, Elements::Range(range)) => targets.extend(range.start as u32..range.end as u32),
                 (None, Elements::List(list)) => targets.extend_from_slice(list),

@@ -1,0 +1,4 @@
+//! The memory of a simulation.
+
+pub(crate) mod allocation;
+pub(crate) mod column;

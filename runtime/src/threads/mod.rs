@@ -1,0 +1,4 @@
+//! Running work on several threads.
+
+pub(crate) mod pool;
+pub(crate) mod tuner;

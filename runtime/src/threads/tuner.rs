@@ -1,0 +1,144 @@
+//! Deciding by measurement whether threads pay.
+//!
+//! Work is done in short time slices, each serial or parallel. Parallel work starts with a little credit, gains the
+//! time that it saves and pays the time that it loses. When the credit is gone it stops, for so long that the loss is a
+//! small part of the run. So a model that threads do not suit, or a machine whose cores are busy, costs a few percent.
+
+/// The length of a time slice, in seconds, as are all the times here.
+const TIME_SLICE: f64 = 500e-6;
+/// Less work than this does not repay waking threads.
+const MIN_WORK: f64 = 250e-6;
+/// Less work than this for each thread does not repay a barrier, even among threads that are awake.
+const MIN_SHARE: f64 = 2.5e-6;
+/// A run that is shorter than this never starts threads.
+const WARM_UP: f64 = 1.5e-3;
+/// It must outlast the waking of idle cores, which takes over a millisecond in a virtual machine.
+const FIRST_CREDIT: f64 = 2e-3;
+const MAX_CREDIT: f64 = 20e-3;
+/// A trial of the other mode waits this many times as long as the last trial cost.
+const BACKOFF: f64 = 40.0;
+/// Threads take cores from other programs, so they must need less than this part of the serial time.
+const BREAK_EVEN: f64 = 0.95;
+
+/// The timing history of one kind of work, which is counted in units of its own, such as steps.
+#[derive(Clone, Debug)]
+pub(crate) struct ThreadTuner {
+    /// The time for a unit on one thread.
+    unit_time: Option<f64>,
+    /// The time that parallel work may still lose; `None` in serial mode.
+    credit: Option<f64>,
+    /// How long it is until the other mode is tried.
+    until_trial: f64,
+    /// All the time that threads have saved.
+    saved: f64,
+}
+
+impl Default for ThreadTuner {
+    fn default() -> Self {
+        Self { unit_time: None, credit: None, until_trial: WARM_UP, saved: 0.0 }
+    }
+}
+
+impl ThreadTuner {
+    /// The number of units in a time slice.
+    pub fn time_slice(&self) -> u64 {
+        self.unit_time.map_or(1, |time| (TIME_SLICE / time) as u64 + 1)
+    }
+
+    /// Whether to run the next `units` in parallel.
+    pub fn wants_parallel(&self, units: u64) -> bool {
+        let is_trial = self.until_trial <= 0.0;
+        self.is_parallel() != is_trial && self.time_for(units) >= MIN_WORK
+    }
+
+    /// The most threads that `units` can keep busy.
+    pub fn threads_for(&self, units: u64) -> usize {
+        (self.time_for(units) / MIN_SHARE) as usize
+    }
+
+    /// Whether the present mode is parallel.
+    pub fn is_parallel(&self) -> bool {
+        self.credit.is_some()
+    }
+
+    /// Whether threads have saved time, all in all.
+    pub fn has_gained(&self) -> bool {
+        self.saved > 0.0
+    }
+
+    fn time_for(&self, units: u64) -> f64 {
+        self.unit_time.unwrap_or(0.0) * units as f64
+    }
+
+    /// Takes note of a time slice on one thread.
+    pub fn note_serial(&mut self, units: u64, seconds: f64) {
+        // An interruption only ever adds time, so a slower measurement raises the estimate by a quarter at most.
+        let time = seconds.max(1e-9) / units as f64;
+        self.unit_time = Some(self.unit_time.map_or(time, |before| time.min(before * 1.25)));
+        if self.is_parallel() && self.until_trial <= 0.0 {
+            self.until_trial = BACKOFF * self.time_for(units).max(TIME_SLICE);
+        } else {
+            self.until_trial -= seconds;
+        }
+    }
+
+    /// Takes note of a time slice on several threads.
+    pub fn note_parallel(&mut self, units: u64, seconds: f64) {
+        let gain = BREAK_EVEN * self.time_for(units) - seconds;
+        self.saved += gain;
+        if !self.is_parallel() {
+            self.until_trial = BACKOFF * self.time_for(units).max(TIME_SLICE);
+        }
+        let credit = self.credit.unwrap_or(FIRST_CREDIT) + gain;
+        if credit >= 0.0 {
+            self.credit = Some(credit.min(MAX_CREDIT));
+            self.until_trial -= seconds;
+        } else {
+            self.credit = None;
+            self.until_trial = BACKOFF * (FIRST_CREDIT - credit);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The time of 50,000 steps of 20 µs, relative to one thread, where a shared step takes `shared(step)` times that.
+    /// Waking the threads takes 1.2 ms.
+    fn relative_time(shared: impl Fn(u64) -> f64) -> f64 {
+        let (mut tuner, mut step, mut total, mut is_awake) = (ThreadTuner::default(), 0, 0.0, false);
+        while step < 50_000 {
+            let units = tuner.time_slice();
+            let (is_parallel, alone) = (tuner.wants_parallel(units), units as f64 * 20e-6);
+            let waking = if is_awake { 0.0 } else { 1.2e-3 };
+            let seconds = if is_parallel { waking + alone * shared(step) } else { alone };
+            is_awake = is_parallel;
+            if is_parallel {
+                tuner.note_parallel(units, seconds)
+            } else {
+                tuner.note_serial(units, seconds)
+            }
+            (step, total) = (step + units, total + seconds);
+        }
+        total / (step as f64 * 20e-6)
+    }
+
+    #[test]
+    fn threads_that_pay_are_used() {
+        assert!(relative_time(|_| 0.5) < 0.55);
+    }
+
+    #[test]
+    fn threads_that_do_not_pay_cost_little() {
+        for slowdown in [1.0, 1.1, 2.0, 10.0, 50.0] {
+            assert!(relative_time(|_| slowdown) < 1.05, "{slowdown}");
+        }
+    }
+
+    #[test]
+    fn the_choice_follows_the_load_on_the_machine() {
+        assert!(relative_time(|step| if step < 25_000 { 0.5 } else { 5.0 }) < 0.82);
+        assert!(relative_time(|step| if step < 25_000 { 5.0 } else { 0.5 }) < 0.82);
+    }
+}
