@@ -1,4 +1,5 @@
-//! Running work on several threads.
+//! Running work on several threads, in safe Rust: each thread borrows its own window of the columns that are written.
 
+pub(crate) mod fork;
 pub(crate) mod pool;
 pub(crate) mod tuner;
