@@ -31,6 +31,9 @@ pub enum PartKind {
 ///
 /// Inside a plan, the ends of a synapse are indices in the whole groups. A subgroup shows only in the rules, and in
 /// what the user sees: `NAME/final/i.npy` and `NAME/final/j.npy` count from `first_source` and `first_target`.
+///
+/// An end may also be an earlier set of synapses, as where astrocytes act on synapses. Its size is known only once it
+/// is made, so listed pairs are checked then, and a rule's `high` and `valid` are cut to that size.
 #[derive(Clone, Debug)]
 pub struct Synapses {
     /// The presynaptic group.

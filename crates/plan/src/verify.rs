@@ -2,9 +2,9 @@
 //!
 //! - Every id names an entry of its table, and the names that a saved state goes by are unique.
 //! - The main clock is regular, time steps are positive, and listed times ascend.
-//! - Synapses join groups. A pathway's event belongs to the group at its side, and a monitor's to the part it watches.
+//! - Synapses join earlier parts. A pathway's event belongs to the group at its side, and a monitor's to its part.
 //! - Spans, given spikes and listed pairs lie inside their groups.
-//! - Each part is created once, in `setup`, after the groups at its ends. `setup` and `refresh` only create, clear and
+//! - Each part is created once, in `setup`, after the parts at its ends. `setup` and `refresh` only create, clear and
 //!   run kernels.
 //! - At most one task fires an event, delivers a pathway or appends to a monitor, and it has the clock that they name.
 //! - A kernel and a column agree on the storage, and no action uses a column that has no memory by then.
@@ -131,8 +131,11 @@ fn verify_column_of(plan: &Plan, id: ArrayId, part: PartId, extents: &[Extent], 
 }
 
 fn verify_synapses(plan: &Plan, part: PartId, synapses: &Synapses) -> Verdict {
-    let sources = synapses.first_source as usize..group_size(plan, synapses.source)?;
-    let targets = synapses.first_target as usize..group_size(plan, synapses.target)?;
+    ensure!(synapses.source < part && synapses.target < part, "its ends are not earlier parts");
+    // How many synapses an end has is known only once they are made.
+    let size = |end: PartId| group_size(plan, end).unwrap_or(usize::MAX);
+    let sources = synapses.first_source as usize..size(synapses.source);
+    let targets = synapses.first_target as usize..size(synapses.target);
     for connect in &synapses.rules {
         match connect {
             Connect::Pairs(pairs) => {
@@ -159,7 +162,10 @@ fn verify_rule(plan: &Plan, part: PartId, synapses: &Synapses, rule: &Rule) -> V
         for column in [expansion.candidate, expansion.other_end, expansion.copies] {
             verify_column_of(plan, column, part, &[Extent::Candidates], Some(Storage::I64))?;
         }
-        verify_span(plan, synapses.end(rule.outer.opposite()), expansion.valid)?;
+        let other_end = synapses.end(rule.outer.opposite());
+        if plan.synapses(other_end).is_none() {
+            verify_span(plan, other_end, expansion.valid)?;
+        }
     }
     Ok(())
 }
@@ -242,7 +248,7 @@ fn verify_setup(plan: &Plan) -> Verdict {
         if let Action::Create(part) = action {
             let has_ends =
                 |synapses: &Synapses| created.contains(&synapses.source) && created.contains(&synapses.target);
-            ensure!(plan.synapses(part).is_none_or(has_ends), "{part} is created before its groups");
+            ensure!(plan.synapses(part).is_none_or(has_ends), "{part} is created before its ends");
             ensure!(created.insert(part), "{part} is created twice");
             continue;
         }
