@@ -1,207 +1,282 @@
-//! The spikes and traces that a run leaves.
+//! Monitors: what a run records.
 
 use std::any::Any;
 use std::ops::Range;
+use std::sync::Arc;
 
 use saltate_ir::{Array, ArrayId, Cell, Elements, Type, with_cells};
-use saltate_plan::{Given, PartId, Plan, Recording};
+use saltate_plan::{Clock, MonitorId, MonitorKind, Plan, TypedVec};
 
 use crate::memory::allocation::Allocator;
 use crate::{Error, Purpose};
 
-/// The spikes of a group, ordered by step and then by index.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Spikes {
-    /// Who fired each.
+/// What a monitor has recorded.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Recorded {
+    /// The time of each row in seconds. For events, that of each tick that had any.
+    pub times: Vec<f64>,
+    /// For events, how many there were at each of `times`.
+    pub counts: Vec<u32>,
+    /// For events, the element of each, counted from the start of the monitor's span.
     pub indices: Vec<u32>,
-    /// Each step that has spikes, with their number.
-    pub runs: Vec<(u64, u32)>,
+    /// The number of values in a row: 1 for a rate, and 0 for events.
+    pub width: usize,
+    /// For each variable, its rows one after another, or its value at each event. A rate is the only entry.
+    pub values: Vec<TypedVec>,
 }
 
-impl Spikes {
-    /// How many there are.
-    pub fn len(&self) -> usize {
-        self.indices.len()
+impl Recorded {
+    /// The time and the element of each event.
+    pub fn events(&self) -> impl ExactSizeIterator<Item = (f64, u32)> + Clone + '_ {
+        let ticks = self.times.iter().zip(&self.counts);
+        let mut times = ticks.flat_map(|(&time, &count)| std::iter::repeat_n(time, count as usize));
+        self.indices.iter().map(move |&index| (times.next().unwrap_or_default(), index))
+    }
+}
+
+/// Evaluates `$body` with `$values` bound to the vector inside a [`TypedVec`], whatever its type.
+macro_rules! with_values {
+    ($typed:expr, $values:ident => $body:expr) => {
+        match $typed {
+            TypedVec::Boolean($values) => $body,
+            TypedVec::Integer($values) => $body,
+            TypedVec::Float($values) => $body,
+        }
+    };
+}
+
+/// The rows of a state monitor as one window of the elements sees them: a vector for each variable.
+pub(crate) type Samples = Vec<TypedVec>;
+
+/// A monitor with what it has recorded.
+#[derive(Clone, Debug)]
+pub(crate) struct Recorder {
+    pub recorded: Recorded,
+    kind: MonitorKind,
+    clock: Clock,
+    allocator: Allocator,
+    columns: Vec<ArrayId>,
+    /// The indices of a state monitor in ascending order, each once; `None` for all elements.
+    distinct: Option<Arc<Vec<u32>>>,
+    /// Where each of its indices is in `distinct`, if the two differ.
+    places: Option<Arc<Vec<u32>>>,
+}
+
+impl Recorder {
+    /// `size` is that of the monitor's part.
+    pub fn new(plan: &Plan, id: MonitorId, size: usize) -> Result<Self, Error> {
+        let monitor = &plan.monitors[id];
+        let columns: Vec<ArrayId> = monitor.variables.iter().map(|&(_, column)| column).collect();
+        let values = columns.iter().map(|&column| TypedVec::collect(plan.column(column).storage.ty(), [])).collect();
+        let mut recorder = Self {
+            recorded: Recorded { values, ..Recorded::default() },
+            kind: monitor.kind.clone(),
+            clock: plan.clocks[monitor.clock].clone(),
+            allocator: Allocator(monitor.part, Purpose::Recording),
+            columns,
+            distinct: None,
+            places: None,
+        };
+        match &monitor.kind {
+            MonitorKind::State { indices: None, .. } => recorder.recorded.width = size,
+            MonitorKind::State { indices: Some(indices), .. } => {
+                if let Some(&index) = indices.iter().find(|&&index| index as usize >= size) {
+                    return Err(Error::RecordIndex { monitor: id, index, size });
+                }
+                let mut distinct = indices.to_vec();
+                distinct.sort_unstable();
+                distinct.dedup();
+                if distinct != **indices {
+                    let place = |index: &u32| distinct.partition_point(|other| other < index) as u32;
+                    recorder.places = Some(Arc::new(indices.iter().map(place).collect()));
+                }
+                recorder.distinct = Some(Arc::new(distinct));
+                recorder.recorded.width = indices.len();
+            }
+            MonitorKind::Event { .. } => {}
+            MonitorKind::Rate { .. } => {
+                recorder.recorded.width = 1;
+                recorder.recorded.values = vec![TypedVec::Float(Vec::new())];
+            }
+        }
+        Ok(recorder)
     }
 
-    /// Whether there are none.
-    pub fn is_empty(&self) -> bool {
-        self.indices.is_empty()
+    /// An empty vector for each variable.
+    pub fn no_samples(&self) -> Samples {
+        self.recorded.values.iter().map(|values| TypedVec::collect(values.ty(), [])).collect()
     }
 
-    /// The step and the index of each.
-    pub fn iter(&self) -> impl ExactSizeIterator<Item = (u64, u32)> + '_ {
-        let mut steps = self.runs.iter().flat_map(|&(step, count)| std::iter::repeat_n(step, count as usize));
-        self.indices.iter().map(move |&index| (steps.next().unwrap_or_default(), index))
+    /// Hands over what is recorded.
+    pub fn take(&mut self) -> Recorded {
+        let blank = Recorded { width: self.recorded.width, values: self.no_samples(), ..Recorded::default() };
+        std::mem::replace(&mut self.recorded, blank)
     }
 
-    /// Appends the spikes of a step.
+    /// Whether a record has the shape that this monitor makes.
+    pub fn fits(&self, other: &Recorded) -> bool {
+        let own = &self.recorded;
+        let (len, has_its_events) = match self.kind {
+            MonitorKind::Event { span, .. } => {
+                let events: u64 = other.counts.iter().map(|&count| u64::from(count)).sum();
+                let is_whole = other.counts.len() == other.times.len() && events == other.indices.len() as u64;
+                let is_in_span = other.indices.iter().all(|&index| index < span.end - span.start);
+                (Some(other.indices.len()), is_whole && is_in_span)
+            }
+            _ => (other.times.len().checked_mul(own.width), other.counts.is_empty() && other.indices.is_empty()),
+        };
+        has_its_events
+            && other.width == own.width
+            && other.values.iter().map(TypedVec::ty).eq(own.values.iter().map(TypedVec::ty))
+            && other.values.iter().all(|values| Some(values.len()) == len)
+    }
+
+    /// The ticks from one row to the next.
+    fn every(&self) -> u64 {
+        if let MonitorKind::State { every, .. } = self.kind { every } else { 1 }
+    }
+
+    /// Whether it records at a tick.
     #[inline]
-    pub(crate) fn push(&mut self, step: u64, fired: &[u32], part: PartId) -> Result<(), Error> {
-        if !fired.is_empty() {
-            let allocator = Allocator(part, Purpose::Recording);
-            allocator.reserve(&mut self.indices, fired.len())?;
-            allocator.push(&mut self.runs, (step, fired.len() as u32))?;
-            self.indices.extend_from_slice(fired);
+    pub fn is_due(&self, tick: u64) -> bool {
+        self.every() == 1 || tick.is_multiple_of(self.every())
+    }
+
+    /// The number of rows that some ticks add. How many events there will be is not known.
+    fn rows_in(&self, ticks: &Range<u64>) -> u64 {
+        match self.kind {
+            MonitorKind::Event { .. } => 0,
+            _ => ticks.end.div_ceil(self.every()).saturating_sub(ticks.start.div_ceil(self.every())),
+        }
+    }
+
+    fn bytes_per_row(&self) -> u64 {
+        let sizes = self.recorded.values.iter().map(|values| if values.ty() == Type::Boolean { 1 } else { 8 });
+        size_of::<f64>() as u64 + sizes.sum::<u64>() * self.recorded.width as u64
+    }
+
+    /// The memory that its rows grow by in each of its ticks, on average.
+    pub fn bytes_per_tick(&self) -> f64 {
+        match self.kind {
+            MonitorKind::Event { .. } => 0.0,
+            _ => self.bytes_per_row() as f64 / self.every() as f64,
+        }
+    }
+
+    /// The memory that the rows of some ticks need beyond what is reserved.
+    pub fn bytes_needed(&self, ticks: &Range<u64>) -> u64 {
+        let spare_rows = self.recorded.times.capacity() - self.recorded.times.len();
+        self.rows_in(ticks).saturating_sub(spare_rows as u64).saturating_mul(self.bytes_per_row())
+    }
+
+    /// Makes room for the rows of some ticks.
+    pub fn reserve(&mut self, ticks: &Range<u64>) -> Result<(), Error> {
+        let rows = usize::try_from(self.rows_in(ticks)).unwrap_or(usize::MAX);
+        self.allocator.reserve(&mut self.recorded.times, rows)?;
+        self.reserve_values(rows.saturating_mul(self.recorded.width))
+    }
+
+    fn reserve_values(&mut self, more: usize) -> Result<(), Error> {
+        for values in &mut self.recorded.values {
+            with_values!(values, values => self.allocator.reserve(values, more))?;
+        }
+        Ok(())
+    }
+
+    /// The elements of a state monitor in a window, in ascending order and each once.
+    pub fn elements_in(&self, window: Range<usize>) -> Elements<'_> {
+        match &self.distinct {
+            Some(distinct) => Elements::List(within(distinct, &window)),
+            None => Elements::Range(window),
+        }
+    }
+
+    /// Records a tick. `fired` is the list of the monitor's event, if it has one.
+    #[inline]
+    pub fn record(&mut self, tick: u64, arrays: &[Array<'_>], fired: &[u32]) -> Result<(), Error> {
+        let indices;
+        let elements = match &self.kind {
+            MonitorKind::State { .. } if !self.is_due(tick) => return Ok(()),
+            MonitorKind::State { indices: own, .. } => {
+                indices = own.clone();
+                indices.as_ref().map_or(Elements::Range(0..self.recorded.width), |indices| Elements::List(indices))
+            }
+            MonitorKind::Event { .. } if fired.is_empty() => return Ok(()),
+            MonitorKind::Event { span, .. } => {
+                let fired = within(fired, &span.range());
+                if fired.is_empty() {
+                    return Ok(());
+                }
+                self.allocator.push(&mut self.recorded.counts, fired.len() as u32)?;
+                self.allocator.reserve(&mut self.recorded.indices, fired.len())?;
+                self.recorded.indices.extend(fired.iter().map(|element| element - span.start));
+                Elements::List(fired)
+            }
+            MonitorKind::Rate { span, .. } => {
+                let (fired, dt) = (within(fired, &span.range()).len(), self.clock.dt().unwrap_or(f64::NAN));
+                if let [TypedVec::Float(rates)] = &mut self.recorded.values[..] {
+                    self.allocator.push(rates, fired as f64 / dt / span.range().len() as f64)?;
+                }
+                return self.push_time(tick);
+            }
+        };
+        self.push_time(tick)?;
+        self.reserve_values(elements.len())?;
+        sample(&self.columns, &mut self.recorded.values, arrays, &elements);
+        Ok(())
+    }
+
+    /// Appends the time of a row. Its values follow through [`merge`](Self::merge).
+    pub fn push_time(&mut self, tick: u64) -> Result<(), Error> {
+        self.allocator.push(&mut self.recorded.times, self.clock.time(tick))
+    }
+
+    /// Appends a row of a state monitor's elements in a window to that window's own samples.
+    pub fn sample(&self, samples: &mut Samples, arrays: &[Array<'_>], window: Range<usize>) {
+        let elements = self.elements_in(window);
+        if elements.is_empty() {
+            return;
+        }
+        if samples.is_empty() {
+            *samples = self.no_samples();
+        }
+        sample(&self.columns, samples, arrays, &elements);
+    }
+
+    /// Joins the `rows` that consecutive windows have each sampled into whole rows, and empties the samples.
+    ///
+    /// Two windows with the rows `[a0 a1]` and `[b0 b1]` give `[a0 b0 a1 b1]`.
+    pub fn merge<'a>(&mut self, rows: usize, windows: impl Iterator<Item = &'a mut Samples>) -> Result<(), Error> {
+        if rows == 0 {
+            return Ok(());
+        }
+        self.reserve_values(rows * self.recorded.width)?;
+        let mut windows: Vec<_> = windows.filter(|samples| samples.first().is_some_and(|it| !it.is_empty())).collect();
+        for (variable, values) in self.recorded.values.iter_mut().enumerate() {
+            let samples = windows.iter().map(|samples| &samples[variable]);
+            with_values!(values, values => merge_rows(values, rows, samples, self.places.as_deref()));
+        }
+        for values in windows.iter_mut().flat_map(|samples| samples.iter_mut()) {
+            with_values!(values, values => values.clear());
         }
         Ok(())
     }
 }
 
-/// What a part has recorded: a row for each step in which its recording was due.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Traces {
-    /// The step of each row.
-    pub steps: Vec<u64>,
-    /// The number of values in a row.
-    pub width: usize,
-    /// For each trace of the [`Recording`], its rows one after another.
-    pub values: Vec<Given>,
-}
-
-/// Evaluates `$body` with `$values` bound to the vector inside a [`Given`], whatever its type.
-macro_rules! with_values {
-    ($given:expr, $values:ident => $body:expr) => {
-        match $given {
-            Given::Boolean($values) => $body,
-            Given::Integer($values) => $body,
-            Given::Float($values) => $body,
-        }
-    };
-}
-
-/// What a part records, and when.
-#[derive(Clone, Debug)]
-pub(crate) struct Recorder {
-    allocator: Allocator,
-    every: u64,
-    width: usize,
-    columns: Vec<(ArrayId, Type)>,
-    /// The elements of a row; `None` for all.
-    indices: Option<Vec<u32>>,
-    /// The same in ascending order, each once.
-    distinct: Option<Vec<u32>>,
-    /// Where each of `indices` is in `distinct`, if the two differ.
-    places: Option<Vec<u32>>,
-}
-
-impl Recorder {
-    pub fn new(plan: &Plan, part: PartId, recording: &Recording, size: usize) -> Result<Self, Error> {
-        let indices = recording.indices.clone();
-        if let Some(&index) = indices.iter().flatten().find(|&&index| index as usize >= size) {
-            return Err(Error::RecordIndex { part, index, size });
-        }
-        let distinct = indices.clone().map(|mut indices| {
-            indices.sort_unstable();
-            indices.dedup();
-            indices
-        });
-        let places = indices.as_ref().zip(distinct.as_ref()).filter(|(a, b)| a != b).map(|(indices, distinct)| {
-            indices.iter().map(|index| distinct.partition_point(|other| other < index) as u32).collect()
-        });
-        Ok(Self {
-            allocator: Allocator(part, Purpose::Recording),
-            every: recording.every.max(1),
-            width: indices.as_ref().map_or(size, Vec::len),
-            columns: recording.traces.iter().map(|&(_, id)| (id, plan.columns[id.index()].storage.ty())).collect(),
-            indices,
-            distinct,
-            places,
-        })
-    }
-
-    /// Traces with no rows.
-    pub fn blank(&self) -> Traces {
-        let values = self.columns.iter().map(|(_, ty)| match ty {
-            Type::Boolean => Given::Boolean(Vec::new()),
-            Type::Integer => Given::Integer(Vec::new()),
-            Type::Float => Given::Float(Vec::new()),
-        });
-        Traces { steps: Vec::new(), width: self.width, values: values.collect() }
-    }
-
-    #[inline]
-    pub fn is_due(&self, step: u64) -> bool {
-        self.every == 1 || step.is_multiple_of(self.every)
-    }
-
-    /// The first step from `step` on in which it is due.
-    #[inline]
-    pub fn next_due(&self, step: u64) -> u64 {
-        if self.every == 1 { step } else { step.checked_next_multiple_of(self.every).unwrap_or(u64::MAX) }
-    }
-
-    /// The number of rows that some steps add.
-    pub fn rows_in(&self, steps: &Range<u64>) -> u64 {
-        steps.end.div_ceil(self.every) - steps.start.div_ceil(self.every)
-    }
-
-    pub fn bytes_per_row(&self) -> u64 {
-        let each: u64 = self.columns.iter().map(|&(_, ty)| if ty == Type::Boolean { 1 } else { 8 }).sum();
-        size_of::<u64>() as u64 + each * self.width as u64
-    }
-
-    pub fn bytes_per_step(&self) -> f64 {
-        self.bytes_per_row() as f64 / self.every as f64
-    }
-
-    /// Makes room for the rows of some steps.
-    pub fn reserve(&self, traces: &mut Traces, steps: &Range<u64>) -> Result<(), Error> {
-        let rows = usize::try_from(self.rows_in(steps)).unwrap_or(usize::MAX);
-        self.allocator.reserve(&mut traces.steps, rows)?;
-        let more = rows.saturating_mul(self.width);
-        traces
-            .values
-            .iter_mut()
-            .try_for_each(|trace| with_values!(trace, values => self.allocator.reserve(values, more)))
-    }
-
-    /// The recorded elements in a range, in ascending order and each once.
-    pub fn elements_in(&self, range: Range<usize>) -> Elements<'_> {
-        self.distinct.as_ref().map_or(Elements::Range(range.clone()), |list| Elements::List(within(list, &range)))
-    }
-
-    /// Appends a row.
-    pub fn record(&self, traces: &mut Traces, step: u64, arrays: &[Array<'_>]) {
-        traces.steps.push(step);
-        let elements = self.indices.as_deref().map_or(Elements::Range(0..self.width), Elements::List);
-        self.sample(&mut traces.values, arrays, &elements);
-    }
-
-    /// Appends the values of some elements to each trace.
-    pub fn sample(&self, traces: &mut [Given], arrays: &[Array<'_>], elements: &Elements<'_>) {
-        for (trace, (column, _)) in traces.iter_mut().zip(&self.columns) {
-            with_values!(trace, values => append(values, &arrays[column.index()], elements));
-        }
-    }
-
-    /// Appends the rows of some steps, and empties the `blocks` that were sampled in them.
-    ///
-    /// The blocks are consecutive, and each has sampled its [`elements_in`](Self::elements_in).
-    pub fn merge<'a>(&self, traces: &mut Traces, steps: &Range<u64>, blocks: impl Iterator<Item = &'a mut [Given]>) {
-        let rows = self.rows_in(steps) as usize;
-        if rows == 0 {
-            return;
-        }
-        traces.steps.extend((steps.start.div_ceil(self.every)..).take(rows).map(|row| row * self.every));
-        let mut blocks: Vec<_> = blocks.filter(|samples| samples.first().is_some_and(|it| !it.is_empty())).collect();
-        for (number, trace) in traces.values.iter_mut().enumerate() {
-            let samples = blocks.iter().map(|samples| &samples[number]);
-            with_values!(trace, values => self.merge_trace(values, rows, samples));
-        }
-        blocks.iter_mut().flat_map(|samples| &mut **samples).for_each(|it| with_values!(it, values => values.clear()));
-    }
-
-    fn merge_trace<'a, T: Cell>(&self, trace: &mut Vec<T>, rows: usize, blocks: impl Iterator<Item = &'a Given>) {
-        let typed = |block: &'a Given| with_values!(block, values => (values as &dyn Any).downcast_ref::<Vec<T>>());
-        let mut blocks: Vec<_> = blocks.filter_map(typed).map(|values| values.chunks(values.len() / rows)).collect();
-        let mut distinct = Vec::new();
-        for _ in 0..rows {
-            let row = if self.places.is_some() { &mut distinct } else { &mut *trace };
-            blocks.iter_mut().filter_map(Iterator::next).for_each(|piece| row.extend_from_slice(piece));
-            trace.extend(self.places.iter().flatten().map(|&place| distinct[place as usize]));
-            distinct.clear();
-        }
+fn merge_rows<'a, T: Cell>(
+    merged: &mut Vec<T>,
+    rows: usize,
+    windows: impl Iterator<Item = &'a TypedVec>,
+    places: Option<&Vec<u32>>,
+) {
+    let typed = |window: &'a TypedVec| with_values!(window, values => (values as &dyn Any).downcast_ref::<Vec<T>>());
+    let mut windows: Vec<_> = windows.filter_map(typed).map(|values| values.chunks(values.len() / rows)).collect();
+    let mut distinct = Vec::new();
+    for _ in 0..rows {
+        let row = if places.is_some() { &mut distinct } else { &mut *merged };
+        windows.iter_mut().filter_map(Iterator::next).for_each(|piece| row.extend_from_slice(piece));
+        merged.extend(places.into_iter().flatten().map(|&place| distinct[place as usize]));
+        distinct.clear();
     }
 }
 
@@ -210,6 +285,13 @@ impl Recorder {
 pub(crate) fn within<'a>(list: &'a [u32], range: &Range<usize>) -> &'a [u32] {
     let position = |bound: usize| list.partition_point(|&element| (element as usize) < bound);
     &list[position(range.start)..position(range.end)]
+}
+
+/// Appends the values of some elements in each of some columns.
+fn sample(columns: &[ArrayId], samples: &mut [TypedVec], arrays: &[Array<'_>], elements: &Elements<'_>) {
+    for (values, column) in samples.iter_mut().zip(columns) {
+        with_values!(values, values => append(values, &arrays[column.index()], elements));
+    }
 }
 
 fn append<T: Cell>(values: &mut Vec<T>, array: &Array<'_>, elements: &Elements<'_>) {

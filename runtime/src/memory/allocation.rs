@@ -13,7 +13,7 @@ use crate::{Error, Purpose};
 /// Requests below this many bytes go straight to the allocator: the look-up would cost more than a small model's run.
 pub(crate) const SMALL: u64 = 16 << 20;
 
-/// Who asks for memory, and what for.
+/// An allocation context: the part that asks for memory and what for, which a refusal names.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Allocator(pub PartId, pub Purpose);
 
@@ -51,6 +51,13 @@ impl Allocator {
         Ok(values)
     }
 
+    /// A vector of some values.
+    pub fn collect<T>(self, values: impl ExactSizeIterator<Item = T>) -> Result<Vec<T>, Error> {
+        let mut vector = self.vector(values.len())?;
+        vector.extend(values);
+        Ok(vector)
+    }
+
     #[cold]
     fn grow<T>(self, values: &mut Vec<T>, more: usize) -> Result<(), Error> {
         let bytes = |count: usize| (count as u64).saturating_mul(size_of::<T>() as u64);
@@ -69,10 +76,12 @@ impl Allocator {
 
 /// Makes sure that the bytes that several parts need are left, and blames the largest if they are not.
 pub(crate) fn check_together(what: Purpose, needs: impl Iterator<Item = (PartId, u64)>) -> Result<(), Error> {
-    let (total, (_, largest)) = needs.fold((0u64, (0, 0)), |(total, largest), (part, bytes)| {
-        (total.saturating_add(bytes), largest.max((bytes, part)))
-    });
-    Allocator(largest, what).check(total)
+    let (mut total, mut largest) = (0u64, None);
+    for (part, bytes) in needs {
+        total = total.saturating_add(bytes);
+        largest = largest.max(Some((bytes, part)));
+    }
+    largest.map_or(Ok(()), |(_, part)| Allocator(part, what).check(total))
 }
 
 /// The bytes that this process can still take, if the system says.

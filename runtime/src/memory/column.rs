@@ -1,9 +1,11 @@
 //! The memory of a column.
 
+use std::convert::identity;
 use std::ops::Range;
 use std::sync::Arc;
 
-use saltate_ir::{Array, Cell, Scalar, Storage, with_cells};
+use saltate_ir::{Array, ArrayId, Cell, Cells, Scalar, Storage, Type, with_cells};
+use saltate_plan::TypedVec;
 
 use crate::Error;
 use crate::memory::allocation::Allocator;
@@ -21,10 +23,10 @@ pub(crate) struct Aligned<T> {
 }
 
 impl<T: Cell> Aligned<T> {
-    /// The values that are needed beyond `len`, and where the first goes, counted in bytes from a multiple of that.
+    /// The alignment of a column in bytes, and the offset of its first value from that.
     ///
-    /// A load waits for an earlier store whose address ends in the same twelve bits, and a loop goes through its
-    /// columns side by side. So each long column begins at another line of its page.
+    /// This avoids 4K aliasing: a load waits for an earlier store whose address ends in the same twelve bits, and a
+    /// loop goes through its columns side by side. So each long column begins at another line of its page.
     fn placement(len: usize, number: usize) -> (usize, usize) {
         match len * size_of::<T>() {
             ..PAGE => (CACHE_LINE, 0),
@@ -38,6 +40,10 @@ impl<T: Cell> Aligned<T> {
         values.resize(start, T::default());
         values.extend(fill.take(len));
         Self { values, start, number }
+    }
+
+    fn as_mut_slice(&mut self) -> &mut [T] {
+        &mut self.values[self.start..]
     }
 
     fn capacity(len: usize) -> usize {
@@ -124,16 +130,66 @@ impl Buffer {
         })
     }
 
-    /// Puts the value that was at `from[k]` at `k`. `spare` has room for them all.
-    pub fn gather(&mut self, from: &[u32], spare: &mut Vec<u64>) {
-        fn gather<T: Cell>(values: &mut [T], from: &[u32], spare: &mut Vec<u64>) {
-            spare.clear();
-            spare.extend(from.iter().map(|&at| values[at as usize].load().to_bits()));
-            let cell = |&bits: &u64| T::store(Scalar::from_bits(bits, T::STORAGE.ty()));
-            values.iter_mut().zip(spare.iter().map(cell)).for_each(|(value, cell)| *value = cell);
-        }
-        with_cells!(&mut self.write().data, cells => gather(cells.as_mut_slice().unwrap_or_default(), from, spare));
+    /// Whether it holds the same bits as another column of its storage and length.
+    pub fn has_bits_of(&self, other: &Self) -> bool {
+        let other = other.read();
+        with_cells!(&self.read().data, cells => {
+            let same = |(own, other): (&_, &_)| Cell::load(*own).to_bits() == Cell::load(*other).to_bits();
+            cells.as_slice().iter().zip(same_type(cells.as_slice(), &other)).all(same)
+        })
     }
+
+    /// Puts the value at `k` of another column of its storage at `places[k]`.
+    pub fn scatter(&mut self, values: &Self, places: &[u32]) {
+        let values = values.read();
+        with_cells!(&mut self.write().data, cells => if let Cells::Write(stored) = cells {
+            places.iter().zip(same_type(stored, &values)).for_each(|(&place, &value)| stored[place as usize] = value);
+        });
+    }
+
+    /// Puts the value that was at `from[k]` at `k`.
+    ///
+    /// Values move 32 bits at a time through `spare`, so that reordering never needs a second copy of a wide column.
+    pub fn permute(&mut self, from: &[u32], spare: &mut [u32]) {
+        fn permute<T: Cell>(values: &mut [T], from: &[u32], spare: &mut [u32]) {
+            let from_bits = |bits: u64| T::store(Scalar::from_bits(bits, T::STORAGE.ty()));
+            for shift in [0, 32] {
+                for (half, &at) in spare.iter_mut().zip(from) {
+                    *half = (values[at as usize].load().to_bits() >> shift) as u32;
+                }
+                for (value, &half) in values.iter_mut().zip(&*spare) {
+                    let other_half = value.load().to_bits() & !(u64::from(u32::MAX) << shift);
+                    *value = from_bits(other_half | u64::from(half) << shift);
+                }
+            }
+        }
+        fn permute_narrow<T: Cell>(
+            values: &mut [T],
+            from: &[u32],
+            spare: &mut [u32],
+            bits: fn(T) -> u32,
+            back: fn(u32) -> T,
+        ) {
+            spare.iter_mut().zip(from).for_each(|(moved, &at)| *moved = bits(values[at as usize]));
+            values.iter_mut().zip(&*spare).for_each(|(value, &moved)| *value = back(moved));
+        }
+        match self {
+            Self::F64(column) => permute(column.as_mut_slice(), from, spare),
+            Self::I64(column) => permute(column.as_mut_slice(), from, spare),
+            Self::F32(column) => permute_narrow(column.as_mut_slice(), from, spare, f32::to_bits, f32::from_bits),
+            Self::I32(column) => {
+                permute_narrow(column.as_mut_slice(), from, spare, i32::cast_unsigned, u32::cast_signed)
+            }
+            Self::U32(column) => permute_narrow(column.as_mut_slice(), from, spare, identity, identity),
+            Self::Bool(column) => permute_narrow(column.as_mut_slice(), from, spare, u32::from, |bits| bits != 0),
+            Self::Targets(_) => {}
+        }
+    }
+}
+
+/// The values of an array that has the type of some others.
+fn same_type<'a, T: Cell>(_: &[T], array: &'a Array<'_>) -> &'a [T] {
+    array.as_slice().unwrap_or_default()
 }
 
 /// The values of a column, for the host.
@@ -151,9 +207,45 @@ impl ColumnView<'_> {
         let place = |element: usize| self.places.map_or(element, |places| places[element] as usize);
         (0..self.stored.len()).filter_map(move |element| self.stored.get(place(element) as i64))
     }
+
+    /// A copy of the value of each element, widened to 64 bits.
+    pub fn to_vec(&self) -> TypedVec {
+        fn widen<T: Cell, U: Cell>(stored: &[T], places: Option<&[u32]>) -> Vec<U> {
+            match places {
+                Some(places) => places.iter().map(|&place| U::store(stored[place as usize].load())).collect(),
+                None => stored.iter().map(|value| U::store(value.load())).collect(),
+            }
+        }
+        with_cells!(&self.stored.data, cells => match self.stored.storage().ty() {
+            Type::Boolean => TypedVec::Boolean(widen(cells.as_slice(), self.places)),
+            Type::Integer => TypedVec::Integer(widen(cells.as_slice(), self.places)),
+            Type::Float => TypedVec::Float(widen(cells.as_slice(), self.places)),
+        })
+    }
 }
 
 /// The arrays of a call: all the columns, whole.
 pub(crate) fn table(columns: &mut [Buffer]) -> Vec<Array<'_>> {
     columns.iter_mut().map(Buffer::write).collect()
+}
+
+/// The entries of a table at some ascending ids, in a time that does not depend on the table's length.
+pub(crate) fn pick<T>(table: &mut [T], ids: impl Iterator<Item = ArrayId>) -> impl Iterator<Item = &mut T> {
+    let (mut rest, mut passed) = (table.iter_mut(), 0);
+    ids.map_while(move |id| rest.nth(id.index() - std::mem::replace(&mut passed, id.index() + 1)))
+}
+
+/// An empty table in the memory of another, whose borrows end here. `collect` keeps the allocation.
+pub(crate) fn recycle<'a>(mut table: Vec<Array<'_>>) -> Vec<Array<'a>> {
+    table.clear();
+    table.into_iter().map(|_| Array::default()).collect()
+}
+
+/// Sets the elements of a column in a range to zero, as far as the array holds them.
+pub(crate) fn clear(array: &mut Array<'_>, elements: Range<usize>) {
+    let position = |element: usize| element.saturating_sub(array.first).min(array.len());
+    let positions = position(elements.start)..position(elements.end);
+    with_cells!(&mut array.data, cells => if let Cells::Write(values) = cells {
+        values[positions].fill(Default::default());
+    });
 }

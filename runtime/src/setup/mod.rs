@@ -1,225 +1,239 @@
-//! From a plan to the state at step 0.
+//! From a plan to the state before its first step, or to the state that a snapshot holds.
+//!
+//! With a snapshot, the same [`Plan::setup`] runs, and each part takes its saved synapses and values as it is created.
+//! Kernels then run only for what is new, which lets the plan differ from the one that was saved.
 
+mod columns;
 mod connect;
+pub(crate) mod restore;
 
-use std::iter::repeat_n;
-use std::sync::Arc;
+use std::ops::Range;
 
-use saltate_ir::{ArrayId, Scalar};
-use saltate_plan::{Action, Column, Connect, Extent, PartId, PartKind, Plan, Role, Side, Start, Synapses};
+use saltate_ir::{Array, ArrayId, Elements};
+use saltate_plan::{
+    Action, Column, Connect, Extent, KernelId, Over, PartId, PartKind, Plan, Role, Side, Start, Synapses,
+};
 
+use self::columns::StartValues;
+use self::connect::Connector;
+use self::restore::Saved;
+use crate::analysis::Analysis;
+use crate::kernels::{CallScratch, Runner, SetupNumbering};
 use crate::memory::allocation::{Allocator, check_together};
-use crate::memory::column::{Buffer, table};
+use crate::memory::column::{Buffer, clear, pick};
 use crate::monitor::Recorder;
-use crate::runner::Runner;
-use crate::setup::connect::Connector;
-use crate::step::serial::{PartState, State};
-use crate::synapses::connectivity::{Connectivity, Csr};
-use crate::synapses::layout;
-use crate::synapses::pathway::{Order, Pathway};
-use crate::synapses::queue::Bundles;
-use crate::{Error, Purpose};
+use crate::state::{State, indexed_by};
+use crate::step::serial::{overlap, span_or_all};
+use crate::synapses::connectivity::{Connectivity, ConnectivityBuilder};
+use crate::synapses::pathway::PathwayState;
+use crate::{ColumnView, Error, Purpose};
 
-/// Follows [`Plan::setup`].
-pub(crate) fn set_up(plan: &Plan, runner: Runner<'_>) -> Result<(Vec<Buffer>, State), Error> {
-    let mut setup = Setup::new(plan, runner);
-    let groups = (0..plan.parts.len()).filter(|&part| matches!(plan.parts[part].kind, PartKind::Group(_)));
-    check_together(Purpose::State, groups.map(|part| (part, setup.bytes(part, |_| true))))?;
+/// Follows [`Plan::setup`]. The pathways have no indices yet.
+pub(crate) fn set_up(
+    plan: &Plan,
+    analysis: &Analysis,
+    runner: Runner<'_>,
+    saved: &Saved<'_>,
+) -> Result<(Vec<Buffer>, State), Error> {
+    let columns = plan.columns.iter().map(|column| Buffer::empty(column.storage)).collect();
+    let (numbering, state) = (SetupNumbering::new(plan), State::default());
+    let mut setup = Setup { plan, analysis, runner, saved, numbering, columns, state, scratch: CallScratch::default() };
+    setup.size_groups()?;
     for &action in &plan.setup {
         match action {
             Action::Create(part) => setup.create(part)?,
-            _ => setup.state.act(plan, runner, &mut table(&mut setup.columns), action, 0)?,
+            Action::Run { kernel, part, over } => setup.run(kernel, part, over)?,
+            Action::Clear { column, span } => {
+                let new = setup.saved_len(column).unwrap_or(0)..usize::MAX;
+                clear(&mut setup.columns[column.index()].write(), overlap(span_or_all(span), &new));
+            }
+            _ => unreachable!("the verifier allows no other action in the set-up"),
         }
     }
-    for (buffer, column) in setup.columns.iter_mut().zip(&plan.columns) {
+    let Setup { mut columns, mut state, .. } = setup;
+    for (id, column) in plan.columns() {
         if column.role == Role::Setup {
-            *buffer = Buffer::empty(column.storage);
+            columns[id.index()] = Buffer::empty(column.storage);
         }
+        check_bound(plan, id, &state.view(plan, &columns, id))?;
     }
-    (0..plan.parts.len()).try_for_each(|part| setup.lay_pathways(part))?;
-    Ok((setup.columns, setup.state))
+    state.fired.resize(plan.events.len());
+    state.pathways = plan.pathways.keys().map(|id| PathwayState::new(plan, analysis, id)).collect();
+    for (id, monitor) in &plan.monitors {
+        state.monitors.push(Recorder::new(plan, id, state.sizes[monitor.part])?);
+    }
+    Ok((columns, state))
 }
 
-/// Checks the delays of a set of synapses, and bundles them.
-pub(crate) fn bundle(
-    plan: &Plan,
-    part: PartId,
-    connectivity: &Connectivity,
-    columns: &[Buffer],
-) -> Result<Bundles, Error> {
-    match plan.parts[part].kind {
-        PartKind::Synapses(Synapses { delay: Some(delay), .. }) => Bundles::delayed(
-            &connectivity.by_source,
-            &columns[delay.index()].read(),
-            plan.dt,
-            Allocator(part, Purpose::Synapses),
-        ),
-        _ => Ok(Bundles::immediate(connectivity.by_source.clone())),
+/// Makes sure that the indices of a linked variable are in range.
+pub(crate) fn check_bound(plan: &Plan, column: ArrayId, values: &ColumnView<'_>) -> Result<(), Error> {
+    let Some(bound) = plan.column(column).bound else { return Ok(()) };
+    match values.iter().map(|value| value.to_i64()).enumerate().find(|(_, index)| !(0..bound.into()).contains(index)) {
+        Some((element, index)) => Err(Error::LinkIndex { column, element, index }),
+        None => Ok(()),
     }
+}
+
+/// The bytes that a synapse takes beside its variables, at the most.
+///
+/// | what | bytes |
+/// | --- | --- |
+/// | its target | 4 |
+/// | each pathway from the targets: its entry in the index | 4 |
+/// | each pathway with a delay for each synapse: its entry in the index, and a delay group | 8 |
+///
+/// Reordering a set adds a place for each synapse, and drops the entries of the pathway that it follows.
+fn index_bytes(plan: &Plan, analysis: &Analysis, part: PartId) -> usize {
+    let delivered = analysis.pathways[part].iter().filter(|&&id| analysis.deliveries[id].is_some());
+    let bytes = delivered.map(|&id| match &plan.pathways[id] {
+        pathway if pathway.delay.is_some_and(|delay| plan.column(delay).extent == Extent::Each) => 8,
+        pathway if pathway.side == Side::Post => 4,
+        _ => 0,
+    });
+    4 + bytes.sum::<usize>()
 }
 
 struct Setup<'a> {
     plan: &'a Plan,
+    analysis: &'a Analysis,
     runner: Runner<'a>,
+    saved: &'a Saved<'a>,
+    numbering: SetupNumbering,
     columns: Vec<Buffer>,
     state: State,
-    /// For each part, its columns that take memory.
-    owned: Vec<Vec<usize>>,
+    scratch: CallScratch,
 }
 
 impl<'a> Setup<'a> {
-    fn new(plan: &'a Plan, runner: Runner<'a>) -> Self {
-        let parts = plan.parts.iter().map(|part| match &part.kind {
-            PartKind::Group(group) => PartState { size: group.size, ..PartState::default() },
-            PartKind::Synapses(_) => PartState::default(),
-        });
-        let mut owned = vec![Vec::new(); plan.parts.len()];
-        for (id, column) in plan.columns.iter().enumerate().filter(|(_, column)| column.role != Role::Unused) {
-            owned[column.part].push(id);
-        }
-        let columns = plan.columns.iter().map(|column| Buffer::empty(column.storage)).collect();
-        Self { plan, runner, columns, state: State { parts: parts.collect(), ..State::default() }, owned }
-    }
-
-    fn len(&self, column: &Column) -> usize {
-        let part = match (column.extent, &self.plan.parts[column.part].kind) {
-            (Extent::Shared, _) => return 1,
-            (Extent::Sources, PartKind::Synapses(synapses)) => synapses.source,
-            (Extent::Targets, PartKind::Synapses(synapses)) => synapses.target,
-            _ => column.part,
-        };
-        self.state.parts[part].size
-    }
-
-    fn columns_of(&self, part: PartId) -> impl Iterator<Item = &'a Column> {
-        let plan = self.plan;
-        self.owned[part].iter().map(move |&id| &plan.columns[id]).filter(|c| !matches!(c.start, Start::TargetIndex))
-    }
-
-    /// The memory that some columns of a part take.
-    fn bytes(&self, part: PartId, wanted: impl Fn(&Column) -> bool) -> u64 {
-        let sizes = self.columns_of(part).filter(|column| wanted(column));
-        sizes.fold(0, |sum, c| sum.saturating_add((self.len(c) as u64).saturating_mul(c.storage.bytes() as u64)))
-    }
-
-    /// The kernel that spikes from one side run, and whether its targets are independent.
-    fn delivery(&self, synapses: PartId, from: Side) -> Option<(usize, bool)> {
-        self.plan.step.iter().find_map(|action| match *action {
-            Action::Deliver { kernel, part, side, targets_independent } if (part, side) == (synapses, from) => {
-                Some((kernel, targets_independent))
+    /// Notes the size of each group, and refuses them if they cannot fit in memory together.
+    fn size_groups(&mut self) -> Result<(), Error> {
+        let mut needs = Vec::new();
+        for (id, part) in &self.plan.parts {
+            if let PartKind::Group { size } = part.kind {
+                self.state.sizes[id] = size;
+                needs.push((id, self.bytes(self.columns_of(id))));
             }
-            _ => None,
-        })
+        }
+        check_together(Purpose::State, needs.into_iter())
+    }
+
+    fn len(&self, column: ArrayId) -> usize {
+        match indexed_by(self.plan, column) {
+            Some(part) => self.state.sizes[part],
+            None if self.plan.column(column).extent == Extent::Candidates => connect::BATCH,
+            None => 1,
+        }
+    }
+
+    /// How many of the first values of a column the snapshot has, if it has the column.
+    fn saved_len(&self, column: ArrayId) -> Option<usize> {
+        self.saved.column(column).map(|saved| saved.len)
+    }
+
+    fn columns_of(&self, part: PartId) -> impl Iterator<Item = (ArrayId, &'a Column)> + Clone + use<'a> {
+        let plan = self.plan;
+        self.analysis.columns[part].iter().map(move |&id| (id, plan.column(id)))
+    }
+
+    /// The memory that some columns take. That of the targets belongs to the connectivity.
+    fn bytes(&self, columns: impl Iterator<Item = (ArrayId, &'a Column)>) -> u64 {
+        let bytes = |(id, column): (ArrayId, &Column)| (self.len(id) as u64).saturating_mul(value_bytes(column) as u64);
+        columns.map(bytes).fold(0, u64::saturating_add)
     }
 
     fn create(&mut self, part: PartId) -> Result<(), Error> {
-        match &self.plan.parts[part].kind {
-            PartKind::Group(_) => self.fill(part, Purpose::State, |_| true)?,
-            PartKind::Synapses(synapses) => {
-                let needs_synapses = |column: &Column| {
-                    column.extent == Extent::Each || !matches!(column.start, Start::Fill(_) | Start::Given(_))
-                };
-                self.fill(part, Purpose::Synapses, |column| !needs_synapses(column))?;
-                let connectivity = self.connect(part, synapses)?;
-                self.state.parts[part].size = connectivity.targets.len();
-                self.state.parts[part].connectivity = Some(Arc::new(connectivity));
-                self.fill(part, Purpose::Synapses, needs_synapses)?;
-            }
-        }
-        if let Some(recording) = &self.plan.parts[part].recording {
-            let state = &mut self.state.parts[part];
-            let recorder = Recorder::new(self.plan, part, recording, state.size)?;
-            state.traces = recorder.blank();
-            state.recorder = Some(Arc::new(recorder));
-        }
-        Ok(())
-    }
-
-    fn connect(&mut self, part: PartId, synapses: &Synapses) -> Result<Connectivity, Error> {
-        let allocator = Allocator(part, Purpose::Synapses);
-        let sizes = (self.state.parts[synapses.source].size, self.state.parts[synapses.target].size);
-        let rule = match &synapses.connect {
-            Connect::Pairs(pairs) => return Connectivity::from_pairs(pairs, sizes.0, allocator),
-            Connect::Rule(rule) => rule,
-        };
-        let each = |column: &&Column| column.extent == Extent::Each;
-        let variables: usize = self.columns_of(part).filter(each).map(|column| column.storage.bytes()).sum();
-        // Beside the targets, there is one permutation for own delays and one for spikes from the targets.
-        let indices = 1
-            + usize::from(synapses.delay.is_some_and(|delay| each(&&self.plan.columns[delay.index()])))
-            + usize::from(self.delivery(part, Side::Post).is_some());
-        let arrays = &mut table(&mut self.columns);
-        Connector::new(self.plan, rule, sizes, self.runner, arrays, allocator)?.connect(arrays, variables + 4 * indices)
-    }
-
-    /// Gives some columns of a part their memory and their start values.
-    fn fill(&mut self, part: PartId, what: Purpose, wanted: impl Fn(&Column) -> bool) -> Result<(), Error> {
-        let allocator = Allocator(part, what);
-        allocator.check(self.bytes(part, &wanted))?;
-        for &id in self.owned[part].iter().filter(|&&id| wanted(&self.plan.columns[id])) {
-            self.columns[id] = self.start(id, allocator)?;
-        }
-        Ok(())
-    }
-
-    fn start(&self, id: usize, allocator: Allocator) -> Result<Buffer, Error> {
-        let column = &self.plan.columns[id];
-        let (storage, len) = (column.storage, self.len(column));
-        let integer = |value: usize| Scalar::Integer(value as i64);
-        let filled = |value: Scalar| Buffer::new(storage, id, len, repeat_n(value, len), allocator);
-        match (&column.start, &self.state.parts[column.part].connectivity) {
-            (Start::Fill(value), _) => filled(*value),
-            (Start::Given(given), _) if given.len() == len => Buffer::new(storage, id, len, given.iter(), allocator),
-            (Start::Given(_), _) => Err(Error::GivenLength { column: ArrayId::new(id), expected: len }),
-            (Start::Count, _) | (_, None) => filled(integer(self.state.parts[column.part].size)),
-            (Start::TargetIndex, Some(connectivity)) => Ok(Buffer::Targets(connectivity.targets.clone())),
-            (Start::SourceIndex, Some(connectivity)) => {
-                Buffer::new(storage, id, len, connectivity.sources().map(|source| integer(source as usize)), allocator)
-            }
-            (Start::Outgoing, Some(connectivity)) => Buffer::new(
-                storage,
-                id,
-                len,
-                (0..len).map(|row| integer(connectivity.by_source.row(row).len())),
-                allocator,
-            ),
-            (Start::Incoming, Some(connectivity)) => {
-                let mut counts: Vec<u32> = allocator.zeros(len)?;
-                connectivity.targets.iter().for_each(|&target| counts[target as usize] += 1);
-                Buffer::new(storage, id, len, counts.into_iter().map(|count| integer(count as usize)), allocator)
-            }
-        }
-    }
-
-    fn lay_pathways(&mut self, part: PartId) -> Result<(), Error> {
-        let (PartKind::Synapses(synapses), Some(connectivity)) =
-            (&self.plan.parts[part].kind, self.state.parts[part].connectivity.clone())
-        else {
-            return Ok(());
+        let columns = self.columns_of(part);
+        let Some(synapses) = self.plan.synapses(part) else {
+            return self.fill(columns, Allocator(part, Purpose::State));
         };
         let allocator = Allocator(part, Purpose::Synapses);
-        let bundles = bundle(self.plan, part, &connectivity, &self.columns)?;
-        if let Some((kernel, targets_independent)) = self.delivery(part, Side::Pre) {
-            let order = match targets_independent && connectivity.ascending {
-                _ if self.plan.kernels[kernel].is_independent() => Order::Any,
-                _ if targets_independent && layout::sees_targets_alone(self.plan, part, kernel) => Order::Any,
-                true => Order::BetweenCells,
-                false => Order::Exact,
-            };
-            let pathway = Pathway::new(bundles, order, allocator);
-            self.state.parts[part].pathways[Side::Pre as usize] = Some((synapses.source, pathway));
-        }
-        if let Some((kernel, targets_independent)) = self.delivery(part, Side::Post) {
-            let any = targets_independent || self.plan.kernels[kernel].is_independent();
-            let rows =
-                Csr::by_key(connectivity.targets.iter().copied(), self.state.parts[synapses.target].size, allocator)?;
-            let pathway = Pathway::new(
-                Bundles::immediate(Arc::new(rows)),
-                if any { Order::Any } else { Order::Exact },
-                allocator,
-            );
-            self.state.parts[part].pathways[Side::Post as usize] = Some((synapses.target, pathway));
+        let needs_synapses =
+            |(_, column): &(ArrayId, &Column)| column.extent == Extent::Each || column.start.is_derived();
+        self.fill(columns.clone().filter(|column| !needs_synapses(column)), allocator)?;
+        let connectivity = self.connect(part, synapses, allocator)?;
+        self.state.sizes[part] = connectivity.len();
+        self.state.connectivity[part] = connectivity;
+        self.fill(columns.filter(needs_synapses), allocator)
+    }
+
+    /// Gives some columns of a part their memory, and their start values or their saved ones.
+    fn fill(
+        &mut self,
+        columns: impl Iterator<Item = (ArrayId, &'a Column)> + Clone,
+        allocator: Allocator,
+    ) -> Result<(), Error> {
+        allocator.check(self.bytes(columns.clone()))?;
+        for (id, column) in columns {
+            let connectivity = &self.state.connectivity[column.part];
+            let start = StartValues { id, column, len: self.len(id), connectivity, allocator };
+            self.columns[id.index()] = start.buffer(self.saved.column(id))?;
         }
         Ok(())
     }
+
+    fn connect(&mut self, part: PartId, synapses: &Synapses, allocator: Allocator) -> Result<Connectivity, Error> {
+        let cells = [synapses.source, synapses.target].map(|end| self.state.sizes[end]);
+        let mut builder = ConnectivityBuilder::default();
+        let applied = self.saved.connect(part, synapses, cells, &mut builder, allocator)?;
+        let variables = self.columns_of(part).filter(|(_, column)| column.extent == Extent::Each);
+        let bytes_each =
+            variables.map(|(_, it)| value_bytes(it)).sum::<usize>() + index_bytes(self.plan, self.analysis, part);
+        for (position, connect) in synapses.rules.iter().enumerate().skip(applied) {
+            match connect {
+                Connect::Pairs(pairs) => {
+                    allocator.check((builder.ends.len() + pairs.len()) as u64 * bytes_each as u64)?;
+                    allocator.reserve(&mut builder.ends, pairs.len())?;
+                    for (row, &(source, target)) in pairs.iter().enumerate() {
+                        if let Some((index, _)) =
+                            [source, target].into_iter().zip(cells).find(|&(at, len)| at as usize >= len)
+                        {
+                            return Err(Error::InvalidIndex { part, rule: position, row, index: index.into() });
+                        }
+                        builder.push(source, target, allocator)?;
+                    }
+                }
+                Connect::Rule(rule) => {
+                    let table = self.numbering.of_rule(self.plan, rule);
+                    let arrays = &mut borrow(&mut self.columns, &table);
+                    let connector = Connector::new(self.plan, (rule, position), &table, cells, self.runner, allocator);
+                    connector.connect(arrays, bytes_each, &mut builder)?;
+                }
+            }
+        }
+        builder.finish(cells, applied.max(synapses.rules.len()), allocator)
+    }
+
+    /// Runs a kernel on the elements that the snapshot lacks, and on the others only for the columns that it lacks.
+    fn run(&mut self, kernel: KernelId, part: PartId, over: Over) -> Result<(), Error> {
+        let (elements, saved_elements) = match over {
+            Over::Once => (0..1, self.saved.size(part).map_or(0, |_| 1)),
+            Over::Span(span) => (span.range(), self.saved.size(part).unwrap_or(0)),
+            _ => (0..self.state.sizes[part], self.saved.size(part).unwrap_or(0)),
+        };
+        let old = overlap(elements.clone(), &(0..saved_elements));
+        let written = self.plan.kernels[kernel].arrays.iter().filter(|used| used.written).map(|used| used.decl.id);
+        if !old.is_empty() && written.clone().any(|column| self.saved_len(column).is_none()) {
+            // What it writes to columns that were saved must not last.
+            let allocator = Allocator(part, Purpose::State);
+            let kept = written.filter(|&column| self.saved_len(column).is_some());
+            let copies = kept.map(|id| Ok((id, self.columns[id.index()].copied(id.index(), allocator)?)));
+            let copies = copies.collect::<Result<Vec<_>, Error>>()?;
+            self.call(kernel, old)?;
+            copies.into_iter().for_each(|(id, copy)| self.columns[id.index()] = copy);
+        }
+        self.call(kernel, overlap(elements, &(saved_elements..usize::MAX)))
+    }
+
+    fn call(&mut self, kernel: KernelId, elements: Range<usize>) -> Result<(), Error> {
+        let arrays = &mut borrow(&mut self.columns, &self.numbering.of_kernel(self.plan, kernel));
+        Ok(self.runner.run(kernel, arrays, Elements::Range(elements), 0, &mut self.scratch)?)
+    }
+}
+
+fn value_bytes(column: &Column) -> usize {
+    if matches!(column.start, Start::TargetIndex) { 0 } else { column.storage.bytes() }
+}
+
+fn borrow<'a>(columns: &'a mut [Buffer], table: &[ArrayId]) -> Vec<Array<'a>> {
+    pick(columns, table.iter().copied()).map(Buffer::write).collect()
 }

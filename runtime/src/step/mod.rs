@@ -1,145 +1,321 @@
 //! The step loop.
+//!
+//! A run is cut into chunks of steps. In each, the groups that allow [time tiling](tiling) go first. The other tasks
+//! follow step by step, either [serially](serial) or in parallel [phases](phase), as a tuner decides. A step in which
+//! the host is called belongs to no chunk: all its tasks run serially, so that it can pause anywhere.
 
-pub(crate) mod access;
+mod division;
 mod phase;
 pub(crate) mod serial;
 mod tile;
-pub(crate) mod tiling;
+mod tiling;
+pub(crate) mod timeline;
 
-use std::ops::Range;
 use std::time::Instant;
 
-use saltate_plan::{Action, Plan};
+use saltate_plan::{Action, ClockId, EventId, Over, Plan, Resource, SecondaryMap, Side};
 
-use crate::Error;
-use crate::step::access::owner;
-use crate::step::phase::Stages;
-use crate::step::serial::{PartState, World};
-use crate::step::tiling::{CHUNK, TiledGroup};
-use crate::threads::pool::{Threads, WorkerScratch};
+use self::division::Division;
+use self::phase::{Phase, ThreadState};
+use self::serial::{World, given_spikes};
+use self::tiling::{EventLog, TiledGroup};
+use self::timeline::{Chunk, Limits, Timeline};
+use crate::analysis::Analysis;
+use crate::state::State;
+use crate::threads::fork::WorkerScratch;
+use crate::threads::pool::Threads;
 use crate::threads::tuner::ThreadTuner;
+use crate::{Error, Pause};
 
-/// The traces of free groups are held twice until their blocks are woven together, but no more bytes of them than this.
-const CHUNK_TRACES: f64 = (4 << 20) as f64;
+/// The most steps in a chunk.
+pub(crate) const MAX_CHUNK: u64 = 256;
 
-/// The actions of a step, sorted by how they are run.
-#[derive(Clone, Debug)]
-pub(crate) struct Schedule {
-    /// These run ahead of the rest.
-    free: Vec<TiledGroup>,
-    /// By so many steps.
-    chunk: u64,
-    /// The rest, in order. The spikes of a free group are given, as far as they are concerned.
-    stepped: Vec<Action>,
-    /// The same for several threads, once they are wanted.
-    stages: Option<Stages>,
-    /// Counts steps of `stepped`.
-    tuner: ThreadTuner,
-    workers: Vec<WorkerScratch>,
+/// The samples of tiled groups are held twice until they are merged, but no more bytes of them than this.
+const CHUNK_SAMPLES: f64 = (4 << 20) as f64;
+
+/// A task that runs step by step.
+#[derive(Clone, Copy, Debug)]
+struct SteppedTask {
+    /// Its position in the plan's step.
+    position: usize,
+    clock: ClockId,
+    action: Action,
+    /// Whether it stands for a tiled group's firing, and only takes the list from that event's log.
+    is_replay: bool,
 }
 
-impl Schedule {
-    pub fn new(plan: &Plan, parts: &[PartState]) -> Self {
-        let free = tiling::find(plan);
-        let (mut is_free, mut is_heard) = (vec![false; parts.len()], vec![false; parts.len()]);
-        free.iter().for_each(|group| is_free[group.part] = true);
-        parts.iter().flat_map(|part| &part.pathways).flatten().for_each(|(group, _)| is_heard[*group] = true);
-        let stepped = plan.step.iter().filter_map(|&action| match action {
-            _ if !is_free[owner(plan, action)] => Some(action),
-            Action::Fire { part, .. } if is_heard[part] => Some(Action::FireGiven(part)),
-            _ => None,
-        });
-        let stepped = stepped.collect();
-        let recorders = free.iter().filter_map(|group| parts[group.part].recorder.as_ref());
-        let traces = recorders.fold(1.0, |sum, recorder| sum + recorder.bytes_per_step());
-        let chunk = ((CHUNK_TRACES / traces) as u64).clamp(1, CHUNK);
+/// The tasks of a step, sorted by how they run, and where the run stands.
+#[derive(Clone, Debug)]
+pub(crate) struct Scheduler {
+    pub timeline: Timeline,
+    /// While the run is paused at a host task, the position of the task after that.
+    pub paused_before: Option<usize>,
+    /// While profiling, the time that each task has taken.
+    pub task_seconds: Vec<f64>,
+    pub is_profiling: bool,
+    host_clocks: Vec<ClockId>,
+    max_chunk: u64,
+    tiled: Vec<TiledGroup>,
+    event_logs: SecondaryMap<EventId, EventLog>,
+    stepped: Vec<SteppedTask>,
+    /// How threads would share each of `stepped`. It is worked out when threads are first wanted.
+    divisions: Option<Vec<Option<Division>>>,
+    phase: Phase,
+    /// Its unit is a step of `stepped`.
+    tuner: ThreadTuner,
+    /// Neither is empty. The first of each is also that of serial steps.
+    workers: Vec<WorkerScratch>,
+    thread_states: Vec<ThreadState>,
+}
+
+impl Scheduler {
+    pub fn new(plan: &Plan, analysis: &Analysis, state: &State) -> Self {
+        let (tiled, rest) = tiling::find(plan, analysis);
+        let mut is_read = SecondaryMap::new();
+        for (resource, _) in rest.iter().flat_map(|&position| analysis.step[position].iter()) {
+            if let Resource::Event(event) = resource {
+                is_read[event] = true;
+            }
+        }
+        let task = |position: usize, is_replay| SteppedTask {
+            position,
+            clock: plan.step[position].clock,
+            action: plan.step[position].action,
+            is_replay,
+        };
+        let replays = tiled.iter().flat_map(TiledGroup::fired_events).filter(|&(event, _)| is_read[event]);
+        let mut stepped: Vec<_> = replays.map(|(_, position)| task(position, true)).collect();
+        stepped.extend(rest.into_iter().map(|position| task(position, false)));
+        stepped.sort_unstable_by_key(|task| task.position);
+
+        let hosts = plan.step.iter().filter(|task| matches!(task.action, Action::Host(_)));
+        let monitors = tiled.iter().flat_map(|group| &group.state_monitors);
+        let sample_bytes = monitors.fold(1.0, |sum, &monitor| sum + state.monitors[monitor].bytes_per_tick());
         Self {
-            free,
-            chunk,
+            timeline: Timeline::new(plan),
+            paused_before: None,
+            task_seconds: vec![0.0; plan.step.len()],
+            is_profiling: false,
+            host_clocks: hosts.map(|task| task.clock).collect(),
+            max_chunk: ((CHUNK_SAMPLES / sample_bytes) as u64).clamp(1, MAX_CHUNK),
+            tiled,
+            event_logs: SecondaryMap::new(),
             stepped,
-            stages: None,
+            divisions: None,
+            phase: Phase::new(plan),
             tuner: ThreadTuner::default(),
             workers: vec![WorkerScratch::default()],
+            thread_states: vec![ThreadState::default()],
         }
     }
 
     fn tuners(&self) -> impl Iterator<Item = &ThreadTuner> {
-        self.free.iter().map(|group| &group.tuner).chain([&self.tuner])
+        self.tiled.iter().map(|group| &group.tuner).chain([&self.tuner])
     }
 
     pub fn has_gained_from_threads(&self) -> bool {
         self.tuners().any(ThreadTuner::has_gained)
     }
 
-    /// Runs `steps`, and moves their start past those that are done.
+    /// Must be called when the layout of synapses has changed.
+    pub fn forget_divisions(&mut self) {
+        self.divisions = None;
+    }
+
+    /// Runs up to `limits` or to a host task. Gives `None` if it has taken `max_steps` before either.
     pub fn advance(
         &mut self,
         world: &mut World<'_, '_>,
-        threads: &Threads,
-        steps: &mut Range<u64>,
-    ) -> Result<(), Error> {
-        while !steps.is_empty() {
-            // From inside the pool, a time_slice that is shared need not wait for a thread to wake.
-            if steps.end - steps.start > self.chunk
+        (analysis, threads): (&Analysis, &Threads),
+        limits: &Limits,
+        mut max_steps: u64,
+    ) -> Result<Option<Pause>, Error> {
+        loop {
+            if let Some(position) = self.paused_before.take()
+                && let Some(pause) = self.finish_step(world, position)?
+            {
+                return Ok(Some(pause));
+            }
+            if !self.timeline.is_before(limits) {
+                return Ok(Some(Pause::Done));
+            }
+            if max_steps == 0 {
+                return Ok(None);
+            }
+            let longest = if self.is_profiling { 0 } else { self.max_chunk.min(max_steps) };
+            let chunk = self.timeline.look_ahead(limits, longest, &self.host_clocks);
+            if chunk.steps == 0 {
+                self.timeline.begin_step();
+                self.paused_before = Some(0);
+                max_steps -= 1;
+                continue;
+            }
+            // From inside the pool, a parallel time slice need not wait for a thread to wake.
+            if chunk.steps == self.max_chunk
                 && self.tuners().any(ThreadTuner::is_parallel)
                 && let Some(pool) = threads.pool().filter(|pool| pool.current_thread_index().is_none())
             {
-                return pool.install(|| self.advance(world, threads, steps));
+                return pool.install(|| self.advance(world, (analysis, threads), limits, max_steps));
             }
-            let chunk = steps.start..steps.start + self.chunk.min(steps.end - steps.start);
-            for group in &mut self.free {
-                let part = &mut world.state.parts[group.part];
-                part.replayed = Some((part.spikes.runs.len(), part.spikes.indices.len()));
-                group.advance(chunk.clone(), world.runner, world.arrays, part, (threads, &mut self.workers))?;
+            max_steps -= chunk.steps;
+            self.run_chunk(world, (analysis, threads), chunk)?;
+        }
+    }
+
+    /// Runs the tasks of the step in hand from a position on, and ends the step unless one of them is the host's.
+    fn finish_step(&mut self, world: &mut World<'_, '_>, first: usize) -> Result<Option<Pause>, Error> {
+        for (position, task) in world.plan.step.iter().enumerate().skip(first) {
+            let Some(tick) = self.timeline.current_tick(task.clock) else { continue };
+            if let Action::Host(host_task) = task.action {
+                self.paused_before = Some(position + 1);
+                return Ok(Some(Pause::Host(host_task)));
             }
-            if !self.stepped.is_empty() {
-                self.step_through(world, threads, chunk.clone())?;
+            let began = self.is_profiling.then(Instant::now);
+            world.act(task.action, tick, &mut self.workers[0].call, &mut self.thread_states[0].queues)?;
+            if let Some(began) = began {
+                self.task_seconds[position] += began.elapsed().as_secs_f64();
             }
-            steps.start = chunk.end;
+        }
+        self.timeline.end_step();
+        Ok(None)
+    }
+
+    fn run_chunk(
+        &mut self,
+        world: &mut World<'_, '_>,
+        (analysis, threads): (&Analysis, &Threads),
+        chunk: Chunk,
+    ) -> Result<(), Error> {
+        for group in &mut self.tiled {
+            group.advance(&chunk, world, &mut self.event_logs, threads, &mut self.workers)?;
+        }
+        if !self.stepped.is_empty() {
+            self.run_stepped(world, (analysis, threads), chunk.steps)?;
+        }
+        for (event, position) in self.tiled.iter().flat_map(TiledGroup::fired_events) {
+            if let Some(last_tick) = chunk.ticks(world.plan.step[position].clock).next_back() {
+                self.event_logs[event].at(last_tick).clone_into(&mut world.state.fired[event]);
+            }
+        }
+        self.timeline = chunk.end;
+        Ok(())
+    }
+
+    /// Runs some steps of the stepped tasks, in time slices that are each serial or parallel.
+    fn run_stepped(
+        &mut self,
+        world: &mut World<'_, '_>,
+        (analysis, threads): (&Analysis, &Threads),
+        mut left: u64,
+    ) -> Result<(), Error> {
+        if !threads.is_possible() {
+            return self.run_serially(world, left);
+        }
+        while left > 0 {
+            // No time slice is left so short that its time would say little.
+            let time_slice = self.tuner.time_slice();
+            let steps = if threads.force_parallel || left < 2 * time_slice { left } else { time_slice };
+            left -= steps;
+            if (threads.force_parallel || self.tuner.wants_parallel(steps))
+                && let wanted @ 2.. = self.useful_threads(world, analysis, threads.force_parallel)
+                && let Some(pool) = threads.pool()
+                && let shares @ 2.. = shares_for(world.state, wanted, pool.current_num_threads())
+            {
+                let began = Instant::now();
+                pool.install(|| self.run_in_phases(world, steps, shares, threads.force_parallel))?;
+                self.tuner.note_parallel(steps, began.elapsed().as_secs_f64());
+            } else {
+                let began = Instant::now();
+                self.run_serially(world, steps)?;
+                self.tuner.note_serial(steps, began.elapsed().as_secs_f64());
+            }
         }
         Ok(())
     }
 
-    fn step_through(
-        &mut self,
-        world: &mut World<'_, '_>,
-        threads: &Threads,
-        mut steps: Range<u64>,
-    ) -> Result<(), Error> {
-        if !threads.is_possible() {
-            return steps.try_for_each(|step| world.act(&self.stepped, step));
+    /// The most threads that the work between two barriers can keep busy.
+    fn useful_threads(&mut self, world: &World<'_, '_>, analysis: &Analysis, force_parallel: bool) -> usize {
+        let divide =
+            |task: &SteppedTask| Division::of(world.plan, world.state, task.action, &analysis.step[task.position]);
+        let divisions = self.divisions.get_or_insert_with(|| self.stepped.iter().map(divide).collect());
+        if force_parallel {
+            return usize::MAX;
         }
-        while !steps.is_empty() {
-            let left = steps.end - steps.start;
-            // No time_slice is left so short that its time would say little.
-            let len = if threads.force_parallel || left < 2 * self.tuner.time_slice() {
-                left
-            } else {
-                self.tuner.time_slice()
-            };
-            let mut time_slice = steps.start..steps.start + len;
-            steps.start = time_slice.end;
-            let useful = if threads.force_parallel { usize::MAX } else { self.tuner.threads_for(1) };
-            if useful > 1
-                && (threads.force_parallel || self.tuner.wants_parallel(len))
-                && let stages =
-                    self.stages.get_or_insert_with(|| Stages::new(world.plan, &world.state.parts, &self.stepped))
-                && (threads.force_parallel || stages.are_worth_threads())
-                && let Some(pool) = threads.pool()
-            {
-                let shares = useful.min(pool.current_num_threads());
-                self.workers.resize_with(self.workers.len().max(shares), WorkerScratch::default);
-                let began = Instant::now();
-                pool.install(|| {
-                    stages.advance(world, time_slice, &mut self.workers[..shares], threads.force_parallel)
-                })?;
-                self.tuner.note_parallel(len, began.elapsed().as_secs_f64());
-            } else {
-                let began = Instant::now();
-                time_slice.try_for_each(|step| world.act(&self.stepped, step))?;
-                self.tuner.note_serial(len, began.elapsed().as_secs_f64());
+        let mut shared = self.stepped.iter().zip(divisions).filter(|(task, _)| !task.is_replay);
+        if !shared.any(|(_, division)| division.as_ref().is_some_and(|division| !division.uses.is_empty())) {
+            return 1;
+        }
+        let presynaptic = world.state.pathways.values().filter(|it| it.side == Side::Pre && it.index.is_some());
+        let min_delay = presynaptic.map(|pathway| pathway.delay_range().0).min().unwrap_or(0);
+        self.tuner.threads_for(1 + min_delay.min(MAX_CHUNK))
+    }
+
+    fn run_serially(&mut self, world: &mut World<'_, '_>, steps: u64) -> Result<(), Error> {
+        let (scratch, queues) = (&mut self.workers[0].call, &mut self.thread_states[0].queues);
+        for _ in 0..steps {
+            self.timeline.begin_step();
+            for task in &self.stepped {
+                let Some(tick) = self.timeline.current_tick(task.clock) else { continue };
+                match task.action {
+                    Action::Fire { event, .. } if task.is_replay => {
+                        self.event_logs[event].at(tick).clone_into(&mut world.state.fired[event]);
+                    }
+                    action => world.act(action, tick, scratch, queues)?,
+                }
             }
+            self.timeline.end_step();
         }
         Ok(())
     }
+
+    fn run_in_phases(
+        &mut self,
+        world: &mut World<'_, '_>,
+        steps: u64,
+        shares: usize,
+        force_parallel: bool,
+    ) -> Result<(), Error> {
+        self.workers.resize_with(self.workers.len().max(shares), WorkerScratch::default);
+        self.thread_states.resize_with(self.thread_states.len().max(shares), ThreadState::default);
+        let (workers, states) = (&mut self.workers[..shares], &mut self.thread_states[..shares]);
+        let (plan, phase) = (world.plan, &mut self.phase);
+        for _ in 0..steps {
+            self.timeline.begin_step();
+            for (task, division) in self.stepped.iter().zip(self.divisions.iter().flatten()) {
+                let Some(tick) = self.timeline.current_tick(task.clock) else { continue };
+                match (task.action, division) {
+                    (Action::Fire { event, .. }, _) if task.is_replay => {
+                        phase.push_known(event, self.event_logs[event].at(tick).iter().copied());
+                    }
+                    (Action::FireGiven(event), _) => phase.push_known(event, given_spikes(plan, event, tick)),
+                    (Action::Record(monitor) | Action::Run { over: Over::Monitored(monitor), .. }, _)
+                        if !world.state.monitors[monitor].is_due(tick) => {}
+                    (action, Some(division)) if !needs_one_thread(world.state, action) => {
+                        if !phase.admits(plan, world.state, task.position, division) {
+                            phase.run(world, workers, states, force_parallel)?;
+                        }
+                        phase.push(world, task.position, division, tick)?;
+                    }
+                    (action, _) => {
+                        phase.run(world, workers, states, force_parallel)?;
+                        world.act(action, tick, &mut workers[0].call, &mut states[0].queues)?;
+                    }
+                }
+            }
+            self.timeline.end_step();
+        }
+        phase.run(world, workers, states, force_parallel)
+    }
+}
+
+fn needs_one_thread(state: &State, action: Action) -> bool {
+    matches!(action, Action::Deliver { pathway, .. } if state.pathways[pathway].needs_one_thread())
+}
+
+/// The number of shares for at most `wanted` of the pool's threads. Each share must own whole blocks of synapses.
+fn shares_for(state: &State, wanted: usize, pool: usize) -> usize {
+    // A new number refills the ring buffers, so it should not follow every change of `wanted`.
+    let most = if wanted >= pool { pool } else { 1 << wanted.ilog2() };
+    let blocks = || state.connectivity.values().map(|it| it.blocks()).filter(|&blocks| blocks > 1);
+    (2..=most).rev().find(|shares| blocks().all(|blocks| blocks % shares == 0)).unwrap_or(1)
 }

@@ -1,116 +1,123 @@
-//! One block of a [free](crate::step::tiling) group, through some steps.
+//! One tile of a [tiled](super::tiling) group: a block of its elements, through a chunk of steps.
 
 use std::ops::Range;
 
 use saltate_ir::{Array, Elements};
-use saltate_plan::{Action, Given, KernelId, Over};
+use saltate_plan::{EventId, KernelId, MonitorId, Span};
 
 use crate::Error;
+use crate::kernels::{CallScratch, Runner};
 use crate::memory::allocation::Allocator;
-use crate::monitor::Recorder;
-use crate::runner::{CallScratch, Runner};
+use crate::monitor::{Samples, within};
+use crate::state::State;
+use crate::step::serial::overlap;
 
-/// The actions of a free group, around the last that covers all of it.
+/// A task of a tiled group. Events and monitors are given by their positions in the group's own lists.
 #[derive(Clone, Debug)]
-pub(crate) struct Cycle {
-    before: Vec<Action>,
-    update: KernelId,
-    /// What the spikes of `update` set off.
-    after: Vec<KernelId>,
+pub(crate) enum TileTask {
+    /// A kernel on all elements. If it fires an event, `handlers` are the tasks right after it that run on that event.
+    Update {
+        kernel: KernelId,
+        event: Option<usize>,
+        handlers: Vec<KernelId>,
+    },
+    OnSpan(KernelId, Span),
+    OnFired(KernelId, usize),
+    OnMonitored(KernelId, MonitorId),
+    Record(MonitorId, usize),
 }
 
-impl Cycle {
-    /// `None` unless the actions end in one that covers all elements and those that are for its spikes.
-    pub fn new(actions: &[Action]) -> Option<Self> {
-        let is_for_spikes = |action: &Action| matches!(action, Action::Run { over: Over::Spiked, .. });
-        let (before, [update, after @ ..]) = actions.split_at(actions.iter().rposition(|it| !is_for_spikes(it))?)
-        else {
-            return None;
-        };
-        let (Action::Fire { kernel, .. } | Action::Run { kernel, over: Over::All, .. }) = *update else { return None };
-        let after = after.iter().filter_map(|action| action.kernel()).collect();
-        let fits =
-            before.iter().all(|action| is_recording(action) || matches!(action, Action::Run { over: Over::All, .. }));
-        fits.then(|| Self { before: before.to_vec(), update: kernel, after })
-    }
+/// A task, and consecutive ticks at which it runs with no other task between.
+#[derive(Clone, Debug)]
+pub(crate) struct TaskRun {
+    pub task: usize,
+    pub ticks: Range<u64>,
 }
 
-fn is_recording(action: &Action) -> bool {
-    matches!(action, Action::Record(_) | Action::Run { over: Over::Recorded, .. })
-}
-
-/// What a block has left in the steps in hand.
+/// What a tile has produced.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Log {
-    /// Each spike's step, counted from the first in hand, and its element.
-    pub spikes: Vec<(u32, u32)>,
-    /// For each trace, rows of the block's recorded elements.
-    pub samples: Vec<Given>,
+pub(crate) struct TileLog {
+    /// For each event, the tick and the element of each firing.
+    pub fired: Vec<Vec<(u64, u32)>>,
+    /// For each monitor, its rows.
+    pub samples: Vec<Samples>,
 }
 
-/// Some elements, with all that their steps work on.
-pub(crate) struct Block<'a, 'data> {
+/// A block of elements, with all that their steps work on.
+pub(crate) struct Tile<'a, 'data> {
     pub elements: Range<usize>,
-    pub steps: Range<u64>,
-    pub cycle: &'a Cycle,
     pub runner: Runner<'a>,
     pub allocator: Allocator,
+    pub state: &'a State,
     pub arrays: &'a mut [Array<'data>],
-    pub call_scratch: &'a mut CallScratch,
-    /// Empty between steps.
-    pub fired: &'a mut Vec<u32>,
-    pub log: &'a mut Log,
+    pub scratch: &'a mut CallScratch,
+    /// For each event, those of the elements that fired last.
+    pub fired: &'a mut Vec<Vec<u32>>,
+    pub log: &'a mut TileLog,
 }
 
-impl Block<'_, '_> {
-    pub fn advance(&mut self, recorder: Option<&Recorder>) -> Result<(), Error> {
-        let recorded = recorder.map(|recorder| (recorder, recorder.elements_in(self.elements.clone())));
-        let recorded = recorded.filter(|(_, elements)| !elements.is_empty());
-        let (mut step, only_records) = (self.steps.start, self.cycle.before.iter().all(is_recording));
-        while step < self.steps.end {
-            self.prepare(step, recorded.as_ref().filter(|(recorder, _)| recorder.is_due(step)))?;
-            // Until the next row or spike, the update is all that happens.
-            let next_row = recorded.as_ref().map_or(u64::MAX, |(recorder, _)| recorder.next_due(step + 1));
-            let steps = step..if only_records { next_row.min(self.steps.end) } else { step + 1 };
-            let (update, elements) = (self.cycle.update, self.elements.clone());
-            step = self.runner.select_first(update, self.arrays, elements, steps, self.call_scratch, self.fired)?;
-            self.take_spikes(step)?;
-            step += 1;
+impl Tile<'_, '_> {
+    pub fn run(&mut self, tasks: &[TileTask], events: &[EventId], runs: &[TaskRun]) -> Result<(), Error> {
+        self.fired.resize_with(self.fired.len().max(events.len()), Vec::new);
+        for (fired, &event) in self.fired.iter_mut().zip(events) {
+            fired.clear();
+            fired.extend_from_slice(within(&self.state.fired[event], &self.elements));
         }
-        Ok(())
-    }
-
-    /// Does what comes before the update.
-    fn prepare(&mut self, step: u64, recorded: Option<&(&Recorder, Elements<'_>)>) -> Result<(), Error> {
-        for action in &self.cycle.before {
-            match (*action, recorded) {
-                (Action::Run { kernel, over: Over::All, .. }, _) => {
-                    self.runner.run(
-                        kernel,
-                        self.arrays,
-                        Elements::Range(self.elements.clone()),
-                        step,
-                        self.call_scratch,
-                    )?;
+        for run in runs {
+            match &tasks[run.task] {
+                TileTask::Update { kernel, event, handlers } => {
+                    self.update(*kernel, *event, handlers, run.ticks.clone())?
                 }
-                (Action::Run { kernel, .. }, Some((_, elements))) => {
-                    self.runner.run(kernel, self.arrays, elements.clone(), step, self.call_scratch)?;
-                }
-                (_, Some((recorder, elements))) => recorder.sample(&mut self.log.samples, self.arrays, elements),
-                (_, None) => {}
+                task => run.ticks.clone().try_for_each(|tick| self.act(task, tick))?,
             }
         }
         Ok(())
     }
 
-    fn take_spikes(&mut self, step: u64) -> Result<(), Error> {
-        if !self.fired.is_empty() {
-            for &kernel in &self.cycle.after {
-                self.runner.run(kernel, self.arrays, Elements::List(self.fired), step, self.call_scratch)?;
+    /// Between two spikes the update is all that happens, so one call of the target runs all those ticks.
+    #[inline]
+    fn update(
+        &mut self,
+        kernel: KernelId,
+        event: Option<usize>,
+        handlers: &[KernelId],
+        mut ticks: Range<u64>,
+    ) -> Result<(), Error> {
+        let Self { runner, arrays, scratch, .. } = self;
+        let Some(event) = event else {
+            runner.select_first(kernel, arrays, self.elements.clone(), ticks, scratch, &mut Vec::new())?;
+            return Ok(());
+        };
+        let (fired, log) = (&mut self.fired[event], &mut self.log.fired[event]);
+        while !ticks.is_empty() {
+            fired.clear();
+            let tick = runner.select_first(kernel, arrays, self.elements.clone(), ticks.clone(), scratch, fired)?;
+            ticks.start = tick + 1;
+            if !fired.is_empty() {
+                for &handler in handlers {
+                    runner.run(handler, arrays, Elements::List(fired), tick, scratch)?;
+                }
+                self.allocator.reserve(log, fired.len())?;
+                log.extend(fired.iter().map(|&element| (tick, element)));
             }
-            self.allocator.reserve(&mut self.log.spikes, self.fired.len())?;
-            self.log.spikes.extend(self.fired.drain(..).map(|element| ((step - self.steps.start) as u32, element)));
         }
         Ok(())
+    }
+
+    fn act(&mut self, task: &TileTask, tick: u64) -> Result<(), Error> {
+        let window = self.elements.clone();
+        let (kernel, elements) = match *task {
+            TileTask::Update { kernel, event, ref handlers } => {
+                return self.update(kernel, event, handlers, tick..tick + 1);
+            }
+            TileTask::OnSpan(kernel, span) => (kernel, Elements::Range(overlap(span.range(), &window))),
+            TileTask::OnFired(kernel, event) => (kernel, Elements::List(&self.fired[event])),
+            TileTask::OnMonitored(kernel, monitor) => (kernel, self.state.monitors[monitor].elements_in(window)),
+            TileTask::Record(monitor, position) => {
+                self.state.monitors[monitor].sample(&mut self.log.samples[position], self.arrays, window);
+                return Ok(());
+            }
+        };
+        Ok(self.runner.run(kernel, self.arrays, elements, tick, self.scratch)?)
     }
 }

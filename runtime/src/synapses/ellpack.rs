@@ -6,14 +6,15 @@
 use std::ops::Range;
 
 use saltate_ir::{Access, Array, ArrayDecl, ArrayId, Builder, Elements, Fault, Kernel, Op, Storage, with_cells};
-use saltate_plan::{Action, KernelId, Over, PartId, PartKind, Plan, Start};
+use saltate_plan::{Action, EntityRef, KernelId, Over, PartId, Plan, Start};
 
+use crate::analysis::Analysis;
+use crate::kernels::{CallScratch, Runner};
 use crate::memory::allocation::Allocator;
-use crate::memory::column::Buffer;
-use crate::runner::{CallScratch, Runner};
-use crate::synapses::connectivity::Csr;
+use crate::memory::column::{Buffer, recycle};
+use crate::synapses::csr::Csr;
 use crate::synapses::layout::sees_places;
-use crate::threads::pool::{GRAIN, recycle};
+use crate::threads::fork::GRAIN;
 use crate::{Error, Purpose};
 
 /// With fewer cells, a layer is too short to repay its call.
@@ -48,29 +49,31 @@ enum Source {
 }
 
 /// The sums of a plan, each with its kernel for one layer.
-pub(crate) fn find(plan: &Plan) -> Vec<(Sum, Kernel)> {
+pub(crate) fn find(plan: &Plan, analysis: &Analysis) -> Vec<(Sum, Kernel)> {
     let mut ids = plan.kernels.len()..;
-    let sum = |action: &Action| {
-        let Action::Run { kernel: id, part, over: Over::All } = *action else { return None };
+    let sum = |task: &saltate_plan::Task| {
+        let Action::Run { kernel: id, part, over: Over::All } = task.action else { return None };
         let kernel = &plan.kernels[id];
-        let (end, total) = ends(plan, part, kernel)?;
+        let (end, total) = ends(plan, analysis, part, kernel)?;
         let (layered, sources) = rewrite(kernel, end);
         let reads_other_totals = sources.contains(&Source::Elsewhere(total));
-        (!reads_other_totals)
-            .then(|| Some((Sum { part, kernel: id, by_layer: ids.next()?, end, total, sources }, layered)))?
+        (!reads_other_totals).then(|| {
+            Some((Sum { part, kernel: id, by_layer: KernelId::new(ids.next()?), end, total, sources }, layered))
+        })?
     };
     plan.step.iter().filter_map(sum).collect()
 }
 
 /// [`Sum::end`] and [`Sum::total`], if a kernel is a sum.
-fn ends(plan: &Plan, part: PartId, kernel: &Kernel) -> Option<(ArrayId, ArrayId)> {
+fn ends(plan: &Plan, analysis: &Analysis, part: PartId, kernel: &Kernel) -> Option<(ArrayId, ArrayId)> {
     let mut stores = kernel.insts.iter().filter(|inst| matches!(inst.op, Op::Store { .. }));
     let (Op::Store { array: total, index, .. }, None) = (stores.next()?.op, stores.next()) else { return None };
     let Op::Load(end, _) = kernel.inst(index).op else { return None };
-    let fits = matches!(plan.parts[part].kind, PartKind::Synapses(_))
+    let fits = plan.synapses(part).is_some()
+        && kernel.calls.is_empty()
         && matches!(plan.columns[end.index()].start, Start::SourceIndex | Start::TargetIndex)
         && !sees_places(plan, part, kernel)
-        && kernel.arrays.iter().all(|used| used.access != Access::Element || used.decl.steady || used.decl.id == end);
+        && kernel.arrays.iter().all(|used| used.access != Access::Element || !analysis.is_written(used.decl.id));
     fits.then_some((end, total))
 }
 
@@ -102,26 +105,24 @@ fn rewrite(kernel: &Kernel, end: ArrayId) -> (Kernel, Vec<Source>) {
 /// The synapses of a [`Sum`], layer after layer.
 #[derive(Debug)]
 pub(crate) struct Ellpack {
-    pub sum: Sum,
-    pub cells: usize,
+    sum: Sum,
+    cells: usize,
     count: usize,
     /// One for each of the sum's sources; empty for those that are not in layers.
     copies: Vec<Buffer>,
 }
 
 impl Sum {
-    /// Whether its layers may be out of date once the host has written to a column.
-    pub fn depends_on(&self, plan: &Plan, column: ArrayId) -> bool {
-        let has_caches =
-            plan.refresh.iter().any(|action| matches!(action, Action::Run { part, .. } if *part == self.part));
-        has_caches || self.sources.contains(&Source::Layer(column))
+    /// The columns that it keeps a copy of.
+    pub fn copied_columns(&self) -> impl Iterator<Item = ArrayId> + '_ {
+        self.sources.iter().filter_map(|source| if let Source::Layer(column) = source { Some(*column) } else { None })
     }
 
     /// Copies the columns into layers, unless those would be too short or too empty.
-    pub fn lay(&self, columns: &[Buffer]) -> Result<Option<Ellpack>, Error> {
+    pub fn copy(&self, columns: &[Buffer]) -> Result<Option<Ellpack>, Error> {
         let (allocator, ends) = (Allocator(self.part, Purpose::Synapses), columns[self.end.index()].read());
         let (ends, cells) = (ends.as_slice::<u32>().unwrap_or_default(), columns[self.total.index()].read().len());
-        let rows = Csr::by_key(ends.iter().copied(), cells, allocator)?;
+        let rows = Csr::by_key(ends.iter().map(|&end| end as usize), cells, allocator)?;
         let count = (0..cells).map(|cell| rows.row(cell).len()).max().unwrap_or(0);
         if cells < MIN_CELLS || count.saturating_mul(cells) > MAX_PLACES * ends.len() {
             return Ok(None);
@@ -156,6 +157,7 @@ impl Ellpack {
         step: u64,
         call_scratch: &mut CallScratch,
     ) -> Result<(), Fault> {
+        let cells = cells.start..cells.end.min(self.cells);
         let (sum, stride) = (&self.sum, self.cells.next_multiple_of(GRAIN));
         let mut total = std::mem::take(&mut arrays[sum.total.index()]);
         let (mut table, mut written) = (recycle(std::mem::take(&mut call_scratch.table)), Some(total.lend()));

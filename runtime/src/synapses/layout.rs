@@ -1,76 +1,63 @@
 //! Storing the variables of synapses in the order in which spikes reach them.
 //!
-//! Synapses are numbered by source. So a spike of a target meets each of its synapses in another cache line, and so
-//! does that of a source where each has its own delay. The columns are therefore rearranged, once, to follow the
-//! pathway that makes most of the work. Only places in memory change: the synapses keep their numbers and their turns.
+//! Synapses are usually numbered by source. So a spike of a target meets each of its synapses in another cache line,
+//! and so does that of a source where each has its own delay. The columns are therefore reordered to follow the index
+//! of one pathway, the *leader*. Only places in memory change: the synapses keep their numbers and their turns.
+//!
+//! For threads, the places of a large set are first grouped by blocks of targets. Each thread then owns one stretch of
+//! every column, and needs to read only its own part of a spike's row.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use saltate_ir::{Access, ArrayId, Kernel, Op};
-use saltate_plan::{Action, Extent, KernelId, Over, PartId, PartKind, Plan, Side, Start};
+use saltate_ir::{ArrayId, Kernel, Op};
+use saltate_plan::{Action, Extent, Over, PartId, PathwayId, Plan, Reach, SecondaryMap, Side, Start};
 
+use crate::analysis::Analysis;
 use crate::memory::allocation::Allocator;
 use crate::memory::column::Buffer;
-use crate::step::access::owner;
-use crate::step::serial::PartState;
-use crate::synapses::pathway::{Order, Placement};
+use crate::state::State;
+use crate::synapses::connectivity::{Partition, Targets};
+use crate::synapses::index::{Delays, Index, Ticks};
+use crate::synapses::pathway::Sort;
+use crate::threads::pool::Threads;
 use crate::{Error, Purpose};
 
-/// A set of synapses whose kernels cannot tell where its variables are.
-#[derive(Clone, Debug)]
-pub(crate) struct Movable {
-    pub part: PartId,
-    /// The columns that its kernels reach by element.
-    columns: BTreeSet<ArrayId>,
-}
+/// Smaller sets of synapses are not partitioned: their models gain little from threads.
+const MIN_PARTITIONED: usize = 100_000;
 
-/// Where the variables of some synapses have gone.
-#[derive(Clone, Debug)]
-pub(crate) struct Moved {
-    pub columns: BTreeSet<ArrayId>,
-    /// The place of each synapse in them.
-    pub places: Arc<Vec<u32>>,
-    /// The target of the synapse at each place.
-    pub targets: Arc<Vec<u32>>,
-}
+/// The synapses that a cell should keep in each block, on average, for a row to repay its cost.
+const MIN_BLOCK_ROW: usize = 32;
 
-/// Says of the kernels that may come to be called on ranges that they are.
-pub(crate) fn mark_usage(plan: &Plan, kernels: &mut [Kernel]) {
-    let movable = BTreeSet::from_iter(find(plan).iter().map(|it| it.part));
-    for action in &plan.step {
-        if let Action::Deliver { kernel, part, side: Side::Post, .. } = *action {
-            kernels[kernel].usage.ranges |= movable.contains(&part);
-        }
+/// Which sets of synapses could be stored in another order without any task noticing.
+pub(crate) fn movable_sets(plan: &Plan, analysis: &Analysis) -> SecondaryMap<PartId, bool> {
+    let mut is_movable = SecondaryMap::new();
+    for (part, synapses) in plan.parts.keys().filter_map(|part| Some((part, plan.synapses(part)?))) {
+        is_movable[part] = true;
+        is_movable[synapses.source] = false;
+        is_movable[synapses.target] = false;
     }
-}
-
-/// The sets of synapses of a plan that could be stored in another order, and might gain by it.
-pub(crate) fn find(plan: &Plan) -> Vec<Movable> {
-    let mut own: Vec<Vec<Action>> = vec![Vec::new(); plan.parts.len()];
-    plan.step.iter().chain(&plan.refresh).for_each(|&action| own[owner(plan, action)].push(action));
-    let movable = |(part, actions): (PartId, &Vec<Action>)| {
-        let PartKind::Synapses(synapses) = &plan.parts[part].kind else { return None };
-        let mut columns = BTreeSet::new();
-        for action in actions {
-            let kernel = &plan.kernels[action.kernel()?];
-            let keeps_its_order = matches!(action, Action::Deliver { .. } | Action::Run { over: Over::Once, .. });
-            (!sees_places(plan, part, kernel) && (keeps_its_order || kernel.is_independent())).then_some(())?;
-            columns.extend(kernel.arrays.iter().filter(|used| used.access == Access::Element).map(|used| used.decl.id));
+    for (action, effects) in analysis.actions(plan) {
+        for (column, effect) in effects.columns() {
+            let column = plan.column(column);
+            is_movable[column.part] &= column.extent != Extent::Each || effect.reach == Reach::Own;
         }
-        let fits = plan.parts[part].recording.is_none()
-            && synapses.delay.is_none_or(|delay| !columns.contains(&delay))
-            && actions.iter().any(|action| matches!(action, Action::Deliver { .. }));
-        fits.then_some(Movable { part, columns })
-    };
-    own.iter().enumerate().filter_map(movable).collect()
+        let Some(part) = plan.subject(action).filter(|&part| is_movable[part]) else { continue };
+        let is_blind = |kernel| !sees_places(plan, part, &plan.kernels[kernel]);
+        is_movable[part] = match action {
+            Action::Deliver { kernel, .. } | Action::Run { kernel, over: Over::Once, .. } => is_blind(kernel),
+            Action::Run { kernel, over: Over::All, .. } => is_blind(kernel) && effects.writes_only_at(&[Reach::Own]),
+            Action::Clear { .. } => true,
+            _ => false,
+        };
+    }
+    is_movable
 }
 
-/// Whether a kernel uses the number of a synapse for anything but reaching that synapse's own variables.
+/// Whether a kernel uses the index of a synapse for anything but reaching that synapse's own variables.
 pub(crate) fn sees_places(plan: &Plan, part: PartId, kernel: &Kernel) -> bool {
     let is_element = |value| kernel.inst(value).op == Op::Element;
-    let is_own = |id: ArrayId| plan.columns[id.index()].part == part && plan.columns[id.index()].extent == Extent::Each;
-    !kernel.calls.is_empty()
+    let is_own = |id: ArrayId| plan.column(id).part == part && plan.column(id).extent == Extent::Each;
+    kernel.calls.iter().any(|call| call.callee.takes_element || call.callee.stateful)
         || kernel.values().any(|(value, inst)| match inst.op {
             Op::Load(array, index) => is_element(index) != is_own(array),
             Op::Store { array, index, value } => is_element(index) != is_own(array) || is_element(value),
@@ -78,47 +65,218 @@ pub(crate) fn sees_places(plan: &Plan, part: PartId, kernel: &Kernel) -> bool {
         })
 }
 
-/// Whether a kernel does the same for all the synapses of a target, as `v += 1*mV` does.
-pub(crate) fn sees_targets_alone(plan: &Plan, part: PartId, kernel: KernelId) -> bool {
-    let mut by_element = plan.kernels[kernel].arrays.iter().filter(|used| used.access == Access::Element);
-    by_element.all(|used| matches!(plan.columns[used.decl.id.index()].start, Start::TargetIndex))
-        && !sees_places(plan, part, &plan.kernels[kernel])
+/// All that laying out synapses works on.
+pub(crate) struct Layouts<'a> {
+    pub plan: &'a Plan,
+    pub analysis: &'a Analysis,
+    pub state: &'a mut State,
+    pub columns: &'a mut [Buffer],
 }
 
-/// The side whose pathway makes most of the work, once the spikes so far show which that is.
-pub(crate) fn busier_side(state: &PartState) -> Option<Side> {
-    let [pre, post] = state.pathways.each_ref().map(|it| it.as_ref().map(|(_, pathway)| pathway.acted));
-    let (pre, Some(post)) = (pre.unwrap_or(0), post) else { return Some(Side::Pre) };
-    // In a recurrent network the two are level, and the order by source is the nearer to both.
-    let (level, enough) = (pre + pre / 4, state.size as u64);
-    if post > level + enough { Some(Side::Post) } else { (post <= level && pre > 8 * enough).then_some(Side::Pre) }
-}
-
-impl Movable {
-    /// Rearranges the columns to follow the pathway of a side. If there is no memory for that, all stays as it is.
-    pub fn rearrange(&self, side: Side, state: &mut PartState, buffers: &mut [Buffer]) -> Result<(), Error> {
-        let allocator = Allocator(self.part, Purpose::Synapses);
-        let (Some((_, pathway)), Some(connectivity)) = (&state.pathways[side as usize], &state.connectivity) else {
-            return Ok(());
-        };
-        let Some(order) = pathway.bundles.rows.order.as_deref().filter(|_| pathway.order != Order::Exact) else {
-            return Ok(());
-        };
-        let (mut places, mut targets) = (allocator.zeros(order.len())?, allocator.vector(order.len())?);
-        order.iter().zip(0..).for_each(|(&synapse, place)| places[synapse as usize] = place);
-        targets.extend(order.iter().map(|&synapse| connectivity.targets[synapse as usize]));
-        let (places, targets, mut spare) = (Arc::new(places), Arc::new(targets), allocator.vector(order.len())?);
-        for id in &self.columns {
-            match &mut buffers[id.index()] {
-                Buffer::Targets(shared) => *shared = targets.clone(),
-                buffer => buffer.gather(order, &mut spare),
+impl<'a> Layouts<'a> {
+    /// Gives every set its first layout and every pathway its index.
+    ///
+    /// Returns the sets that [`follow_busier_side`](Self::follow_busier_side) should watch.
+    pub fn arrange_all(&mut self, threads: &Threads) -> Result<Vec<PartId>, Error> {
+        let (plan, is_movable) = (self.plan, movable_sets(self.plan, self.analysis));
+        let blocks = self.blocks_for(threads, &is_movable);
+        let mut undecided = Vec::new();
+        for part in plan.parts.keys().filter(|&part| plan.synapses(part).is_some()) {
+            let (pre, post) = (self.first_pathway(part, Side::Pre), self.first_pathway(part, Side::Post));
+            let blocks = if blocks > 1 && is_movable[part] && self.gains_from_blocks(part) { blocks } else { 1 };
+            // Where spikes come from both ends, the first of them will show which should lead.
+            let is_undecided = is_movable[part] && pre.is_some() && post.is_some();
+            let leader = pre.or(post).filter(|_| is_movable[part] && (blocks > 1 || !is_undecided));
+            self.arrange(part, leader, blocks)?;
+            if is_undecided {
+                undecided.push(part);
             }
         }
-        for (end, pathway) in [Side::Pre, Side::Post].into_iter().zip(&mut state.pathways) {
-            let placement = Placement { places: Some(places.clone()), follows_rows: end == side };
-            pathway.iter_mut().for_each(|(_, pathway)| pathway.placement = placement.clone());
+        self.narrow_targets();
+        Ok(undecided)
+    }
+
+    /// Lets the busier side of a set lead, if the spikes so far show which that is. Returns whether they do.
+    pub fn follow_busier_side(&mut self, part: PartId) -> Result<bool, Error> {
+        let sent = |side| self.pathways(part, side).map(|id| self.state.pathways[id].sent).sum::<u64>();
+        let (pre, post, enough) = (sent(Side::Pre), sent(Side::Post), self.state.sizes[part] as u64);
+        // In a recurrent network the two are level, and the order by source is the nearer to both.
+        let level = pre + pre / 4;
+        if post > level + enough {
+            self.arrange(part, self.first_pathway(part, Side::Post), 1)?;
+            return Ok(true);
         }
-        state.moved = Some(Moved { columns: self.columns.clone(), places, targets });
+        if post > level || pre <= 8 * enough {
+            return Ok(false);
+        }
+        let leader = self.first_pathway(part, Side::Pre);
+        let index = leader.and_then(|leader| self.state.pathways[leader].index.as_ref());
+        if index.is_some_and(|index| index.rows.order.is_some()) {
+            self.arrange(part, leader, self.state.connectivity[part].blocks())?;
+        }
+        Ok(true)
+    }
+
+    /// The pathways of one side of a set that a task delivers.
+    fn pathways(&self, part: PartId, side: Side) -> impl Iterator<Item = PathwayId> + use<'a> {
+        let (plan, analysis) = (self.plan, self.analysis);
+        let ids = analysis.pathways[part].iter().copied();
+        ids.filter(move |&id| plan.pathways[id].side == side && analysis.deliveries[id].is_some())
+    }
+
+    fn first_pathway(&self, part: PartId, side: Side) -> Option<PathwayId> {
+        self.pathways(part, side).next()
+    }
+
+    /// Whether threads need a movable set partitioned: to write its variables, or to split its delay groups.
+    fn gains_from_blocks(&self, part: PartId) -> bool {
+        let pathways = || self.pathways(part, Side::Pre).chain(self.pathways(part, Side::Post));
+        let effects = |id: PathwayId| self.analysis.deliveries[id].map(|(task, _)| &self.analysis.step[task]);
+        let writes_synapses = pathways().filter_map(effects).any(|it| !it.writes_only_at(&[Reach::Target]));
+        let has_mixed_delays = |id: PathwayId| {
+            let delays = self.plan.pathways[id].delay.map(|delay| self.columns[delay.index()].read());
+            let delays: &[f64] = delays.as_ref().and_then(|delays| delays.as_slice()).unwrap_or_default();
+            delays.iter().any(|&delay| delay != delays[0])
+        };
+        pathways().filter_map(effects).all(|it| it.writes_only_at(&[Reach::Own, Reach::Target]))
+            && self.first_pathway(part, Side::Pre).is_some()
+            && (writes_synapses || !self.state.connectivity[part].is_ascending || pathways().any(has_mixed_delays))
+    }
+
+    /// The one number of blocks for all sets that are partitioned. No more threads than that can share a step.
+    fn blocks_for(&self, threads: &Threads, is_movable: &SecondaryMap<PartId, bool>) -> usize {
+        if threads.force_parallel {
+            return threads.count();
+        }
+        let sets = self.plan.parts.keys().filter(|&part| self.plan.synapses(part).is_some());
+        let size = |part: PartId| self.state.sizes[part];
+        let total: usize = self.state.connectivity.values().map(|it| it.len()).sum();
+        if !threads.is_possible() || total < MIN_PARTITIONED {
+            return 1;
+        }
+        let candidates: Vec<PartId> = sets.filter(|&part| is_movable[part] && self.gains_from_blocks(part)).collect();
+        let synapses: usize = candidates.iter().map(|&part| size(part)).sum();
+        // A small set must not limit the threads of a large network.
+        if synapses < MIN_PARTITIONED.max(total / 8) {
+            return 1;
+        }
+        let rows =
+            |&part: &PartId| match self.state.connectivity[part].source_rows().filter(|it| !it.is_empty()).count() {
+                0 => self.state.connectivity[part].cells(Side::Pre),
+                rows => rows,
+            };
+        let mean_row = synapses / candidates.iter().map(rows).sum::<usize>().max(1);
+        threads.count().min(mean_row / MIN_BLOCK_ROW).max(1)
+    }
+
+    /// Checks the delays of a pathway, and rounds them.
+    pub fn ticks(&self, id: PathwayId) -> Result<Ticks, Error> {
+        let pathway = &self.plan.pathways[id];
+        let (Some(delay), Some(dt)) = (pathway.delay, pathway.dt) else { return Ok(Ticks::Same(0)) };
+        Ticks::new(id, &self.state.view(self.plan, self.columns, delay), dt, self.state.pathways[id].allocator())
+    }
+
+    /// A pathway's index for the present layout and delays, if a task delivers it.
+    pub fn index(&self, id: PathwayId) -> Result<Option<Index>, Error> {
+        let (pathway, ticks) = (&self.state.pathways[id], self.ticks(id)?);
+        if pathway.handler.is_none() {
+            return Ok(None);
+        }
+        let connectivity = &self.state.connectivity[pathway.synapses];
+        let mut index = Index::new(connectivity, pathway.side, connectivity.blocks(), ticks, pathway.allocator())?;
+        index.place(connectivity, pathway.allocator())?;
+        Ok(Some(index))
+    }
+
+    /// Reorders a set to follow a leader, if it has one, and makes the index of each of its pathways.
+    fn arrange(&mut self, part: PartId, leader: Option<PathwayId>, blocks: usize) -> Result<(), Error> {
+        let pathways = &self.analysis.pathways[part];
+        pathways.iter().for_each(|&id| self.state.pathways[id].index = None);
+        if let Some(leader) = leader {
+            self.follow(part, leader, blocks)?;
+        }
+        for &id in pathways {
+            if self.state.pathways[id].index.is_none()
+                && let Some(index) = self.index(id)?
+            {
+                self.state.pathways[id].set_index(index, &self.state.connectivity[part]);
+            }
+        }
         Ok(())
+    }
+
+    fn follow(&mut self, part: PartId, leader: PathwayId, blocks: usize) -> Result<(), Error> {
+        let (allocator, side) = (Allocator(part, Purpose::Synapses), self.plan.pathways[leader].side);
+        let connectivity = &self.state.connectivity[part];
+        let mut index = Index::new(connectivity, side, blocks, self.ticks(leader)?, allocator)?;
+        let must_sort = self.state.pathways[leader].sort_for(&index, connectivity) == Sort::Synapses;
+        if must_sort && blocks == 1 || matches!(index.delays, Delays::Long(_)) {
+            // Its synapses act in the order of their numbers, wherever they are.
+            return Ok(());
+        }
+        let order = match (index.rows.order.take(), connectivity.places()) {
+            (None, Some(places)) => Some(allocator.collect(0..places.len() as u32)?),
+            (order, _) => order,
+        };
+        if let Some(order) = order {
+            self.permute(part, order, allocator)?;
+        }
+        let (connectivity, starts) = (&mut self.state.connectivity[part], index.rows.starts.iter().copied());
+        connectivity.partition = match (side, connectivity.cells(Side::Pre)) {
+            (Side::Post, _) => Partition::Targets(Arc::new(allocator.collect(starts)?)),
+            (Side::Pre, sources) if index.blocks > 1 => {
+                Partition::Blocks(Arc::new((0..=blocks).map(|block| index.rows.starts[block * sources]).collect()))
+            }
+            (Side::Pre, _) => Partition::None,
+        };
+        self.state.pathways[leader].set_index(index, connectivity);
+        Ok(())
+    }
+
+    /// Puts the synapse with the number `order[k]` at the place `k`.
+    fn permute(&mut self, part: PartId, order: Vec<u32>, allocator: Allocator) -> Result<(), Error> {
+        let connectivity = &mut self.state.connectivity[part];
+        let mut from = order;
+        from.iter_mut().for_each(|synapse| *synapse = connectivity.place(*synapse));
+        connectivity.permute_targets(&from, allocator)?;
+        let own = || self.analysis.columns[part].iter().filter(|&&id| self.plan.column(id).extent == Extent::Each);
+        for id in own() {
+            if let (Buffer::Targets(column), Targets::Wide(targets)) =
+                (&mut self.columns[id.index()], &connectivity.targets)
+            {
+                *column = targets.clone();
+            }
+        }
+        let mut spare = allocator.zeros(from.len())?;
+        for id in own() {
+            if !self.columns[id.index()].read().is_empty() {
+                self.columns[id.index()].permute(&from, &mut spare);
+            }
+        }
+        // `spare` now takes each old place to the new one, and `from` becomes the new place of each number.
+        from.iter().zip(0..).for_each(|(&old, new)| spare[old as usize] = new);
+        from.iter_mut().zip(0..).for_each(|(place, number)| *place = spare[connectivity.place(number) as usize]);
+        connectivity.set_places(from);
+        Ok(())
+    }
+
+    /// Narrows the targets of the sets in which only scatter-adds read them.
+    fn narrow_targets(&mut self) {
+        let mut is_read = vec![false; self.plan.columns.len()];
+        for (action, effects) in self.analysis.actions(self.plan) {
+            let handler = match action {
+                Action::Deliver { pathway, .. } => self.state.pathways[pathway].handler.as_ref(),
+                _ => None,
+            };
+            if handler.is_none_or(|handler| handler.scatter.is_none()) {
+                effects.columns().for_each(|(column, _)| is_read[column.index()] = true);
+            }
+        }
+        for (id, column) in self.plan.columns() {
+            if matches!(column.start, Start::TargetIndex) && !is_read[id.index()] {
+                self.columns[id.index()] = Buffer::empty(column.storage);
+                self.state.connectivity[column.part].narrow_targets();
+            }
+        }
     }
 }

@@ -1,193 +1,213 @@
-//! From the spikes of a group to the synapses that act in a step, in order.
+//! The state of a pathway: its index, and the spikes in flight.
 
 use std::collections::BTreeMap;
-use std::iter::successors;
-use std::ops::Range;
 use std::sync::Arc;
 
-use saltate_ir::{Elements, Fault};
+use saltate_plan::{DeliveryOrder, KernelId, PartId, PathwayId, Plan, Reach, Side};
 
-use crate::Error;
+use crate::analysis::Analysis;
 use crate::memory::allocation::Allocator;
-use crate::synapses::queue::{Bundles, Delays, Queue, Stop};
+use crate::synapses::connectivity::Connectivity;
+use crate::synapses::index::{Delays, Index};
+use crate::synapses::queue::SpikeHistory;
+use crate::synapses::scatter::ScatterAdd;
+use crate::{Error, InFlight, Purpose};
 
-/// The numbers that are written to a list at once.
-const BURST: usize = 16;
-
-/// How much of the ascending order of synapses a kernel could notice.
+/// What must be done to the synapses that are due, which come as they were queued, to give the plan's order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Order {
-    /// None of it.
-    Any,
-    /// That between the synapses of different cells, of which each has a range of synapses.
-    BetweenCells,
-    /// All of it.
-    Exact,
+pub(crate) enum Sort {
+    /// Nothing, or nothing that the kernel could notice.
+    None,
+    /// Sorting the delay groups by their source is enough.
+    Groups,
+    /// The synapses are sorted by number.
+    Synapses,
 }
 
-/// The way from one end of a set of synapses to a kernel.
+/// What the task of a pathway runs.
+#[derive(Debug)]
+pub(crate) struct Handler {
+    pub kernel: KernelId,
+    /// What runs in place of the kernel, if that only adds.
+    pub scatter: Option<ScatterAdd>,
+    /// Whether no task writes the scatter's weights, so that they may be read when a spike is queued.
+    pub has_fixed_weights: bool,
+    /// Whether synapses may act in any order.
+    is_independent: bool,
+    /// Whether synapses with different targets may act in any order.
+    pub has_independent_targets: bool,
+}
+
 #[derive(Clone, Debug)]
-pub(crate) struct Pathway {
-    pub bundles: Bundles,
-    pub order: Order,
-    pub placement: Placement,
-    /// How often a synapse has acted.
-    pub acted: u64,
-    allocator: Allocator,
-    queue: Queue,
-    /// The synapses that spikes were on their way to when the delays changed, by the step of their arrival.
-    carried: BTreeMap<u64, Vec<u32>>,
-    /// What acts in this step: these ranges of elements, or else `list`.
-    ranges: Vec<Range<usize>>,
-    list: Vec<u32>,
-    /// Working memory.
-    arrived: Vec<Stop>,
-    keys: Vec<u64>,
+pub(crate) struct PathwayState {
+    pub synapses: PartId,
+    pub side: Side,
+    pub order: DeliveryOrder,
+    dt: f64,
+    /// A pathway that no task delivers has neither of these.
+    pub handler: Option<Arc<Handler>>,
+    pub index: Option<Arc<Index>>,
+    pub sort: Sort,
+    /// The number of deliveries so far, which is the pathway's own tick.
+    pub tick: u64,
+    pub history: SpikeHistory,
+    /// Spikes in flight that the history does not tell of, as the numbers of their synapses, by the tick of their
+    /// arrival. They come from a snapshot, from delays that have changed since, or from very long delays.
+    pub explicit: BTreeMap<u64, Vec<u32>>,
+    /// Counts the changes after which ring buffers must be filled anew.
+    pub version: u64,
+    /// How many synapses spikes were sent to.
+    pub sent: u64,
 }
 
-/// Which element of a kernel stands for a synapse.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Placement {
-    /// The element for each synapse, where that is not its number.
-    pub places: Option<Arc<Vec<u32>>>,
-    /// Whether that is its position in the pathway's own rows.
-    pub follows_rows: bool,
-}
-
-impl Pathway {
-    pub fn new(bundles: Bundles, order: Order, allocator: Allocator) -> Self {
-        let placement = Placement { places: None, follows_rows: bundles.rows.order.is_none() };
-        let (queue, (carried, ranges, list, arrived, keys)) = (Queue::new(&bundles), Default::default());
-        Self { bundles, order, placement, acted: 0, allocator, queue, carried, ranges, list, arrived, keys }
+impl PathwayState {
+    /// One with no index yet.
+    pub fn new(plan: &Plan, analysis: &Analysis, id: PathwayId) -> Self {
+        let pathway = &plan.pathways[id];
+        let handler = analysis.deliveries[id].map(|(task, kernel)| {
+            let effects = &analysis.step[task];
+            let scatter = ScatterAdd::recognise(plan, &plan.kernels[kernel], effects);
+            let weight = scatter.as_ref().and_then(|scatter| scatter.weight);
+            Arc::new(Handler {
+                kernel,
+                scatter,
+                has_fixed_weights: weight.is_none_or(|weight| !analysis.is_written(weight)),
+                is_independent: effects.writes_only_at(&[Reach::Own]),
+                has_independent_targets: effects.writes_only_at(&[Reach::Own, Reach::Target]),
+            })
+        });
+        Self {
+            synapses: pathway.synapses,
+            side: pathway.side,
+            order: pathway.order,
+            dt: pathway.dt.unwrap_or(0.0),
+            handler,
+            index: None,
+            sort: Sort::None,
+            tick: 0,
+            history: SpikeHistory::default(),
+            explicit: BTreeMap::new(),
+            version: 0,
+            sent: 0,
+        }
     }
 
-    /// The same with other delays from `step` on. The spikes that are on their way arrive when they would have.
-    pub fn with_bundles(&self, bundles: Bundles, step: u64) -> Result<Self, Error> {
-        let (mut carried, rows) = (self.carried.clone(), &self.bundles.rows);
-        let next = |&(arrival, stop): &(u64, Stop)| {
-            let (gap, next) = self.bundles.next(stop, self.bundles.positions(stop).end)?;
-            Some((arrival.saturating_add(gap), next))
-        };
-        for (arrival, stop) in self.queue.waiting(step).flat_map(|first| successors(Some(first), next)) {
-            let (synapses, positions) = (carried.entry(arrival).or_default(), self.bundles.positions(stop));
-            self.allocator.reserve(synapses, positions.len())?;
-            synapses.extend(positions.map(|position| rows.synapse(position)));
-        }
-        let mut changed = Self { carried, acted: self.acted, ..Self::new(bundles, self.order, self.allocator) };
-        if let Some(places) = &self.placement.places {
-            changed.placement = Placement { places: Some(places.clone()), follows_rows: false };
-        }
-        Ok(changed)
+    pub fn allocator(&self) -> Allocator {
+        Allocator(self.synapses, Purpose::Synapses)
     }
 
-    /// Sends a step's spikes on their way, and finds the synapses that act in it. Each step must call this once.
+    /// Takes an index by places. The spikes in the history then have its delays.
+    pub fn set_index(&mut self, index: Index, connectivity: &Connectivity) {
+        self.sort = self.sort_for(&index, connectivity);
+        self.index = Some(Arc::new(index));
+        self.version += 1;
+    }
+
+    pub fn sort_for(&self, index: &Index, connectivity: &Connectivity) -> Sort {
+        let Some(handler) = &self.handler else { return Sort::None };
+        if self.order == DeliveryOrder::Queue || handler.is_independent {
+            return Sort::None;
+        }
+        match (&index.delays, self.side, handler.has_independent_targets) {
+            (Delays::Same(_), _, _) if index.is_in_number_order => Sort::None,
+            (Delays::Same(_), Side::Post, true) => Sort::None,
+            (Delays::Mixed(_), Side::Pre, true) if connectivity.is_ascending => Sort::Groups,
+            _ => Sort::Synapses,
+        }
+    }
+
+    /// The shortest and the longest delay in ticks.
     #[inline]
-    pub fn advance(&mut self, step: u64, fired: &[u32]) -> Result<(), Error> {
-        for (delay, stop) in fired.iter().filter_map(|&cell| self.bundles.first(cell as usize)) {
-            self.allocator.push(self.queue.slot(step, delay), stop)?;
-        }
-        self.ranges.clear();
-        self.list.clear();
-        self.queue.take(step, &mut self.arrived);
-        if self.arrived.is_empty() && self.carried.is_empty() { Ok(()) } else { self.arrange(step) }
+    pub fn delay_range(&self) -> (u64, u64) {
+        self.index.as_ref().map_or((0, 0), |index| index.delay_range())
     }
 
-    /// Calls `act` on the synapses that act in this step.
+    /// Whether spikes arrive in the tick in which they are sent, so that they need no history.
     #[inline]
-    pub fn for_each(&self, mut act: impl FnMut(Elements<'_>) -> Result<(), Fault>) -> Result<(), Fault> {
-        if !self.list.is_empty() {
-            return act(Elements::List(&self.list));
-        }
-        self.ranges.iter().try_for_each(|range| act(Elements::Range(range.clone())))
+    pub fn is_immediate(&self) -> bool {
+        self.index.as_ref().is_some_and(|index| matches!(index.delays, Delays::Same(0)))
     }
 
-    /// The number of synapses that act in this step.
-    pub fn len(&self) -> usize {
-        self.list.len() + self.ranges.iter().map(Range::len).sum::<usize>()
+    /// Whether there are spikes in flight, or will be, that only one thread can deliver.
+    #[inline]
+    pub fn needs_one_thread(&self) -> bool {
+        !self.explicit.is_empty() || self.index.as_ref().is_some_and(|index| matches!(index.delays, Delays::Long(_)))
     }
 
-    /// Sends on the spikes that have arrived, and puts their synapses in the order in which they act.
-    fn arrange(&mut self, step: u64) -> Result<(), Error> {
-        let Self { bundles, placement, queue, arrived, ranges, list, keys, allocator, .. } = self;
-        let is_mixed = matches!(bundles.delays, Delays::Mixed(_));
-        // They come in a few ascending runs, which this sort finds. With one delay, they are in order.
-        if is_mixed && self.order != Order::Any {
-            arrived.sort();
-        }
-        allocator.reserve(ranges, arrived.len())?;
-        // A loop of its own lets the cache misses of many bundles overlap.
-        ranges.extend(arrived.iter().map(|&stop| bundles.positions(stop)));
-        let len = ranges.iter().map(Range::len).sum();
-        for (&stop, positions) in arrived.iter().zip(ranges.iter()) {
-            if let Some((gap, next)) = bundles.next(stop, positions.end) {
-                allocator.push(queue.slot(step, gap), next)?;
+    /// Sends the spikes of a tick on their way. Ticks must come in order.
+    #[inline]
+    pub fn send(&mut self, tick: u64, cells: &[u32], connectivity: &Connectivity) -> Result<(), Error> {
+        let Some(index) = self.index.as_ref().filter(|_| !cells.is_empty()) else { return Ok(()) };
+        self.sent += index.rows_of(cells, 0..index.blocks).map(|row| index.rows.row(row).len() as u64).sum::<u64>();
+        match index.delays {
+            Delays::Same(0) => Ok(()),
+            Delays::Same(_) | Delays::Mixed(_) => self.history.push(tick, cells, self.allocator()),
+            Delays::Long(_) => {
+                add_arrivals(&mut self.explicit, index, connectivity, (tick, cells), tick);
+                Ok(())
             }
         }
-        self.acted += len as u64;
-        let carried = self.carried.first_entry().filter(|first| *first.key() == step).map(|first| first.remove());
-        let by_position = placement.follows_rows && carried.is_none();
-        if by_position && !is_mixed {
-            return Ok(());
-        }
-        allocator.reserve(list, len + BURST + carried.as_ref().map_or(0, Vec::len))?;
-        match bundles.rows.order.as_ref().filter(|_| !by_position) {
-            Some(order) if self.order == Order::Exact && carried.is_none() => {
-                allocator.reserve(keys, ranges.len())?;
-                merge(ranges, order, keys, list);
+    }
+
+    /// Forgets the spikes that have arrived everywhere.
+    #[inline]
+    pub fn forget_delivered(&mut self) {
+        self.history.forget_before(self.tick.saturating_sub(self.delay_range().1));
+    }
+
+    /// All the synapses that spikes are on their way to, by the tick of their arrival, as they were queued.
+    fn arrivals(&self, connectivity: &Connectivity) -> BTreeMap<u64, Vec<u32>> {
+        let mut arrivals = self.explicit.clone();
+        if let Some(index) = &self.index {
+            for batch in self.history.between(0..self.tick) {
+                add_arrivals(&mut arrivals, index, connectivity, batch, self.tick);
             }
-            Some(order) => ranges.iter().for_each(|range| list.extend_from_slice(&order[range.clone()])),
-            None => spell_out(ranges, len, list),
         }
-        ranges.clear();
-        if let Some(carried) = carried {
-            list.extend(carried);
-            list.sort_unstable();
+        arrivals
+    }
+
+    /// Fixes the arrivals of the spikes in flight, so that the delays can change.
+    pub fn fix_arrivals(&mut self, connectivity: &Connectivity) {
+        self.explicit = self.arrivals(connectivity);
+        self.history = SpikeHistory::default();
+    }
+
+    pub fn in_flight(&self, connectivity: &Connectivity) -> InFlight {
+        let arrivals = self.arrivals(connectivity).into_iter();
+        let mut slots: Vec<_> = arrivals.map(|(arrival, synapses)| (arrival - self.tick, synapses)).collect();
+        if self.order == DeliveryOrder::Number {
+            slots.iter_mut().for_each(|(_, synapses)| synapses.sort_unstable());
         }
-        if let Some(places) = placement.places.as_ref().filter(|_| !by_position) {
-            list.iter_mut().for_each(|synapse| *synapse = places[*synapse as usize]);
+        InFlight { dt: self.dt, slots }
+    }
+
+    /// Replaces the spikes in flight. Their synapses must exist.
+    pub fn set_in_flight(&mut self, in_flight: &InFlight) {
+        let is_rescaled = in_flight.dt != self.dt && in_flight.dt > 0.0 && self.dt > 0.0;
+        self.history = SpikeHistory::default();
+        self.explicit.clear();
+        self.version += 1;
+        for (wait, synapses) in in_flight.slots.iter().filter(|(_, synapses)| !synapses.is_empty()) {
+            let wait = if is_rescaled { (*wait as f64 * in_flight.dt / self.dt + 0.5) as u64 } else { *wait };
+            self.explicit.entry(self.tick.saturating_add(wait)).or_default().extend_from_slice(synapses);
         }
-        Ok(())
     }
 }
 
-/// Fills `list` with the `len` numbers of some ranges. Most are short, so each starts with a burst and no branch.
-fn spell_out(ranges: &[Range<usize>], len: usize, list: &mut Vec<u32>) {
-    list.resize(len + BURST, 0);
-    let mut end = 0;
-    for range in ranges {
-        let mut write = |done: usize| {
-            let first = (range.start + done) as u32;
-            let burst: [u32; BURST] = std::array::from_fn(|offset| first.wrapping_add(offset as u32));
-            list[end + done..][..BURST].copy_from_slice(&burst);
-        };
-        write(0);
-        if range.len() > BURST {
-            (BURST..range.len()).step_by(BURST).for_each(write);
-        }
-        end += range.len();
-    }
-    list.truncate(len);
-}
-
-/// Appends the synapses of some bundles to `list` in ascending order. Only those of bundles that interleave are sorted.
-fn merge(bundles: &[Range<usize>], order: &[u32], keys: &mut Vec<u64>, list: &mut Vec<u32>) {
-    keys.extend(bundles.iter().zip(0..).map(|(bundle, number)| u64::from(order[bundle.start]) << 32 | number));
-    keys.sort_unstable();
-    let (mut settled, mut highest, mut interleaved) = (0, 0, false);
-    for key in keys.drain(..) {
-        let bundle = &order[bundles[key as u32 as usize].clone()];
-        if bundle[0] < highest {
-            interleaved = true;
-        } else {
-            if std::mem::take(&mut interleaved) {
-                list[settled..].sort_unstable();
+/// Appends the synapses of the cells that fired in one tick to the lists of their arrivals, from the tick `now` on.
+fn add_arrivals(
+    arrivals: &mut BTreeMap<u64, Vec<u32>>,
+    index: &Index,
+    connectivity: &Connectivity,
+    (sent, cells): (u64, &[u32]),
+    now: u64,
+) {
+    for &cell in cells {
+        index.visit_synapses(connectivity, cell, |delay, synapse| {
+            let arrival = sent.saturating_add(delay);
+            if arrival >= now {
+                arrivals.entry(arrival).or_default().push(synapse);
             }
-            settled = list.len();
-        }
-        highest = highest.max(bundle[bundle.len() - 1]);
-        list.extend_from_slice(bundle);
-    }
-    if interleaved {
-        list[settled..].sort_unstable();
+        });
     }
 }

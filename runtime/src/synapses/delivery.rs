@@ -1,0 +1,319 @@
+//! Spike delivery: finding the synapses that are due in a tick, and letting them act.
+//!
+//! | the synapses of a cell | one delay | mixed delays |
+//! | --- | --- | --- |
+//! | lie together, and only add | a scatter-add for each row | targets and weights wait in the ring |
+//! | lie together | a call of the kernel for each row | a list of the delay groups in the ring |
+//! | lie apart, or must be sorted | a list of the rows | a list of the delay groups in the ring |
+
+use std::ops::Range;
+
+use saltate_ir::{Array, Elements};
+use saltate_plan::{DeliveryOrder, Side};
+
+use crate::Error;
+use crate::kernels::{CallScratch, Runner};
+use crate::monitor::within;
+use crate::synapses::connectivity::{Connectivity, Targets};
+use crate::synapses::index::{DelayGroups, Delays, Index};
+use crate::synapses::pathway::{Handler, PathwayState, Sort};
+use crate::synapses::queue::{Queue, RingKey, Slot};
+use crate::synapses::scatter::{ScatterAdd, TargetIndex, values};
+use crate::threads::fork::even_start;
+
+/// The indices that are written to a list at once.
+const BURST: usize = 16;
+
+/// One tick of a pathway, for the synapses that end in one share of the targets.
+pub(crate) struct Delivery<'a> {
+    pub pathway: &'a PathwayState,
+    pub connectivity: &'a Connectivity,
+    pub runner: Runner<'a>,
+    /// The pathway's own tick, and that of its clock, which the kernel sees.
+    pub tick: u64,
+    pub step: u64,
+    /// The cells that fired in this tick. Only a pathway without delays reads them here, and not in its history.
+    pub fired: &'a [u32],
+    /// The [explicit](PathwayState::explicit) arrivals of this tick.
+    pub explicit: &'a [u32],
+    /// This share, and the number of shares.
+    pub share: (usize, usize),
+}
+
+impl Delivery<'_> {
+    #[inline]
+    pub fn run(&self, arrays: &mut [Array<'_>], queue: &mut Queue, scratch: &mut CallScratch) -> Result<(), Error> {
+        let (Some(handler), Some(index)) = (&self.pathway.handler, &self.pathway.index) else { return Ok(()) };
+        let cells = match index.delays {
+            Delays::Same(0) => self.fired,
+            Delays::Same(delay) => self.tick.checked_sub(delay).map_or(&[][..], |sent| self.pathway.history.at(sent)),
+            Delays::Mixed(ref groups) => return self.window(handler, index).run_mixed(groups, arrays, queue, scratch),
+            Delays::Long(_) => &[],
+        };
+        if cells.is_empty() && self.explicit.is_empty() {
+            return Ok(());
+        }
+        self.window(handler, index).run_rows(cells, arrays, &mut queue.list, scratch)
+    }
+
+    fn window<'a>(&'a self, handler: &'a Handler, index: &'a Index) -> Window<'a> {
+        let ((share, shares), size) = (self.share, self.connectivity.cells(Side::Post));
+        let mut window =
+            Window { delivery: self, handler, index, targets: 0..size, blocks: 0..index.blocks, has_foreign: false };
+        if shares > 1 {
+            window.targets = even_start(share, shares, size)..even_start(share + 1, shares, size);
+            if index.blocks > 1 {
+                window.blocks = share * index.blocks / shares..(share + 1) * index.blocks / shares;
+            } else {
+                window.has_foreign = self.pathway.side == Side::Pre;
+            }
+        }
+        window
+    }
+}
+
+/// A [`Delivery`] with the part of the index that is its share's.
+struct Window<'a> {
+    delivery: &'a Delivery<'a>,
+    handler: &'a Handler,
+    index: &'a Index,
+    targets: Range<usize>,
+    blocks: Range<usize>,
+    /// Whether its rows also have synapses that end in other windows.
+    has_foreign: bool,
+}
+
+impl Window<'_> {
+    /// The rows of some cells that can have synapses in this window.
+    #[inline]
+    fn rows<'c>(&self, cells: &'c [u32]) -> impl Iterator<Item = usize> + Clone + use<'c> {
+        let cells = if self.delivery.pathway.side == Side::Post { within(cells, &self.targets) } else { cells };
+        self.index.rows_of(cells, self.blocks.clone())
+    }
+
+    /// Whether entries are places, and act as they were queued.
+    fn is_direct(&self) -> bool {
+        self.index.rows.order.is_none() && self.delivery.pathway.sort == Sort::None
+    }
+
+    /// Lets all the synapses of some cells act.
+    fn run_rows(
+        &self,
+        cells: &[u32],
+        arrays: &mut [Array<'_>],
+        list: &mut Vec<u32>,
+        scratch: &mut CallScratch,
+    ) -> Result<(), Error> {
+        let Delivery { connectivity, runner, step, explicit, .. } = *self.delivery;
+        let rows = self.rows(cells).map(|row| self.index.rows.row(row));
+        if !self.is_direct() || !explicit.is_empty() || (self.has_foreign && !connectivity.is_ascending) {
+            self.list_entries(rows, list)?;
+            return self.run_list(list, arrays, scratch);
+        }
+        let rows = rows.map(|row| if self.has_foreign { connectivity.ending_in(row, &self.targets) } else { row });
+        match (&self.handler.scatter, &connectivity.targets) {
+            (Some(scatter), Targets::Narrow(targets)) => scatter_rows(scatter, targets, rows, arrays),
+            (Some(scatter), Targets::Wide(targets)) => scatter_rows(scatter, targets, rows, arrays),
+            (None, _) => {
+                for row in rows {
+                    runner.run(self.handler.kernel, arrays, Elements::Range(row), step, scratch)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Puts new spikes in the ring, and lets the synapses in this tick's slot act.
+    fn run_mixed(
+        &self,
+        groups: &DelayGroups,
+        arrays: &mut [Array<'_>],
+        queue: &mut Queue,
+        scratch: &mut CallScratch,
+    ) -> Result<(), Error> {
+        let Delivery { pathway, connectivity, tick, explicit, .. } = *self.delivery;
+        let is_plain = self.is_direct() && !self.has_foreign && explicit.is_empty() && pathway.explicit.is_empty();
+        let scatter = self.handler.scatter.as_ref().filter(|_| is_plain && self.handler.has_fixed_weights);
+        let key = RingKey { version: pathway.version, window: self.targets.clone(), holds_targets: scatter.is_some() };
+        let new = queue.advance(key, tick, self.index.delay_range());
+        let Queue { slots, list, .. } = queue;
+        match (scatter, &connectivity.targets) {
+            (Some(scatter), Targets::Narrow(targets)) => {
+                self.scatter_mixed(scatter, targets, groups, new, slots, arrays)
+            }
+            (Some(scatter), Targets::Wide(targets)) => self.scatter_mixed(scatter, targets, groups, new, slots, arrays),
+            (None, _) => {
+                let allocator = pathway.allocator();
+                self.enqueue(groups, new, slots, |slot, entries| {
+                    allocator.push(&mut slot.groups, (entries.start as u32, entries.len() as u32))
+                })?;
+                let due = &mut slot_of(slots, tick).groups;
+                if pathway.sort == Sort::Groups {
+                    due.sort_unstable();
+                }
+                self.list_entries(due.iter().map(|&(first, len)| first as usize..(first + len) as usize), list)?;
+                due.clear();
+                self.run_list(list, arrays, scratch)
+            }
+        }
+    }
+
+    /// Calls `append` with the slot and the entries of each delay group of the spikes of some ticks.
+    #[inline(always)]
+    fn enqueue(
+        &self,
+        groups: &DelayGroups,
+        ticks: Range<u64>,
+        slots: &mut [Slot],
+        mut append: impl FnMut(&mut Slot, Range<usize>) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        for (sent, cells) in self.delivery.pathway.history.between(ticks) {
+            // When a ring is filled anew, the groups with shorter delays than this have arrived already.
+            let age = self.delivery.tick - sent;
+            for row in self.rows(cells) {
+                let mut first = self.index.rows.starts[row] as usize;
+                for group in groups.of_row(row) {
+                    let end = first + usize::from(group.len);
+                    if u64::from(group.delay) >= age {
+                        append(slot_of(slots, sent + u64::from(group.delay)), first..end)?;
+                    }
+                    first = end;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn scatter_mixed<I: TargetIndex>(
+        &self,
+        scatter: &ScatterAdd,
+        targets: &[I],
+        groups: &DelayGroups,
+        new: Range<u64>,
+        slots: &mut [Slot],
+        arrays: &mut [Array<'_>],
+    ) -> Result<(), Error> {
+        let allocator = self.delivery.pathway.allocator();
+        match scatter.weight.map(|weight| values::<f64>(&arrays[weight.index()], 0..targets.len())) {
+            None => {
+                self.enqueue(groups, new, slots, |slot, run| I::list(slot).append::<16>(targets, run, allocator))?
+            }
+            Some(weights) => self.enqueue(groups, new, slots, |slot, run| {
+                I::list(slot).append::<8>(targets, run.clone(), allocator)?;
+                slot.weights.append::<8>(weights, run, allocator)
+            })?,
+        }
+        let slot = slot_of(slots, self.delivery.tick);
+        let due = std::mem::take(I::list(slot));
+        if !due.as_slice().is_empty() {
+            for addition in &scatter.additions {
+                addition.with_adder(arrays, |adder, _| adder.add(due.as_slice(), slot.weights.as_slice()));
+            }
+        }
+        *I::list(slot) = due;
+        slot.clear();
+        Ok(())
+    }
+
+    /// Fills `list` with the places of some runs of entries.
+    fn list_entries(&self, runs: impl Iterator<Item = Range<usize>> + Clone, list: &mut Vec<u32>) -> Result<(), Error> {
+        let len = runs.clone().map(|run| run.len()).sum::<usize>();
+        list.clear();
+        self.delivery.pathway.allocator().reserve(list, len + BURST + self.delivery.explicit.len())?;
+        match &self.index.rows.order {
+            Some(order) => runs.for_each(|run| list.extend_from_slice(&order[run])),
+            None => spell_out(runs, len, list),
+        }
+        Ok(())
+    }
+
+    /// Lets the synapses at some places act, with the explicit arrivals, in the plan's order.
+    fn run_list(&self, list: &mut Vec<u32>, arrays: &mut [Array<'_>], scratch: &mut CallScratch) -> Result<(), Error> {
+        let Delivery { pathway, connectivity, runner, step, explicit, .. } = *self.delivery;
+        if self.has_foreign {
+            keep_ending_in(list, connectivity, &self.targets);
+        }
+        if !explicit.is_empty() {
+            list.splice(..0, explicit.iter().map(|&number| connectivity.place(number)));
+        }
+        if pathway.sort == Sort::Synapses || (!explicit.is_empty() && pathway.order == DeliveryOrder::Number) {
+            list.iter_mut().for_each(|synapse| *synapse = connectivity.number(*synapse));
+            list.sort();
+            list.iter_mut().for_each(|synapse| *synapse = connectivity.place(*synapse));
+        }
+        match &self.handler.scatter {
+            Some(scatter) => scatter_list(scatter, list, connectivity, arrays),
+            None => runner.run(self.handler.kernel, arrays, Elements::List(list), step, scratch)?,
+        }
+        Ok(())
+    }
+}
+
+#[inline(always)]
+fn slot_of(slots: &mut [Slot], tick: u64) -> &mut Slot {
+    &mut slots[tick as usize & (slots.len() - 1)]
+}
+
+fn scatter_rows<I: TargetIndex>(
+    scatter: &ScatterAdd,
+    targets: &[I],
+    rows: impl Iterator<Item = Range<usize>> + Clone,
+    arrays: &mut [Array<'_>],
+) {
+    for addition in &scatter.additions {
+        addition.with_adder(arrays, |adder, arrays| {
+            for row in rows.clone().filter(|row| !row.is_empty()) {
+                let weights = scatter.weight.map_or(&[][..], |weight| values(&arrays[weight.index()], row.clone()));
+                adder.add(&targets[row], weights);
+            }
+        });
+    }
+}
+
+fn scatter_list(scatter: &ScatterAdd, places: &[u32], connectivity: &Connectivity, arrays: &mut [Array<'_>]) {
+    const CHUNK: usize = 128;
+    for places in places.chunks(CHUNK) {
+        let (mut targets, mut weights) = ([0; CHUNK], [0.0; CHUNK]);
+        for (target, &place) in targets.iter_mut().zip(places) {
+            *target = connectivity.target_at(place as usize);
+        }
+        if let Some(column) = scatter.weight.map(|weight| &arrays[weight.index()]) {
+            let stored: &[f64] = column.as_slice().unwrap_or_default();
+            weights.iter_mut().zip(places).for_each(|(weight, &place)| *weight = stored[place as usize - column.first]);
+        }
+        for addition in &scatter.additions {
+            addition.with_adder(arrays, |adder, _| adder.add(&targets[..places.len()], &weights));
+        }
+    }
+}
+
+/// Keeps the places whose synapses end in a window. Those that do are spread at random, so this has no branch on them.
+fn keep_ending_in(places: &mut Vec<u32>, connectivity: &Connectivity, window: &Range<usize>) {
+    let mut len = 0;
+    for position in 0..places.len() {
+        let place = places[position];
+        places[len] = place;
+        len += usize::from((connectivity.target_at(place as usize) as usize).wrapping_sub(window.start) < window.len());
+    }
+    places.truncate(len);
+}
+
+/// Fills `list` with the `len` numbers of some ranges. Most are short, so each starts with a burst and no branch.
+fn spell_out(ranges: impl Iterator<Item = Range<usize>>, len: usize, list: &mut Vec<u32>) {
+    list.resize(len + BURST, 0);
+    let mut end = 0;
+    for range in ranges {
+        let mut write = |done: usize| {
+            let first = (range.start + done) as u32;
+            let burst: [u32; BURST] = std::array::from_fn(|offset| first.wrapping_add(offset as u32));
+            list[end + done..][..BURST].copy_from_slice(&burst);
+        };
+        write(0);
+        if range.len() > BURST {
+            (BURST..range.len()).step_by(BURST).for_each(write);
+        }
+        end += range.len();
+    }
+    list.truncate(len);
+}
