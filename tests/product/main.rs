@@ -13,6 +13,7 @@ mod methods;
 mod mistakes;
 mod networks;
 mod nothing_lost;
+mod projects;
 mod simulations;
 
 use std::path::{Path, PathBuf};

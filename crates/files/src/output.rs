@@ -6,6 +6,7 @@ mod lock;
 mod names;
 mod npy_reader;
 mod npy_writer;
+mod placement;
 mod swap;
 #[cfg(test)]
 mod tests;
@@ -22,6 +23,7 @@ use lock::Lock;
 use names::{MANIFEST, Name, Occupant};
 pub use npy_reader::NpyReader;
 pub use npy_writer::{Element, NpyWriter};
+use placement::Placement;
 use swap::Swap;
 
 /// The folder, inside the output folder, of the lock and of each run's staging.
@@ -38,6 +40,7 @@ pub struct OutputFolder {
     swap: Swap,
     staging: PathBuf,
     earlier: BTreeSet<Name>,
+    placement: Option<Placement>,
     // Fields are dropped in order: the lock is given up before the folders that hold it are removed.
     _lock: Lock,
     _made: MadeFolders,
@@ -80,9 +83,22 @@ impl OutputFolder {
         }
         let run = tempfile::Builder::new().prefix(RUN_PREFIX).tempdir_in(&work).map_err(failed)?.keep();
         let swap = Swap::new(root, run);
-        let folder = Self { staging: swap.staging(), swap, earlier, _lock: lock, _made: made };
+        let folder = Self { staging: swap.staging(), swap, earlier, placement: None, _lock: lock, _made: made };
         fs::create_dir(&folder.staging).map_err(failed)?;
         Ok(folder)
+    }
+
+    /// The name under which to write a file: `wanted`, unless this file system forbids that or takes it for one that was
+    /// asked for before, as macOS and Windows take `J.npy` for `j.npy`.
+    pub fn place(&mut self, wanted: &str) -> Result<String, Diagnostic> {
+        // Windows refuses a colon, but `Placement` replaces it.
+        self.name(&wanted.replace(':', "_"))?;
+        let failed = |error| cannot_write(&self.swap.root().join(wanted), &error);
+        let placement = match &mut self.placement {
+            Some(placement) => placement,
+            none => none.insert(Placement::new(self.staging.with_file_name("names")).map_err(failed)?),
+        };
+        placement.place(wanted).map_err(failed)
     }
 
     /// Checks that a file could be committed: its name stays inside the folder, and nothing that is not ours is in
@@ -132,9 +148,12 @@ impl OutputFolder {
             names::listed_in(&self.staging).ok_or_else(|| incomplete(format!("they have no valid `{MANIFEST}`")))?;
         let new = listed.iter().map(|name| self.name(name)).collect::<Result<BTreeSet<_>, _>>()?;
         let staged = names::arrays_in(&self.staging).map_err(|error| cannot_write(root, &error))?;
-        if let Some(name) = new.symmetric_difference(&staged).next() {
-            let fault = if new.contains(name) { "was not written" } else { "is not listed in `run.json`" };
-            return Err(incomplete(format!("`{name}` {fault}")));
+        // The names are not compared as text, because some file systems list a name in another spelling.
+        if let Some(name) = new.iter().find(|name| !matches!(name.occupant(&self.staging), Occupant::File)) {
+            return Err(incomplete(format!("`{name}` was not written")));
+        }
+        if let Some(name) = staged.difference(&new).next().filter(|_| staged.len() > new.len()) {
+            return Err(incomplete(format!("`{name}` is not listed in `run.json`")));
         }
         let old = earlier_files(root)?;
         new.iter().try_for_each(|name| self.check_way(name, &old))?;
@@ -151,6 +170,7 @@ impl OutputFolder {
         match name.occupant(self.swap.root()) {
             Occupant::Nothing => Ok(()),
             Occupant::File if ours.contains(name) => Ok(()),
+            Occupant::File if ours.iter().any(|other| name.is_alias_of(other, self.swap.root())) => Ok(()),
             Occupant::File => Err(in_the_way(&name.under(self.swap.root()))),
             Occupant::Obstacle(path) => Err(in_the_way(&path)),
         }

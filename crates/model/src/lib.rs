@@ -8,6 +8,7 @@
 mod compiled;
 mod compiler;
 mod connect;
+mod constants;
 mod data;
 mod equations;
 pub mod file;
@@ -29,6 +30,7 @@ mod tidy;
 mod variable;
 
 pub use compiled::{Compiled, PartInfo, VariableInfo, steps_in};
+pub use constants::{NamedConstant, constants};
 pub use globals::implement_by_body;
 pub use integrate::Method;
 pub use schedule::compile;

@@ -16,7 +16,7 @@ use crate::{Compiled, spec, steps_in};
 /// The most groups and sets of synapses. Setting up takes time in the square of their number.
 const MOST_PARTS: usize = 10_000;
 
-const DEFAULT_DT: &str = "0.1*ms";
+pub(crate) const DEFAULT_DT: &str = "0.1*ms";
 
 /// The actions of the set-up and of each stage of a step. Within each, groups come before synapses.
 #[derive(Default)]

@@ -18,6 +18,6 @@ mod sources;
 mod toolchain;
 
 pub use program::{NotFinite, Program, RunError, RunSettings, Summary};
-pub use project::{Project, ProjectSettings};
+pub use project::{Constant, Project, ProjectSettings, Provenance};
 pub use single::{KernelSource, kernel_source};
 pub use toolchain::Toolchain;

@@ -5,6 +5,7 @@ mod columns;
 mod create;
 mod kernels;
 mod part;
+mod provenance;
 mod schedule;
 mod write;
 
@@ -16,12 +17,15 @@ use saltate_plan::{PartId, Plan, Role};
 
 use crate::code::{Names, Shared};
 use crate::sources::{PROGRAM_SUPPORT, Sources};
+pub use provenance::{Constant, Provenance};
 
 /// The file that holds the seed and the number of steps. A cached build has a neutral one.
 const SETTINGS: &str = "model/settings.hpp";
+/// The file that tells `run.json` of the model. A cached build has a neutral one too.
+const PROVENANCE: &str = "model/provenance.cpp";
 
 /// What a project's program does unless its flags say otherwise, and what its README calls it.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct ProjectSettings {
     /// The seed of the random numbers.
     pub seed: u64,
@@ -29,6 +33,8 @@ pub struct ProjectSettings {
     pub steps: Option<u64>,
     /// The name of the model. This is any text.
     pub title: String,
+    /// What the project keeps of the model.
+    pub provenance: Provenance,
 }
 
 /// A C++17 project that runs one plan, and needs neither Saltate nor Rust.
@@ -54,9 +60,13 @@ impl Project {
         }
         sources.add_generated("main.cpp", main);
         sources.add(SETTINGS, schedule::settings(plan.dt, &ProjectSettings::default()));
+        sources.add_generated(PROVENANCE, Provenance::default().source_file());
         sources.add_shared(&generator.shared)?;
         let mut extras = build_files::all(&sources, &settings.title);
         extras.push((SETTINGS, schedule::settings(plan.dt, settings)));
+        extras.push((PROVENANCE, settings.provenance.source_file()));
+        extras.push(("model/constants.hpp", settings.provenance.constants_header()));
+        extras.push(("model/source.toml", settings.provenance.source.clone()));
         Ok(Self { sources, extras })
     }
 
@@ -92,7 +102,7 @@ struct PartCode {
 impl<'a> Generator<'a> {
     fn new(plan: &'a Plan) -> Self {
         let mut namespaces = Names::for_files();
-        namespaces.reserve(&["data", "shared", "settings", "set_up", "step"]);
+        namespaces.reserve(&["constants", "data", "provenance", "shared", "settings", "set_up", "step"]);
         let part_code = |part: &saltate_plan::Part| {
             let mut names = Names::default();
             names.reserve(&["self", "create", "finish_setup", "clock"]);

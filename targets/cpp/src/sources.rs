@@ -34,6 +34,8 @@ pub const PROGRAM_SUPPORT: &[(&str, &str)] = support![
     "folder.hpp",
     "json.cpp",
     "json.hpp",
+    "limits.cpp",
+    "limits.hpp",
     "memory.cpp",
     "memory.hpp",
     "options.cpp",

@@ -45,6 +45,13 @@ mode_t kind_of(const string& path) {
     return lstat(path.c_str(), &found) == 0 ? found.st_mode & S_IFMT : 0;
 }
 
+// Whether two paths are spellings of one name. Two hard links are not: moving one away would leave the other.
+bool is_same_entry(const string& a, const string& b) {
+    struct stat first, second;
+    return lstat(a.c_str(), &first) == 0 && lstat(b.c_str(), &second) == 0 && first.st_ino == second.st_ino &&
+           first.st_nlink == 1;
+}
+
 // The folders on the way to a path, outermost first.
 std::vector<string> folders_of(const string& path) {
     std::vector<string> folders;
@@ -133,6 +140,14 @@ string json_list(const std::set<string>& names) {
     return "[" + list + "]";
 }
 
+string json_object(const std::map<string, string>& members) {
+    string list;
+    for (const auto& [key, value] : members) {
+        list += (list.empty() ? "\n    " : ",\n    ") + json::quote(key) + ": " + json::quote(value);
+    }
+    return "{" + list + (list.empty() ? "}" : "\n  }");
+}
+
 }  // namespace
 
 Folder::Folder(string root) : root_(std::move(root)), work_(root_ + "/" + work_name) {
@@ -178,6 +193,9 @@ void Folder::open() {
     string run = work_ + "/run-XXXXXX";
     if (!mkdtemp(run.data())) cannot_write(root_);
     run_ = run;
+    // This keeps its name from any result, and marks the exchange as not yet done.
+    make_folders_for(run_ + "/new/");
+    write(manifest, 0, "", 0);
 }
 
 void Folder::close() noexcept {
@@ -214,20 +232,48 @@ Folder::Names Folder::earlier_files() const {
 void Folder::check_way(const string& name, const Names& ours) const {
     const string found = obstacle(root_, name), path = root_ + "/" + name;
     if (!found.empty()) in_the_way(found);
-    if (kind_of(path) != 0 && ours.count(name) == 0) in_the_way(path);
+    if (kind_of(path) != 0 && ours.count(name) == 0) {
+        // Where case is ignored, the earlier run may have had the file under another spelling.
+        bool is_ours = false;
+        for (const string& other : ours) is_ours = is_ours || is_same_entry(path, root_ + "/" + other);
+        if (!is_ours) in_the_way(path);
+    }
     for (const string& folder : folders_of(name)) {
         if (access((root_ + "/" + folder).c_str(), W_OK) != 0 && errno != ENOENT) cannot_write(root_ + "/" + folder);
     }
 }
 
-void Folder::add(const string& name, const string& unit) {
-    if (!is_array_name(name)) fail(json::quote(name) + " cannot name a result inside `" + root_ + "`");
+// Stages an empty file. A name that the file system has already, in any spelling, gets a number: `J-2.npy`.
+string Folder::place(const string& wanted) {
+    const string staging = run_ + "/new/";
+    string path;
+    for (size_t start = 0, end = 0; end != string::npos; start = end + 1) {
+        end = wanted.find('/', start);
+        const bool is_file = end == string::npos;
+        const auto [known, is_new] = placed_.try_emplace(wanted.substr(0, end));
+        if (!is_new && is_file) fail("two results would both be `" + root_ + "/" + wanted + "`");
+        if (is_new) {
+            const string ending = is_file ? ".npy" : "";
+            const string stem = path + wanted.substr(start, (is_file ? wanted.size() - 4 : end) - start);
+            string& name = known->second = stem + ending;
+            for (int number = 2; kind_of(staging + name) != 0; ++number) {
+                name = stem + "-" + std::to_string(number) + ending;
+            }
+            if (!is_file) make_folders_for(staging + name + "/");
+        }
+        path = known->second + (is_file ? "" : "/");
+    }
+    write(path, 0, "", 0);
+    return path;
+}
+
+string Folder::add(const string& wanted, const string& unit) {
+    if (!is_array_name(wanted)) fail(json::quote(wanted) + " cannot name a result inside `" + root_ + "`");
+    const string name = place(wanted);
     check_way(name, earlier_);
-    const string staged = run_ + "/new/" + name;
-    if (kind_of(staged) != 0) fail("two results would both be `" + root_ + "/" + name + "`");
-    make_folders_for(staged);
-    write(name, 0, "", 0);
+    if (name != wanted) renamed_[wanted] = name;
     units_[name] = unit;
+    return name;
 }
 
 void Folder::write(const string& name, uint64_t offset, const char* bytes, size_t count) {
@@ -238,14 +284,12 @@ void Folder::commit(const string& members) {
     // The user may have changed the folder during the run.
     const Names old = earlier_files();
     Names fresh;
-    string units;
     for (const auto& [name, unit] : units_) {
         check_way(name, old);
         fresh.insert(name);
-        units += (units.empty() ? "\n    " : ",\n    ") + json::quote(name) + ": " + json::quote(unit);
     }
-    const string summary = "{\n" + members + "  \"units\": {" + units + "\n  }\n}\n";
-    make_folders_for(run_ + "/new/");
+    const string summary =
+        "{\n" + members + "  \"renamed\": " + json_object(renamed_) + ",\n  \"units\": " + json_object(units_) + "\n}\n";
     write(manifest, 0, summary.data(), summary.size());
 
     const string journal = "{\"old\": " + json_list(old) + ", \"new\": " + json_list(fresh) + "}",

@@ -20,10 +20,13 @@ public:
     Folder(const Folder&) = delete;
     Folder& operator=(const Folder&) = delete;
 
-    // Announces a file such as `P/final/v.npy`, and checks that nothing is in its way.
-    void add(const std::string& name, const std::string& unit);
+    // Announces a file such as `P/final/v.npy`, and checks that nothing is in its way. Returns the name to write it
+    // under, which differs if the file system takes `wanted` for an earlier one, as macOS takes `J.npy` for `j.npy`.
+    std::string add(const std::string& wanted, const std::string& unit);
+    // The files whose names differ, by the names that were wanted.
+    const std::map<std::string, std::string>& renamed() const { return renamed_; }
     void write(const std::string& name, uint64_t offset, const char* bytes, size_t count);
-    // `members` are those of `run.json` apart from the units, each with its comma.
+    // `members` are those of `run.json` apart from those about the files, each with its comma.
     void commit(const std::string& members);
 
 private:
@@ -33,6 +36,7 @@ private:
     void close() noexcept;
     Names earlier_files() const;
     void check_way(const std::string& name, const Names& ours) const;
+    std::string place(const std::string& wanted);
     void settle(const std::string& run) const;
 
     std::string root_, work_, run_;
@@ -40,7 +44,9 @@ private:
     std::string made_;
     int lock_ = -1;
     Names earlier_;
-    std::map<std::string, std::string> units_;
+    std::map<std::string, std::string> units_, renamed_;
+    // Where each wanted file or folder is.
+    std::map<std::string, std::string> placed_;
 };
 
 }  // namespace saltate

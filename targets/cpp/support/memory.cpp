@@ -1,9 +1,8 @@
 // The count of memory, and the columns.
-#include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
-#include <unistd.h>
 
+#include "limits.hpp"
 #include "simulation.hpp"
 
 namespace saltate {
@@ -11,28 +10,11 @@ namespace {
 
 double bytes_in_use = 0;
 
-// The first number in a file that a format matches, line by line; or infinity.
-double read_number(const char* path, const char* format) {
-    double number = infinity;
-    if (FILE* file = fopen(path, "r")) {
-        char line[256];
-        while (fgets(line, sizeof line, file) && sscanf(line, format, &number) != 1) {
-        }
-        fclose(file);
-    }
-    return number;
-}
-
-double bytes_of_the_machine() {
-    const double physical = static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
-    const double free = 1024 * read_number("/proc/meminfo", "MemAvailable: %lf");
-    return min(min(physical, free), read_number("/sys/fs/cgroup/memory.max", "%lf"));
-}
-
 [[noreturn]] void fail_for_memory(const Part& owner, double needed, double available) {
     const auto whole = [](double bytes) { return static_cast<uint64_t>(min(bytes, 1e19)); };
     throw Failure{"there is too little memory: `" + owner.name + "` needs " +
-                      std::to_string(whole(ceil(needed / 1e6))) + " MB more",
+                      std::to_string(whole(ceil(needed / 1e6))) + " MB more" +
+                      (available > 0 ? ", and " + std::to_string(whole(available / 1e6)) + " MB are left" : ""),
                   report_of("memory", member("part", owner.number) + ", " + member("needed", whole(needed)) + ", " +
                                           member("available", whole(available)))};
 }
@@ -58,7 +40,7 @@ void* new_column(Part& part, size_t bytes) {
 }  // namespace
 
 void require_memory(const Part& owner, double bytes) {
-    static const double total = bytes_of_the_machine();
+    static const double total = free_memory();
     if (bytes > total - bytes_in_use) fail_for_memory(owner, bytes, max(total - bytes_in_use, 0));
 }
 

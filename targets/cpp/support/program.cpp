@@ -63,10 +63,10 @@ public:
         }
     }
 
-    void summary(const std::string& members, int64_t steps, double seconds) {
+    void summary(const std::string& members, const std::vector<std::string>& warnings, int64_t steps, double seconds) {
         end_line();
         if (is_watched()) return report("{\"summary\": {" + members + "\"not_finite\": [" + not_finite() + "]}}");
-        warn_of_not_finite();
+        for (const std::string& warning : warnings) fprintf(stderr, "warning: %s\n", warning.c_str());
         if (options_.quiet) return;
         printf("%s %lld steps in %.3g s; the results are in `%s`\n",
                steps < simulation.steps ? "interrupted after" : "ran", static_cast<long long>(steps), seconds,
@@ -96,15 +96,6 @@ private:
                     member("found_at", it.found_at) + "}";
         }
         return list;
-    }
-
-    static void warn_of_not_finite() {
-        for (const Watched& it : simulation.watched) {
-            if (!it.has_failed()) continue;
-            fprintf(stderr, "warning: `%s` of `%s` became %s at index %lld, between %g s and %g s\n", it.name,
-                    it.part->name.c_str(), it.is_nan ? "NaN" : "infinite", static_cast<long long>(it.index),
-                    to_float(it.finite_at) * simulation.dt, to_float(it.found_at) * simulation.dt);
-        }
     }
 
     void end_line() {
@@ -160,6 +151,35 @@ std::string seconds_text(double seconds) {
     return text;
 }
 
+std::string short_text(double number) {
+    char text[32];
+    snprintf(text, sizeof text, "%g", number);
+    return text;
+}
+
+// What the run itself has to warn of.
+std::vector<std::string> warnings_of_run(const Folder& folder) {
+    std::vector<std::string> warnings;
+    for (const auto& [wanted, name] : folder.renamed()) warnings.push_back("`" + wanted + "` is written as `" + name + "`");
+    for (const Watched& it : simulation.watched) {
+        if (!it.has_failed()) continue;
+        warnings.push_back("`" + std::string(it.name) + "` of `" + it.part->name + "` became " +
+                           (it.is_nan ? "NaN" : "infinite") + " at index " + std::to_string(it.index) + ", between " +
+                           short_text(to_float(it.finite_at) * simulation.dt) + " s and " +
+                           short_text(to_float(it.found_at) * simulation.dt) + " s");
+    }
+    return warnings;
+}
+
+// The compiler's warnings and then these, in JSON.
+std::string warning_list(const std::vector<std::string>& warnings) {
+    std::string list;
+    const auto add = [&](const std::string& warning) { list += (list.empty() ? "" : ", ") + json::quote(warning); };
+    for (const char* const* warning = compiler_warnings; *warning; ++warning) add(*warning);
+    for (const std::string& warning : warnings) add(warning);
+    return "[" + list + "]";
+}
+
 void run(const Options& options, void (*set_up)(Clock), void (*step)(Clock), Reporter& reporter) {
     if (!rounds_as_written()) {
         throw fault("this build does not round as written: compile with -ffp-contract=off, and with no unsafe math");
@@ -187,14 +207,17 @@ void run(const Options& options, void (*set_up)(Clock), void (*step)(Clock), Rep
     };
     add("target", "\"cpp\"");
     add("threads", std::to_string(simulation.threads));
+    add("simd", "null");
     add("seed", std::to_string(options.settings.seed));
     add("steps", std::to_string(steps));
     add("interrupted", steps < simulation.steps ? "true" : "false");
     add("compile_seconds", seconds_text(options.compile_seconds));
     add("setup_seconds", seconds_text(ready - started));
     add("run_seconds", seconds_text(ended - ready));
-    folder.commit("  \"format\": 1,\n" + members);
-    reporter.summary(members, steps, ended - ready);
+    const std::vector<std::string> warnings = warnings_of_run(folder);
+    add("warnings", warning_list(warnings));
+    folder.commit("  \"format\": 1,\n" + members + fixed_summary);
+    reporter.summary(members, warnings, steps, ended - ready);
 }
 
 }  // namespace

@@ -57,10 +57,8 @@ public:
 private:
     static constexpr size_t header_size = 128, piece = 1 << 18;
 
-    NpyFile(const Part& part, std::string name, const char* unit, const char* type, int64_t width)
-        : name_(std::move(name)), type_(type), width_(width), pending_(part) {
-        simulation.folder->add(name_, unit);
-    }
+    NpyFile(const Part& part, const std::string& name, const char* unit, const char* type, int64_t width)
+        : name_(simulation.folder->add(name, unit)), type_(type), width_(width), pending_(part) {}
 
     void flush() {
         if (!pending_.empty()) simulation.folder->write(name_, written_, pending_.begin(), pending_.size());

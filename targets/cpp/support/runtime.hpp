@@ -26,6 +26,10 @@ struct Settings {
     int64_t steps;
 };
 
+// In `model/provenance.cpp`: the members of `run.json` that no run changes, and a list that ends with null.
+extern const char fixed_summary[];
+extern const char* const compiler_warnings[];
+
 // Reads the flags, runs the model, writes the results, and returns the exit status.
 int run_program(int argc, char** argv, Settings settings, void (*set_up)(Clock), void (*step)(Clock));
 

@@ -52,6 +52,11 @@ impl Name {
         self.0.match_indices('/').map(move |(end, _)| root.join(&self.0[..end]))
     }
 
+    /// Whether two names that differ in case lead to one file.
+    pub(super) fn is_alias_of(&self, other: &Self, root: &Path) -> bool {
+        self.0.to_lowercase() == other.0.to_lowercase() && is_same_file(&self.under(root), &other.under(root))
+    }
+
     pub(super) fn occupant(&self, root: &Path) -> Occupant {
         for (path, is_last) in self.folders(root).map(|folder| (folder, false)).chain([(self.under(root), true)]) {
             match path.symlink_metadata() {
@@ -62,6 +67,18 @@ impl Name {
         }
         Occupant::File
     }
+}
+
+#[cfg(unix)]
+fn is_same_file(a: &Path, b: &Path) -> bool {
+    use std::os::unix::fs::MetadataExt;
+    // Two hard links are two entries of their folders, so moving one away would leave the other in the way.
+    matches!((a.metadata(), b.metadata()), (Ok(a), Ok(b)) if a.ino() == b.ino() && a.nlink() == 1)
+}
+
+#[cfg(not(unix))]
+fn is_same_file(a: &Path, b: &Path) -> bool {
+    matches!((a.canonicalize(), b.canonicalize()), (Ok(a), Ok(b)) if a == b)
 }
 
 impl fmt::Display for Name {

@@ -42,17 +42,60 @@ impl Model {
         return Err((folder, Target::Cpp.not_built()).1);
         #[cfg(feature = "cpp")]
         {
-            let project = self.cpp_project(&self.lower(Target::Cpp)?.0)?;
+            let (compiled, warnings) = self.lower(Target::Cpp)?;
+            let project = self.cpp_project(&compiled, self.provenance(&compiled, &warnings))?;
             Ok(project.write(folder.as_ref()).map_err(|error| saltate_files::cannot_write(folder.as_ref(), &error))?)
         }
     }
 
     #[cfg(feature = "cpp")]
-    pub(crate) fn cpp_project(&self, compiled: &saltate_model::Compiled) -> Result<saltate_cpp::Project> {
-        let settings =
-            saltate_cpp::ProjectSettings { seed: self.spec.seed, steps: compiled.steps, title: self.title() };
+    pub(crate) fn cpp_project(
+        &self,
+        compiled: &saltate_model::Compiled,
+        provenance: saltate_cpp::Provenance,
+    ) -> Result<saltate_cpp::Project> {
+        let settings = saltate_cpp::ProjectSettings {
+            seed: self.spec.seed,
+            steps: compiled.steps,
+            title: self.title(),
+            provenance,
+        };
         saltate_cpp::Project::new(&compiled.plan, &settings)
             .map_err(|fault| crate::Error::fault(&fault, &compiled.functions))
+    }
+
+    #[cfg(feature = "cpp")]
+    fn provenance(
+        &self,
+        compiled: &saltate_model::Compiled,
+        warnings: &[saltate_diagnostics::Diagnostic],
+    ) -> saltate_cpp::Provenance {
+        let constant = |it: saltate_model::NamedConstant| saltate_cpp::Constant {
+            name: it.part.map_or(it.name.clone(), |part| format!("{part}.{}", it.name)),
+            value: it.value.value,
+            definition: format!("{} : {}", it.text.trim(), it.value.dimension),
+        };
+        // The file's own text has the user's comments, but says all of the model only if nothing came from elsewhere.
+        let source = match &self.origin {
+            Some(origin) if origin.settings.is_empty() && origin.data_files.is_empty() && self.is_as_read(origin) => {
+                origin.source.text().to_owned()
+            }
+            _ => saltate_model::file::write(&self.spec),
+        };
+        saltate_cpp::Provenance {
+            source,
+            constants: saltate_model::constants(&self.spec).into_iter().map(constant).collect(),
+            summary: crate::run::summary::fixed_members(self, compiled),
+            warnings: warnings.iter().map(|warning| warning.message().to_owned()).collect(),
+        }
+    }
+
+    /// Whether the seed and the duration are still those of the file.
+    #[cfg(feature = "cpp")]
+    fn is_as_read(&self, origin: &super::Origin) -> bool {
+        let duration = |model: &Self| model.spec.duration.as_ref().map(|text| text.as_str().to_owned());
+        let read = origin.source.text().parse::<Self>();
+        read.is_ok_and(|read| read.spec.seed == self.spec.seed && duration(&read) == duration(self))
     }
 
     /// The name of its file without the folder and the ending.

@@ -1,5 +1,6 @@
 //! The layout of the output folder, and writing it piece by piece.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use saltate_diagnostics::{Diagnostic, Kind};
@@ -9,7 +10,7 @@ use saltate_model::Compiled;
 use saltate_plan::{Given, PartId, PartKind, Role};
 use saltate_runtime::{ColumnView, Spikes, Traces};
 
-use super::Report;
+use super::{Report, RunOptions};
 use crate::program::bytes;
 use crate::{Result, Simulation};
 
@@ -17,19 +18,16 @@ use crate::{Result, Simulation};
 const PIECE: usize = 1 << 14;
 
 /// The path of an output in its folder.
-pub(super) fn path(compiled: &Compiled, part: PartId, kind: &str, name: &str) -> String {
+fn path(compiled: &Compiled, part: PartId, kind: &str, name: &str) -> String {
     format!("{}/{kind}/{name}.npy", compiled.plan.parts[part].name)
 }
 
-/// Each output of a model, with its unit.
-pub(super) fn units(compiled: &Compiled, report: &Report) -> Vec<(String, String)> {
+/// Each output of a model, with its unit. Where names clash the first stays, so the fixed names of a folder lead.
+fn units(compiled: &Compiled, report: &Report) -> Vec<(String, String)> {
     let mut files = Vec::new();
     let mut add = |part: PartId, kind: &str, name: &str, unit: &str| {
         files.push((path(compiled, part, kind, name), unit.to_owned()))
     };
-    for column in compiled.plan.columns.iter().filter(|column| column.role == Role::Variable) {
-        add(column.part, "final", &column.name, &column.unit);
-    }
     for (id, (part, info)) in compiled.plan.parts.iter().zip(&compiled.parts).enumerate() {
         if matches!(part.kind, PartKind::Synapses(_)) {
             ["i", "j"].iter().for_each(|name| add(id, "final", name, "1"));
@@ -43,14 +41,52 @@ pub(super) fn units(compiled: &Compiled, report: &Report) -> Vec<(String, String
                 .for_each(|((name, _), shape)| add(id, "trace", name, &shape.dimension.to_string()));
         }
     }
+    for column in compiled.plan.columns.iter().filter(|column| column.role == Role::Variable) {
+        add(column.part, "final", &column.name, &column.unit);
+    }
+    let order: BTreeMap<&str, usize> = compiled.plan.parts.iter().map(|part| &*part.name).zip(0..).collect();
+    files.sort_by_key(|(path, _)| path.split('/').next().map(|part| order[part]));
     files
 }
 
-/// Opens an output folder, and finds now whatever would stop the results from being written later.
-pub(super) fn open(folder: &Path, compiled: &Compiled, report: &Report) -> Result<OutputFolder> {
-    let folder = OutputFolder::open(folder)?;
-    units(compiled, report).iter().try_for_each(|(name, _)| folder.check_name(name))?;
-    Ok(folder)
+/// An output folder, and the files that a run will write there.
+pub(super) struct Output {
+    pub folder: OutputFolder,
+    /// The unit of each file, by its path.
+    pub units: BTreeMap<String, String>,
+    /// The files that cannot have their usual paths on this file system, with the paths that they have.
+    pub renamed: BTreeMap<String, String>,
+}
+
+impl Output {
+    /// Opens the folder, and finds now whatever would stop the results from being written later.
+    pub fn open(root: &Path, compiled: &Compiled, options: &RunOptions, report: &mut Report) -> Result<Self> {
+        let mut out = Self { folder: OutputFolder::open(root)?, units: BTreeMap::new(), renamed: BTreeMap::new() };
+        for (wanted, unit) in units(compiled, report) {
+            let path = out.folder.place(&wanted)?;
+            out.folder.check_name(&path)?;
+            if path != wanted {
+                out.renamed.insert(wanted, path.clone());
+            }
+            out.units.insert(path, unit);
+        }
+        if options.out.is_some() {
+            options.warn(report, out.renamed.iter().map(|(wanted, path)| renamed_warning(wanted, path)).collect());
+        }
+        Ok(out)
+    }
+
+    /// The path of an output in the folder.
+    pub fn path(&self, compiled: &Compiled, part: PartId, kind: &str, name: &str) -> String {
+        let wanted = path(compiled, part, kind, name);
+        self.renamed.get(&wanted).cloned().unwrap_or(wanted)
+    }
+}
+
+fn renamed_warning(wanted: &str, path: &str) -> Diagnostic {
+    Diagnostic::warning(Kind::Io, format!("`{wanted}` is written as `{path}`"))
+        .with_note("this file system reserves the name, or takes it for that of another result")
+        .with_help("use names that differ in more than case")
 }
 
 /// Refuses a recording that the disk cannot hold.
@@ -95,9 +131,9 @@ pub(super) struct PartWriter {
 }
 
 impl PartWriter {
-    pub fn new(folder: &OutputFolder, simulation: &Simulation, part: PartId, can_spike: bool) -> Result<Self> {
-        let compiled = &simulation.compiled;
-        let file = |kind: &str, name: &str| path(compiled, part, kind, name);
+    pub fn new(out: &Output, simulation: &Simulation, part: PartId, can_spike: bool) -> Result<Self> {
+        let (folder, compiled) = (&out.folder, &simulation.compiled);
+        let file = |kind: &str, name: &str| out.path(compiled, part, kind, name);
         let mut writer = Self { spikes: None, spike_count: 0, times: None, traces: Vec::new(), rows: 0 };
         if can_spike {
             writer.spikes =
@@ -162,11 +198,11 @@ fn append<T: Element>(writer: &mut NpyWriter<T>, mut values: impl Iterator<Item 
 }
 
 /// Writes every variable as it is now, and the ends of the synapses.
-pub(super) fn write_final(folder: &OutputFolder, simulation: &Simulation) -> Result<(), Diagnostic> {
-    let (compiled, running) = (&simulation.compiled, &simulation.running);
+pub(super) fn write_final(out: &Output, simulation: &Simulation) -> Result<(), Diagnostic> {
+    let (folder, compiled, running) = (&out.folder, &simulation.compiled, &simulation.running);
     for (id, column) in compiled.plan.columns.iter().enumerate().filter(|(_, column)| column.role == Role::Variable) {
         let (name, array) =
-            (path(compiled, column.part, "final", &column.name), running.column(saltate_ir::ArrayId::new(id)));
+            (out.path(compiled, column.part, "final", &column.name), running.column(saltate_ir::ArrayId::new(id)));
         write_if::<f64>(folder, &name, &array)
             .and(write_if::<i64>(folder, &name, &array))
             .and(write_if::<bool>(folder, &name, &array))?;
@@ -177,7 +213,7 @@ pub(super) fn write_final(folder: &OutputFolder, simulation: &Simulation) -> Res
         let ends: [(&str, &mut dyn Iterator<Item = u32>); 2] =
             [("i", &mut running.sources(part)), ("j", &mut running.targets(part))];
         for (name, ends) in ends {
-            let mut writer = folder.create_npy(&path(compiled, part, "final", name), None)?;
+            let mut writer = folder.create_npy(&out.path(compiled, part, "final", name), None)?;
             append(&mut writer, ends.map(i64::from))?;
             writer.finish(running.size(part))?;
         }

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::finite::FiniteWatch;
-use super::folder::{self, PartWriter};
+use super::folder::{self, Output, PartWriter};
 use super::{Report, RunOptions, Watch, steps_of, summary};
 use crate::{Model, Result};
 
@@ -17,7 +17,7 @@ pub(super) fn run(model: &Model, options: &RunOptions, watch: Watch<'_>) -> Resu
     let mut report = Report::new(compiled, options.target);
     options.warn(&mut report, program.warnings().to_vec());
     (report.compile_time, report.vector_bits) = (program.compile_time(), program.code.vector_bits());
-    let out = options.out.as_deref().map(|out| folder::open(out, compiled, &report)).transpose()?;
+    let out = options.out.as_deref().map(|out| Output::open(out, compiled, options, &mut report)).transpose()?;
     #[cfg(feature = "plot")]
     let mut picture = (options.plot.as_deref())
         .map(|path| super::picture::Picture::new(path, &model.title(), compiled.plan.dt))
@@ -30,7 +30,7 @@ pub(super) fn run(model: &Model, options: &RunOptions, watch: Watch<'_>) -> Resu
     parts.clone().for_each(|part| report.parts[part].size = simulation.running.size(part));
     let mut writers = Vec::new();
     if let Some(out) = &out {
-        folder::check_room(out, compiled, &report, steps)?;
+        folder::check_room(&out.folder, compiled, &report, steps)?;
         for part in parts.clone() {
             writers.push(PartWriter::new(out, &simulation, part, report.parts[part].spikes.is_some())?);
         }
@@ -72,7 +72,7 @@ pub(super) fn run(model: &Model, options: &RunOptions, watch: Watch<'_>) -> Resu
     if let Some(out) = out {
         writers.into_iter().try_for_each(PartWriter::finish)?;
         folder::write_final(&out, &simulation)?;
-        out.commit(&summary::run_json(model, compiled, &report))?;
+        summary::commit(out, model, compiled, &report)?;
     }
     #[cfg(feature = "plot")]
     picture.map_or(Ok(()), |picture| picture.save(&report))?;

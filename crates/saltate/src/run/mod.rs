@@ -7,7 +7,7 @@ mod in_process;
 mod picture;
 #[cfg(feature = "cpp")]
 mod standalone;
-mod summary;
+pub(crate) mod summary;
 
 use std::fmt;
 use std::ops::ControlFlow;

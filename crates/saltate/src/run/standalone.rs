@@ -13,6 +13,7 @@ use saltate_plan::{PartId, PartKind};
 use saltate_runtime::{Error as Failure, Purpose};
 use saltate_units::{Dimension, Quantity};
 
+use super::folder::Output;
 use super::{Report, RunOptions, Watch, finite, folder, steps_of, summary};
 use crate::program::explain;
 use crate::{Error, Model, Progress, Result, Target};
@@ -35,8 +36,8 @@ pub(super) fn run(model: &Model, options: &RunOptions, watch: Watch<'_>) -> Resu
         .transpose()
         .map_err(|error| cannot_write(&std::env::temp_dir(), &error))?;
     let named = options.out.as_deref().or(scratch.as_ref().map(|scratch| scratch.path())).unwrap_or(Path::new("."));
-    let out = folder::open(named, compiled, &report)?;
-    folder::check_room(&out, compiled, &report, steps)?;
+    let out = Output::open(named, compiled, options, &mut report)?;
+    folder::check_room(&out.folder, compiled, &report, steps)?;
     #[cfg(feature = "plot")]
     let picture = (options.plot.as_deref())
         .map(|path| super::picture::Picture::new(path, &model.title(), compiled.plan.dt))
@@ -44,16 +45,16 @@ pub(super) fn run(model: &Model, options: &RunOptions, watch: Watch<'_>) -> Resu
 
     let started = Instant::now();
     let program = Toolchain::from_environment()
-        .build(&model.cpp_project(compiled)?)
+        .build(&model.cpp_project(compiled, Default::default())?)
         .map_err(|fault| Error::fault(&fault, &compiled.functions))?;
     report.compile_time = model.reading + lowering + started.elapsed();
     let settings = RunSettings { seed: model.spec.seed, steps, threads: options.threads };
     let outcome = program
-        .run_watched(out.staging_path(), &settings, |done| watch(Progress { done, total: steps }).is_continue())
+        .run_watched(out.folder.staging_path(), &settings, |done| watch(Progress { done, total: steps }).is_continue())
         .map_err(|error| match error {
             // The user knows the folder that they named, and not where its files are staged.
             RunError::Output(reason) => {
-                let staging = out.staging_path().canonicalize().unwrap_or_default();
+                let staging = out.folder.staging_path().canonicalize().unwrap_or_default();
                 RunError::Output(match reason.split_once(&format!("{}/", staging.display())) {
                     Some((before, after)) => format!("{before}{}/{after}", named.display()),
                     None => reason,
@@ -69,11 +70,11 @@ pub(super) fn run(model: &Model, options: &RunOptions, watch: Watch<'_>) -> Resu
 
     options.warn(&mut report, warn_of_not_finite(compiled, outcome.not_finite));
 
-    let results = Results { compiled, folder: out.staging_path() };
+    let results = Results { compiled, out: &out };
     results.complete(&mut report)?;
     #[cfg(feature = "plot")]
     let picture = picture.map(|picture| results.draw(picture, &report)).transpose()?;
-    out.commit(&summary::run_json(model, compiled, &report))?;
+    summary::commit(out, model, compiled, &report)?;
     #[cfg(feature = "plot")]
     picture.map_or(Ok(()), |picture| picture.save(&report))?;
     Ok(report)
@@ -98,12 +99,12 @@ fn warn_of_not_finite(compiled: &Compiled, mut found: Vec<NotFinite>) -> Vec<Dia
 /// The files that the program wrote.
 struct Results<'a> {
     compiled: &'a Compiled,
-    folder: &'a Path,
+    out: &'a Output,
 }
 
 impl Results<'_> {
     fn open(&self, part: PartId, kind: &str, name: &str) -> Result<NpyReader, Diagnostic> {
-        NpyReader::open(&self.folder.join(folder::path(self.compiled, part, kind, name)))
+        NpyReader::open(&self.out.folder.staging_path().join(self.out.path(self.compiled, part, kind, name)))
     }
 
     /// Fills in what only the files tell: the numbers of spikes and synapses.

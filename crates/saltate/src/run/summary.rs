@@ -3,40 +3,51 @@
 use std::io::Read;
 use std::path::Path;
 
+use saltate_diagnostics::Diagnostic;
 use saltate_model::Compiled;
 use serde_json::{Map, Value, json};
 use sha2::{Digest, Sha256};
 
-use super::{Report, folder};
+use super::Report;
+use super::folder::Output;
 use crate::Model;
 
 /// The version of the output folder's layout.
 const FORMAT: u32 = 1;
 
-pub(super) fn run_json(model: &Model, compiled: &Compiled, report: &Report) -> Vec<u8> {
-    let units: Map<String, Value> =
-        folder::units(compiled, report).into_iter().map(|(file, unit)| (file, unit.into())).collect();
-    let methods: Map<String, Value> =
-        report.parts.iter().filter_map(|it| Some((it.name.clone(), it.method?.name().into()))).collect();
-    let summary = json!({
+/// Writes `run.json`, and puts the results in the place of the earlier ones.
+pub(super) fn commit(out: Output, model: &Model, compiled: &Compiled, report: &Report) -> Result<(), Diagnostic> {
+    let mut summary = json!({
         "format": FORMAT,
-        "version": env!("CARGO_PKG_VERSION"),
         "target": report.target.name(),
         "threads": report.threads,
         "simd": report.vector_bits,
         "seed": model.spec.seed,
-        "dt": compiled.plan.dt,
         "steps": report.steps,
         "interrupted": report.interrupted,
         "compile_seconds": report.compile_time.as_secs_f64(),
         "setup_seconds": report.setup_time.as_secs_f64(),
         "run_seconds": report.run_time.as_secs_f64(),
-        "methods": methods,
         "warnings": report.warnings.iter().map(|warning| warning.message()).collect::<Vec<_>>(),
-        "model": describe(model),
-        "units": units,
+        "renamed": out.renamed,
+        "units": out.units,
     });
-    format!("{summary:#}\n").into_bytes()
+    for (key, value) in fixed_members(model, compiled) {
+        summary[key] = value;
+    }
+    out.folder.commit(format!("{summary:#}\n").as_bytes())
+}
+
+/// The members that are the same in every run of a model. An emitted program has them compiled in.
+pub(crate) fn fixed_members(model: &Model, compiled: &Compiled) -> Map<String, Value> {
+    let parts = compiled.plan.parts.iter().zip(&compiled.parts);
+    let methods = parts.filter_map(|(part, info)| Some((part.name.clone(), info.method?.name().into()))).collect();
+    Map::from_iter([
+        ("version".into(), env!("CARGO_PKG_VERSION").into()),
+        ("dt".into(), compiled.plan.dt.into()),
+        ("methods".into(), Value::Object(methods)),
+        ("model".into(), describe(model)),
+    ])
 }
 
 fn describe(model: &Model) -> Value {
@@ -53,7 +64,9 @@ fn describe(model: &Model) -> Value {
 
 fn sha256(path: &Path) -> Option<String> {
     // A pipe has been read to its end, and opening it again would wait for ever.
-    path.is_file().then_some(())?;
+    if !path.is_file() {
+        return None;
+    }
     let (mut file, mut hasher, mut buffer) = (std::fs::File::open(path).ok()?, Sha256::new(), vec![0; 1 << 16]);
     while let count @ 1.. = file.read(&mut buffer).ok()? {
         hasher.update(&buffer[..count]);

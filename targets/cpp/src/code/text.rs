@@ -117,6 +117,7 @@ pub fn string_literal(text: &str) -> String {
     for byte in text.bytes() {
         match byte {
             b'"' | b'\\' | b'?' => literal.extend(['\\', char::from(byte)]),
+            b'\n' => literal.push_str("\\n"),
             b' '..=b'~' => literal.push(char::from(byte)),
             _ => write!(literal, "\\{byte:03o}").expect("a string takes any text"),
         }
@@ -169,6 +170,6 @@ mod tests {
 
     #[test]
     fn a_string_has_no_trigraph_and_no_open_escape() {
-        assert_eq!(string_literal("??/\"\n1é"), r#""\?\?/\"\0121\303\251""#);
+        assert_eq!(string_literal("??/\"\n1é"), r#""\?\?/\"\n1\303\251""#);
     }
 }

@@ -114,7 +114,11 @@ impl Generator<'_> {
             }
         };
         let columns = self.parts[id].columns.iter().map(|column| &self.plan.columns[column.index()]);
-        let bytes: usize = columns.filter(|it| it.extent == Extent::Each).map(|it| it.storage.bytes()).sum();
+        let mut bytes: usize = columns.filter(|it| it.extent == Extent::Each).map(|it| it.storage.bytes()).sum();
+        // Sorting the synapses by delay takes an index for each, and so does sorting them by target.
+        let has_own_delay = synapses.delay.is_some_and(|it| self.plan.columns[it.index()].extent == Extent::Each);
+        let is_post = |action: &Action| matches!(*action, Action::Deliver { part, side: Side::Post, .. } if part == id);
+        bytes += size_of::<u32>() * (usize::from(has_own_delay) + usize::from(self.plan.step.iter().any(is_post)));
         let rule_name = self.parts[id].names.fresh("rule");
         out.line(format!("saltate::Rule {rule_name};"));
         let mut set = |field: &str, value: String| out.line(format!("{rule_name}.{field} = {value};"));

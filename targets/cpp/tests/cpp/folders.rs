@@ -6,16 +6,22 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
-use saltate_cpp::{Project, ProjectSettings};
+use saltate_cpp::{Constant, Project, ProjectSettings, Provenance};
 use saltate_plan::{Action, Extent, Firing, Over, Plan};
 use tempfile::tempdir;
 
 use crate::functions::needing_files;
 use crate::network::{AWKWARD_TEXT, Draft, assert_results, plan, read_summary};
-use crate::{quietly, toolchain};
+use crate::{compiler, quietly, toolchain};
 
 fn project(plan: &Plan) -> Project {
-    Project::new(plan, &ProjectSettings { seed: 5, steps: Some(40), title: AWKWARD_TEXT.into() }).unwrap()
+    let provenance = Provenance {
+        source: AWKWARD_TEXT.into(),
+        constants: vec![Constant { name: "P.new".into(), value: 0.023.into(), definition: AWKWARD_TEXT.into() }],
+        summary: [("model".to_owned(), serde_json::json!({ "text": AWKWARD_TEXT }))].into_iter().collect(),
+        warnings: vec![AWKWARD_TEXT.into()],
+    };
+    Project::new(plan, &ProjectSettings { seed: 5, steps: Some(40), title: AWKWARD_TEXT.into(), provenance }).unwrap()
 }
 
 fn empty_groups(names: &[&str]) -> Plan {
@@ -50,6 +56,9 @@ fn the_makefile_builds_a_program_that_the_sanitizers_pass() {
     quietly(Command::new("make").current_dir(&dir).env_remove("MAKEFLAGS").args(["-j2", flags]));
     quietly(Command::new(dir.join("simulation")).current_dir(folder.path()).args(["--out", "out"]));
     assert_results(&folder.path().join("out"), &plan, 5, 40);
+    let summary = read_summary(&folder.path().join("out"));
+    assert_eq!([&summary["model"]["text"], &summary["warnings"][0]], [AWKWARD_TEXT; 2]);
+    quietly(compiler().current_dir(&dir).args(["-fsyntax-only", "-include", "model/constants.hpp", "main.cpp"]));
 }
 
 #[test]

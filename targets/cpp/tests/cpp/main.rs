@@ -2,6 +2,8 @@
 
 mod folders;
 mod functions;
+#[cfg(target_os = "linux")]
+mod memory;
 mod network;
 mod programs;
 mod single;
@@ -19,6 +21,14 @@ fn toolchain() -> Toolchain {
         Toolchain::new(Some(&command), Some(Path::new(env!("CARGO_TARGET_TMPDIR"))))
     });
     TOOLCHAIN.clone()
+}
+
+/// The same compiler, to be called by hand.
+fn compiler() -> Command {
+    let words = shlex::split(&std::env::var("CXX").unwrap_or("c++".into())).unwrap();
+    let mut command = Command::new(&words[0]);
+    command.args(&words[1..]).args(["-std=c++17", "-Wall", "-Wextra", "-Werror"]);
+    command
 }
 
 /// Runs a command that must succeed and have nothing to complain of, and returns what it printed.

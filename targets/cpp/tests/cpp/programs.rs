@@ -163,7 +163,7 @@ fn a_build_is_shared_by_all_seeds_and_by_runs_at_once() {
     let out = tempdir().unwrap();
     let plan = one_group(&format!("P{}", out.path().file_name().unwrap().display()));
     let build = |seed: u64| {
-        let settings = ProjectSettings { seed, steps: Some(seed), title: seed.to_string() };
+        let settings = ProjectSettings { seed, steps: Some(seed), title: seed.to_string(), ..Default::default() };
         toolchain().build(&Project::new(&plan, &settings).unwrap()).unwrap()
     };
     let programs =
