@@ -10,7 +10,7 @@ use std::time::Duration;
 use std::{fmt, fs, thread};
 
 use saltate_ir::{ArrayId, Fault};
-use saltate_plan::PartId;
+use saltate_plan::{EntityRef, MonitorId, PartId, PathwayId};
 use serde::Deserialize;
 
 use crate::toolchain::Entry;
@@ -43,7 +43,7 @@ pub struct RunSettings {
 pub struct Summary {
     /// How many steps it took.
     pub steps: u64,
-    /// The most threads that it could use: 1 if the compiler has no OpenMP.
+    /// The most threads that it used: 1 if the compiler has no OpenMP.
     pub threads: usize,
     /// The time for connecting and for start values.
     pub setup_seconds: f64,
@@ -59,6 +59,7 @@ pub struct Summary {
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 pub struct NotFinite {
     /// The variable's part.
+    #[serde(deserialize_with = "id")]
     pub part: PartId,
     /// Its name.
     pub name: String,
@@ -84,6 +85,7 @@ pub enum RunError {
     /// Something does not fit in memory.
     Memory {
         /// The part that needs it.
+        #[serde(deserialize_with = "id")]
         part: PartId,
         /// The bytes that are needed, or 0 if that is not known.
         needed: u64,
@@ -93,6 +95,7 @@ pub enum RunError {
     /// A rule makes 2³² synapses or more.
     TooManySynapses {
         /// The synapses.
+        #[serde(deserialize_with = "id")]
         part: PartId,
         /// About how many it makes.
         estimate: f64,
@@ -100,15 +103,17 @@ pub enum RunError {
     /// A rule's filter would have to test more than 10¹¹ pairs.
     TooManyPairs {
         /// The synapses.
+        #[serde(deserialize_with = "id")]
         part: PartId,
         /// About how many it would test.
         pairs: f64,
     },
     /// A delay is negative or not finite.
     Delay {
-        /// The synapses.
-        part: PartId,
-        /// The first with such a delay; 0 if the delay is shared.
+        /// The pathway.
+        #[serde(deserialize_with = "id")]
+        pathway: PathwayId,
+        /// The first synapse with such a delay; 0 if the delay is shared.
         synapse: usize,
         /// The delay.
         #[serde(deserialize_with = "float_from_bits")]
@@ -122,10 +127,47 @@ pub enum RunError {
         /// Its length.
         expected: usize,
     },
-    /// A recording names an element that its part does not have.
-    RecordIndex {
-        /// The part.
+    /// A rule asks for a sample of a negative size, or of more than the candidates.
+    SampleSize {
+        /// The synapses.
+        #[serde(deserialize_with = "id")]
         part: PartId,
+        /// The rule's position among theirs.
+        rule: usize,
+        /// The cell that it samples for, in its whole group.
+        row: usize,
+        /// The size.
+        size: i64,
+        /// The number of candidates.
+        candidates: usize,
+    },
+    /// A generator gives an index outside the group at the other end.
+    ConnectIndex {
+        /// The synapses.
+        #[serde(deserialize_with = "id")]
+        part: PartId,
+        /// The rule's position among theirs.
+        rule: usize,
+        /// The cell that it generates for, in its whole group.
+        row: usize,
+        /// The index, in the whole group.
+        index: i64,
+    },
+    /// The index of a linked variable is out of range.
+    LinkIndex {
+        /// The column of indices.
+        #[serde(deserialize_with = "array_id")]
+        column: ArrayId,
+        /// The first element with such an index.
+        element: usize,
+        /// The index.
+        index: i64,
+    },
+    /// A monitor names an element that its part does not have.
+    RecordIndex {
+        /// The monitor.
+        #[serde(deserialize_with = "id")]
+        monitor: MonitorId,
         /// The element.
         index: u32,
         /// The size of the part.
@@ -143,6 +185,10 @@ fn fault<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Fault, D::Error> {
 /// JSON has no NaN.
 fn float_from_bits<'de, D: serde::Deserializer<'de>>(from: D) -> Result<f64, D::Error> {
     i64::deserialize(from).map(|bits| f64::from_bits(bits as u64))
+}
+
+fn id<'de, D: serde::Deserializer<'de>, Id: EntityRef>(from: D) -> Result<Id, D::Error> {
+    usize::deserialize(from).map(Id::new)
 }
 
 fn array_id<'de, D: serde::Deserializer<'de>>(from: D) -> Result<ArrayId, D::Error> {
@@ -233,12 +279,15 @@ impl fmt::Display for RunError {
         match self {
             Self::Fault(fault) => fault.fmt(f),
             Self::Output(reason) => f.write_str(reason),
-            Self::Memory { part, .. } => write!(f, "there is too little memory for part {part}"),
-            Self::TooManySynapses { part, .. } => write!(f, "part {part} would have too many synapses"),
-            Self::TooManyPairs { part, .. } => write!(f, "part {part} would test too many pairs"),
-            Self::Delay { part, seconds, .. } => write!(f, "part {part} has a delay of {seconds} s"),
+            Self::Memory { part, .. } => write!(f, "there is too little memory for {part}"),
+            Self::TooManySynapses { part, .. } => write!(f, "{part} would have too many synapses"),
+            Self::TooManyPairs { part, .. } => write!(f, "{part} would test too many pairs"),
+            Self::Delay { pathway, seconds, .. } => write!(f, "{pathway} has a delay of {seconds} s"),
             Self::GivenLength { column, expected } => write!(f, "column {} has room for {expected} values", column.0),
-            Self::RecordIndex { part, index, .. } => write!(f, "part {part} has no element {index} to record"),
+            Self::SampleSize { part, size, candidates, .. } => write!(f, "{part} samples {size} of {candidates}"),
+            Self::ConnectIndex { part, index, .. } => write!(f, "{part} has no cell {index} to connect"),
+            Self::LinkIndex { column, index, .. } => write!(f, "column {} has no element {index} to link", column.0),
+            Self::RecordIndex { monitor, index, .. } => write!(f, "{monitor} has no element {index} to record"),
         }
     }
 }

@@ -2,8 +2,10 @@
 
 mod build_files;
 mod columns;
+mod connect;
 mod create;
 mod kernels;
+mod outputs;
 mod part;
 mod provenance;
 mod schedule;
@@ -13,9 +15,9 @@ use std::io;
 use std::path::Path;
 
 use saltate_ir::{ArrayId, Fault};
-use saltate_plan::{PartId, Plan, Role};
+use saltate_plan::{Action, ClockId, EventId, KernelId, MonitorId, PartId, PathwayId, Plan, PrimaryMap, Role, Span};
 
-use crate::code::{Names, Shared};
+use crate::code::{Names, Shared, string_literal};
 use crate::sources::{PROGRAM_SUPPORT, Sources};
 pub use provenance::{Constant, Provenance};
 
@@ -29,7 +31,7 @@ const PROVENANCE: &str = "model/provenance.cpp";
 pub struct ProjectSettings {
     /// The seed of the random numbers.
     pub seed: u64,
-    /// The number of steps. Without it, the program needs `--duration`.
+    /// The number of steps of the main clock. Without it, the program needs `--duration`.
     pub steps: Option<u64>,
     /// The name of the model. This is any text.
     pub title: String,
@@ -48,22 +50,28 @@ pub struct Project {
 
 impl Project {
     /// Generates the project. The only files that it reads are the further sources that functions ask for.
+    ///
+    /// A plan that calls a host task is refused.
     pub fn new(plan: &Plan, settings: &ProjectSettings) -> Result<Self, Fault> {
         let (mut generator, mut sources) = (Generator::new(plan), Sources::new(PROGRAM_SUPPORT));
         // The schedule comes first, as it tells each part which functions it must have.
-        let main = generator.schedule();
-        for part in 0..plan.parts.len() {
+        let main = generator.schedule()?;
+        for part in plan.parts.keys() {
             let (header, source) = generator.part_files(part)?;
             let name = &generator.parts[part].namespace;
             sources.add(&format!("model/{name}.hpp"), header);
             sources.add_generated(&format!("model/{name}.cpp"), source);
         }
+        let (header, source) = generator.output_files();
+        sources.add("model/outputs.hpp", header);
+        sources.add_generated("model/outputs.cpp", source);
+        sources.add("model/clocks.hpp", generator.clocks_header());
         sources.add_generated("main.cpp", main);
-        sources.add(SETTINGS, schedule::settings(plan.dt, &ProjectSettings::default()));
+        sources.add(SETTINGS, schedule::settings(&ProjectSettings::default()));
         sources.add_generated(PROVENANCE, Provenance::default().source_file());
         sources.add_shared(&generator.shared)?;
         let mut extras = build_files::all(&sources, &settings.title);
-        extras.push((SETTINGS, schedule::settings(plan.dt, settings)));
+        extras.push((SETTINGS, schedule::settings(settings)));
         extras.push((PROVENANCE, settings.provenance.source_file()));
         extras.push(("model/constants.hpp", settings.provenance.constants_header()));
         extras.push(("model/source.toml", settings.provenance.source.clone()));
@@ -83,39 +91,68 @@ impl Project {
 struct Generator<'a> {
     plan: &'a Plan,
     shared: Shared,
-    parts: Vec<PartCode>,
-    /// The identifier of each column, in the namespace of its part.
+    parts: PrimaryMap<PartId, PartCode>,
+    /// The identifiers of the columns, the events and the pathways, each in the namespace of its part.
     columns: Vec<String>,
+    events: PrimaryMap<EventId, String>,
+    pathways: PrimaryMap<PathwayId, String>,
+    /// The identifiers in `model::outputs` and in `model::clocks`.
+    monitors: PrimaryMap<MonitorId, String>,
+    clocks: PrimaryMap<ClockId, String>,
     labels: Vec<columns::Label>,
 }
 
 /// The namespace of one part.
+#[derive(Default)]
 struct PartCode {
     /// Its identifier, which also names its files.
     namespace: String,
     names: Names,
     /// Its columns that have memory.
     columns: Vec<ArrayId>,
+    events: Vec<EventId>,
+    /// Its pathways that a task delivers, each with that task's kernel.
+    deliveries: Vec<(PathwayId, KernelId)>,
     kernels: Vec<kernels::KernelFunction>,
 }
 
 impl<'a> Generator<'a> {
     fn new(plan: &'a Plan) -> Self {
         let mut namespaces = Names::for_files();
-        namespaces.reserve(&["constants", "data", "provenance", "shared", "settings", "set_up", "step"]);
-        let part_code = |part: &saltate_plan::Part| {
+        namespaces.reserve(&["clocks", "constants", "data", "outputs", "provenance", "shared", "settings"]);
+        namespaces.reserve(&["set_up", "step"]);
+        let mut parts = PrimaryMap::new();
+        for part in plan.parts.values() {
             let mut names = Names::default();
-            names.reserve(&["self", "create", "finish_setup", "clock"]);
-            PartCode { namespace: namespaces.fresh(&part.name), names, columns: Vec::new(), kernels: Vec::new() }
-        };
-        let mut parts: Vec<PartCode> = plan.parts.iter().map(part_code).collect();
-        let (mut columns, labels) = (Vec::new(), columns::labels(plan));
-        for (id, column) in plan.columns.iter().enumerate() {
-            let part = &mut parts[column.part];
-            part.columns.extend((column.role != Role::Unused).then(|| ArrayId::new(id)));
-            columns.push(part.names.fresh(&labels[id].name));
+            names.reserve(&["self", "create", "finish_setup", "tick"]);
+            parts.push(PartCode { namespace: namespaces.fresh(&part.name), names, ..PartCode::default() });
         }
-        Self { plan, shared: Shared::new("saltate"), parts, columns, labels }
+        let (mut columns, labels) = (Vec::new(), columns::labels(plan));
+        for (id, column) in plan.columns() {
+            let part = &mut parts[column.part];
+            if column.role != Role::Unused {
+                part.columns.push(id);
+            }
+            columns.push(part.names.fresh(&labels[id.index()].name));
+        }
+        let mut events = PrimaryMap::new();
+        for (id, event) in &plan.events {
+            parts[event.part].events.push(id);
+            events.push(parts[event.part].names.fresh(&event.name));
+        }
+        let mut pathways = PrimaryMap::new();
+        for pathway in plan.pathways.values() {
+            pathways.push(parts[pathway.synapses].names.fresh(&format!("{}_pathway", pathway.name)));
+        }
+        for task in &plan.step {
+            if let Action::Deliver { kernel, pathway } = task.action {
+                parts[plan.pathways[pathway].synapses].deliveries.push((pathway, kernel));
+            }
+        }
+        let mut names = Names::default();
+        let monitors = plan.monitors.values().map(|it| names.fresh(&format!("{}_{}", it.name, it.folder()))).collect();
+        let clocks = plan.clocks.iter().map(|(id, clock)| names.fresh(&schedule::clock_name(id, clock))).collect();
+        Self { plan, shared: Shared::new("saltate"), parts, columns, events, pathways, monitors, clocks, labels }
     }
 
     /// A column, as any part refers to it.
@@ -133,4 +170,24 @@ impl<'a> Generator<'a> {
     fn part_path(&self, part: PartId) -> String {
         format!("{}::self", self.parts[part].namespace)
     }
+
+    /// An event's `saltate::Event*`, as any part refers to it.
+    fn event_path(&self, event: EventId) -> String {
+        format!("{}::{}", self.parts[self.plan.events[event].part].namespace, self.events[event])
+    }
+
+    /// A clock's `saltate::Clock`.
+    fn clock_path(&self, clock: ClockId) -> String {
+        format!("clocks::{}", self.clocks[clock])
+    }
+}
+
+/// A `saltate::Label`.
+fn label(number: usize, name: &str) -> String {
+    format!("{{{number}, {}}}", string_literal(name))
+}
+
+/// A `saltate::Span`.
+fn span(span: Span) -> String {
+    format!("{{{}, {}}}", span.start, span.end)
 }

@@ -26,8 +26,8 @@ pub const LIBRARY_SUPPORT: &[(&str, &str)] = support!["library.hpp"];
 
 /// What a program needs beside the headers of all kernels.
 pub const PROGRAM_SUPPORT: &[(&str, &str)] = support![
+    "clocks.cpp",
     "connect.cpp",
-    "deliver.cpp",
     "failure.hpp",
     "finite.cpp",
     "folder.cpp",
@@ -38,13 +38,16 @@ pub const PROGRAM_SUPPORT: &[(&str, &str)] = support![
     "limits.hpp",
     "memory.cpp",
     "memory.hpp",
+    "npy.hpp",
     "options.cpp",
     "options.hpp",
+    "outputs.cpp",
     "parts.cpp",
+    "pathways.cpp",
     "program.cpp",
-    "results.cpp",
     "runtime.hpp",
     "simulation.hpp",
+    "synapses.cpp",
     "threads.cpp",
 ];
 

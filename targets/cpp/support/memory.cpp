@@ -81,6 +81,21 @@ template <class T> T* given(Part* part, int64_t length, const T* values, int64_t
     return column;
 }
 
+template <class T> void check_indices(Part* part, const T* column, int64_t length, int64_t bound, Label label) {
+    for (int64_t at = 0; at < length; ++at) {
+        const int64_t index = static_cast<int64_t>(column[at]);
+        if (index >= 0 && index < bound) continue;
+        throw Failure{"`" + std::string(label.name) + "` of `" + part->name + "` links element " + std::to_string(at) +
+                          " to element " + std::to_string(index) + " of a group of " + std::to_string(bound),
+                      report_of("link_index", member("column", label.number) + ", " + member("element", at) + ", " +
+                                                  member("index", index))};
+    }
+}
+
+template void check_indices(Part*, const int64_t*, int64_t, int64_t, Label);
+template void check_indices(Part*, const int32_t*, int64_t, int64_t, Label);
+template void check_indices(Part*, const uint32_t*, int64_t, int64_t, Label);
+
 #define SALTATE_INSTANTIATE(T)                \
     template T* filled<T>(Part*, int64_t, T); \
     template T* given<T>(Part*, int64_t, const T*, int64_t, Label);

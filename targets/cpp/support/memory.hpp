@@ -62,6 +62,12 @@ public:
         ++size_;
     }
 
+    void append(size_t count, T value) {
+        T* const room = room_for(count);
+        for (size_t at = 0; at < count; ++at) room[at] = value;
+        size_ += count;
+    }
+
     void shrink_to_fit() {
         if (!empty()) set_capacity(size_);
     }

@@ -51,7 +51,7 @@ int64_t steps_in(double seconds, double dt) {
 
 }  // namespace
 
-Options read_options(int argc, char** argv, Settings settings) {
+Options read_options(int argc, char** argv, Settings settings, double dt) {
     Options options;
     options.settings = settings;
     for (int at = 1; at < argc; ++at) {
@@ -64,7 +64,7 @@ Options read_options(int argc, char** argv, Settings settings) {
         if (flag == "--out") {
             options.out = value();
         } else if (flag == "--duration") {
-            options.settings.steps = steps_in(seconds_in(flag, value()), settings.dt);
+            options.settings.steps = steps_in(seconds_in(flag, value()), dt);
         } else if (flag == "--steps") {
             options.settings.steps = integer(whole_number(flag, value(), 0, INT64_MAX));
         } else if (flag == "--seed") {

@@ -22,6 +22,6 @@ struct Options {
 extern const char usage[];
 
 // Throws a `Failure` with status 2 if the flags are wrong.
-Options read_options(int argc, char** argv, Settings settings);
+Options read_options(int argc, char** argv, Settings settings, double dt);
 
 }  // namespace saltate

@@ -1,53 +1,51 @@
-// Making parts, and the spikes of groups.
+// Making parts, and the events of groups.
 #include "simulation.hpp"
 
 namespace saltate {
 
 Simulation simulation;
 
-static Part* new_part(int number, const char* name) {
-    simulation.parts.push_back(std::make_unique<Part>(number, name));
-    return simulation.parts.back().get();
-}
-
-Part* new_group(int number, const char* name, int64_t size) {
-    Part* const group = new_part(number, name);
+Part* new_group(Label label, int64_t size) {
+    Part* const group = simulation.make<Part>(label);
     group->size = size;
     return group;
 }
 
-Part* new_synapses(int number, const char* name, Part* source, Part* target) {
-    Part* const synapses = new_part(number, name);
+Part* new_synapses(Label label, Part* source, Part* target) {
+    Part* const synapses = simulation.make<Part>(label);
     synapses->source = source;
     synapses->target = target;
-    keep_ends(*synapses);
+    synapses->by_source.starts.assign(source->size + 1, 0);
     return synapses;
 }
 
 int64_t size(const Part* part) { return part->size; }
 
-void give_spikes(Part* group, const int64_t* steps, const uint32_t* elements, int64_t count) {
-    group->given_steps = steps;
-    group->given_elements = elements;
-    group->given_count = count;
+Event* new_event(Part* group) { return simulation.make<Event>(*group); }
+
+void give_spikes(Event* event, const int64_t* steps, const uint32_t* elements, int64_t count, int64_t period) {
+    event->given_steps = steps;
+    event->given_elements = elements;
+    event->given_count = count;
+    event->period = period;
 }
 
-void fire(Part* group, RangeSelector kernel, Clock clock, Cost cost) {
-    group->spikes.reserve(group->size);
-    group->spikes.resize(select_all(*group, kernel, clock, cost, group->spikes.begin()));
-    if (!group->spikes.empty()) record_spikes(*group, clock);
+void fire(Event* event, RangeSelector kernel, Tick tick, Cost cost) {
+    event->fired.reserve(event->group.size);
+    event->fired.resize(select_all(event->group, kernel, tick, cost, event->fired.begin()));
 }
 
-void fire_given(Part* group, Clock clock) {
-    group->spikes.resize(0);
-    for (; group->given_count > 0 && *group->given_steps == clock.step; --group->given_count, ++group->given_steps) {
-        group->spikes.push_back(*group->given_elements++);
+void fire_given(Event* event, Tick tick) {
+    const int64_t step = event->period > 0 ? tick.step % event->period : tick.step;
+    if (step == 0) event->next = 0;
+    event->fired.resize(0);
+    for (int64_t& next = event->next; next < event->given_count && event->given_steps[next] == step; ++next) {
+        event->fired.push_back(event->given_elements[next]);
     }
-    if (!group->spikes.empty()) record_spikes(*group, clock);
 }
 
-void run_spiked(Part* group, ListKernel kernel, Clock clock) {
-    if (!group->spikes.empty()) kernel(group->spikes.begin(), group->spikes.size(), clock);
+void run_fired(Event* event, ListKernel kernel, Tick tick) {
+    if (!event->fired.empty()) kernel(event->fired.begin(), event->fired.size(), tick);
 }
 
 }  // namespace saltate

@@ -114,23 +114,23 @@ private:
     bool has_open_line_ = false;
 };
 
-// Returns how many steps were taken.
-int64_t take_steps(void (*step)(Clock), int64_t seed, Reporter& reporter) {
+// Returns how many steps the main clock took.
+int64_t take_steps(const Schedule& schedule, Reporter& reporter) {
     constexpr double report_every = 0.1;
     int64_t done = 0;
-    // The steps take this many times longer than the looking for what is not finite.
-    constexpr double thrift = 100;
+    // Looking for NaN and infinity may take one part in this many of the run's time.
+    constexpr double check_ratio = 100;
     double reported = now(), next_look = reported;
     // Reading the time can cost more than a step, so it is read after ever longer strides.
     for (int64_t stride = 1; done < simulation.steps && !is_interrupted;) {
         const int64_t end = simulation.steps - done < stride ? simulation.steps : done + stride;
         const double before = now();
-        for (; done < end && !is_interrupted; ++done) step({done, seed});
+        for (; done < end && !is_interrupted; ++done) take_main_step(schedule, done);
         const double after = now();
         stride = after - before < report_every / 8 ? 2 * stride : (stride + 1) / 2;
         if (after >= next_look) {
             look_for_not_finite(done);
-            next_look = after + thrift * (now() - after - 20e-6);
+            next_look = after + check_ratio * (now() - after - 20e-6);
         }
         if (after - reported >= report_every) {
             reporter.progress(done);
@@ -180,33 +180,34 @@ std::string warning_list(const std::vector<std::string>& warnings) {
     return "[" + list + "]";
 }
 
-void run(const Options& options, void (*set_up)(Clock), void (*step)(Clock), Reporter& reporter) {
+void run(const Options& options, const Schedule& schedule, Reporter& reporter) {
     if (!rounds_as_written()) {
         throw fault("this build does not round as written: compile with -ffp-contract=off, and with no unsafe math");
     }
     catch_signals();
     Folder folder(options.out);
     simulation.folder = &folder;
-    simulation.dt = options.settings.dt;
+    simulation.dt = schedule.clocks[0]->dt;
     simulation.steps = options.settings.steps;
     simulation.threads = usable_threads(options.threads);
 
     const int64_t seed = integer(options.settings.seed);
     const double started = now();
-    set_up({0, seed});
+    for (Clock* const* clock = schedule.clocks; *clock; ++clock) (*clock)->tick = {0, seed};
+    schedule.set_up({0, seed});
     look_for_not_finite(0);
     const double ready = now();
-    const int64_t steps = take_steps(step, seed, reporter);
+    const int64_t steps = take_steps(schedule, reporter);
     const double ended = now();
     look_for_not_finite(steps);
-    for (const auto& part : simulation.parts) finish_results(*part);
+    for (const auto& finish : simulation.finishers) finish();
 
     std::string members;
     const auto add = [&](const char* name, const std::string& value) {
         members += "  " + json::quote(name) + ": " + value + ",\n";
     };
     add("target", "\"cpp\"");
-    add("threads", std::to_string(simulation.threads));
+    add("threads", std::to_string(simulation.threads_used));
     add("simd", "null");
     add("seed", std::to_string(options.settings.seed));
     add("steps", std::to_string(steps));
@@ -222,15 +223,15 @@ void run(const Options& options, void (*set_up)(Clock), void (*step)(Clock), Rep
 
 }  // namespace
 
-int run_program(int argc, char** argv, Settings settings, void (*set_up)(Clock), void (*step)(Clock)) {
+int run_program(int argc, char** argv, Settings settings, Schedule schedule) {
     Options options;
     Reporter reporter(options);
     try {
-        options = read_options(argc, argv, settings);
+        options = read_options(argc, argv, settings, schedule.clocks[0]->dt);
         if (options.wants_help) {
             fputs(usage, stdout);
         } else {
-            run(options, set_up, step, reporter);
+            run(options, schedule, reporter);
         }
         return 0;
     } catch (const Failure& failure) {
@@ -238,7 +239,7 @@ int run_program(int argc, char** argv, Settings settings, void (*set_up)(Clock),
     } catch (const FunctionError& error) {
         return reporter.failure(fault(std::string("`") + error.function + "` failed: " + error.reason, error.function));
     } catch (const std::bad_alloc&) {
-        simulation.parts.clear();
+        simulation.objects.clear();
         return reporter.failure(fault("there is too little memory"));
     }
 }

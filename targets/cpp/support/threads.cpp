@@ -13,7 +13,7 @@ namespace saltate {
 namespace {
 
 // A thread's share must be worth this many additions to repay waking it and waiting for it.
-constexpr int64_t least_share = 400'000;
+constexpr int64_t min_share = 400'000;
 
 // The elements of one thread.
 struct Share {
@@ -21,9 +21,9 @@ struct Share {
     std::exception_ptr error;
 };
 
-int64_t count_shares(const Part& part, Cost cost) {
+int64_t count_shares(int64_t size, Cost cost) {
     if (simulation.threads == 1) return 1;
-    const double worthwhile = to_float(part.size) * to_float(cost.additions) / least_share;
+    const double worthwhile = to_float(size) * to_float(cost.additions) / min_share;
     return worthwhile < 2 ? 1 : to_integer(min(worthwhile, simulation.threads));
 }
 
@@ -31,6 +31,7 @@ int64_t count_shares(const Part& part, Cost cost) {
 template <class Work> const std::vector<Share>& share_out(int64_t size, int64_t count, Work work) {
     static std::vector<Share> shares;
     shares.resize(count);
+    if (count > simulation.threads_used) simulation.threads_used = static_cast<int>(count);
     const int64_t each = (size + count * block - 1) / (count * block) * block;
 #if defined(_OPENMP)
 #pragma omp parallel for schedule(static, 1) num_threads(simulation.threads)
@@ -61,20 +62,22 @@ int usable_threads([[maybe_unused]] int wanted) {
 #endif
 }
 
-void run_all(Part* part, RangeKernel kernel, Clock clock, Cost cost) {
-    const int64_t count = count_shares(*part, cost);
+void run_span(Span span, RangeKernel kernel, Tick tick, Cost cost) {
+    const int64_t size = span.end - span.begin, count = count_shares(size, cost);
     if (count > 1) {
-        share_out(part->size, count, [&](Share& share) { kernel(share.begin, share.end, clock); });
-    } else if (part->size > 0) {
-        kernel(0, part->size, clock);
+        share_out(size, count, [&](Share& share) { kernel(span.begin + share.begin, span.begin + share.end, tick); });
+    } else if (size > 0) {
+        kernel(span.begin, span.end, tick);
     }
 }
 
-int64_t select_all(const Part& part, RangeSelector kernel, Clock clock, Cost cost, uint32_t* selected) {
-    const int64_t count = count_shares(part, cost);
-    if (count == 1) return part.size > 0 ? kernel(0, part.size, clock, selected) : 0;
+void run_all(Part* part, RangeKernel kernel, Tick tick, Cost cost) { run_span({0, part->size}, kernel, tick, cost); }
+
+int64_t select_all(const Part& part, RangeSelector kernel, Tick tick, Cost cost, uint32_t* selected) {
+    const int64_t count = count_shares(part.size, cost);
+    if (count == 1) return part.size > 0 ? kernel(0, part.size, tick, selected) : 0;
     const auto select = [&](Share& share) {
-        share.found = kernel(share.begin, share.end, clock, selected + share.begin);
+        share.found = kernel(share.begin, share.end, tick, selected + share.begin);
     };
     int64_t found = 0;
     for (const Share& share : share_out(part.size, count, select)) {

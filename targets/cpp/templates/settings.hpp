@@ -6,11 +6,9 @@
 namespace model {
 
 constexpr saltate::Settings settings{
-    // The length of a step, in seconds. The kernels have it built in, so it must not be changed here.
-    @DT@,
     // The seed.
     @SEED@u,
-    // The number of steps.
+    // The number of steps of the main clock.
     @STEPS@,
 };
 

@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 
 use rustc_hash::FxHashMap;
 use saltate_ir::{ArrayId, Op};
-use saltate_plan::{Action, Column, Connect, Extent, PartKind, Plan, Role, Start, Synapses};
+use saltate_plan::{Action, Column, Connect, Extent, PartId, Plan, Role, Rule, Sampling, Start};
 
 /// A cache that has more inputs than this is not named after them.
-const MOST_NAMED_INPUTS: usize = 3;
+const MAX_NAMED_INPUTS: usize = 3;
 
 /// A column as a reader should meet it.
 pub struct Label {
@@ -25,7 +25,7 @@ pub fn labels(plan: &Plan) -> Vec<Label> {
                 let meaning = format!("computed ahead from {}", inputs.join(", "));
                 match inputs.len() {
                     0 => (column.name.clone(), "computed ahead".to_owned()),
-                    1..=MOST_NAMED_INPUTS => (format!("from_{}", inputs.join("_")), meaning),
+                    1..=MAX_NAMED_INPUTS => (format!("from_{}", inputs.join("_")), meaning),
                     _ => (column.name.clone(), meaning),
                 }
             }
@@ -36,6 +36,7 @@ pub fn labels(plan: &Plan) -> Vec<Label> {
             Extent::Shared => ", one value",
             Extent::Sources => ", for each source",
             Extent::Targets => ", for each target",
+            Extent::Candidates => ", for each candidate of a row",
         };
         let life = if column.role == Role::Setup { ", only during setup" } else { "" };
         Label { name, comment: format!("{meaning}{extent}{life}") }
@@ -43,19 +44,26 @@ pub fn labels(plan: &Plan) -> Vec<Label> {
     plan.columns.iter().enumerate().map(label).collect()
 }
 
+/// The connection rules of a part, without its lists of pairs.
+pub fn rules_of(plan: &Plan, part: PartId) -> impl Iterator<Item = &Rule> {
+    plan.synapses(part).into_iter().flat_map(|synapses| &synapses.rules).filter_map(|connect| match connect {
+        Connect::Rule(rule) => Some(rule),
+        Connect::Pairs(_) => None,
+    })
+}
+
 fn meaning(plan: &Plan, id: ArrayId) -> String {
-    let column = &plan.columns[id.index()];
-    let rule = match &plan.parts[column.part].kind {
-        PartKind::Synapses(Synapses { connect: Connect::Rule(rule), .. }) => Some(rule),
-        _ => None,
-    };
+    let column = plan.column(id);
+    let rule = rules_of(plan, column.part).find(|rule| rule.columns().any(|it| it == id));
     match (&column.start, rule) {
         (Start::SourceIndex, _) => "the index of the source",
         (Start::TargetIndex, _) => "the index of the target",
         (Start::Count | Start::Outgoing | Start::Incoming, _) => "the number of synapses",
-        (_, Some(rule)) if id == rule.low => "the first candidate among the targets",
+        (Start::MultisynapticIndex, _) => "the number of earlier synapses between the same cells",
+        (_, Some(rule)) if id == rule.low => "the first candidate",
         (_, Some(rule)) if id == rule.high => "the end of the candidates",
-        (_, Some(rule)) if id == rule.chance => "the probability of a candidate",
+        (_, Some(rule)) if rule.sampling == Sampling::Probability(id) => "the probability of a candidate",
+        (_, Some(rule)) if rule.sampling == Sampling::Size(id) => "the size of the sample",
         _ if column.unit.is_empty() => &column.name,
         _ => return format!("{} : {}", column.name, column.unit),
     }

@@ -1,9 +1,10 @@
 //! The functions of a part that run its kernels.
 
 use saltate_ir::{Access, ArrayUse, Fault, Kernel};
-use saltate_plan::{Action, Connect, KernelId, PartId, PartKind, Synapses};
+use saltate_plan::{Action, KernelId, PartId};
 
 use super::Generator;
+use super::columns::rules_of;
 use crate::code::{Form, Loop, Names, Place, Scope, Writer, cell_type};
 
 /// A kernel in one of the forms in which it is called.
@@ -45,14 +46,14 @@ impl Generator<'_> {
             pointers.push(format!("{constness}{}* const {name} = {column};", cell_type(used.decl.storage)));
             places.push(Place::Array(name));
         }
-        let is_group = matches!(self.plan.parts[part].kind, PartKind::Group(_));
-        let [element, clock] = [if is_group { "i" } else { "n" }, "clock"].map(|name| names.fresh(name));
-        let mut scope = Scope { names, places, element, step: format!("{clock}.step"), seed: format!("{clock}.seed") };
+        let is_group = self.plan.synapses(part).is_none();
+        let [element, tick] = [if is_group { "i" } else { "n" }, "tick"].map(|name| names.fresh(name));
+        let mut scope = Scope { names, places, element, step: format!("{tick}.step"), seed: format!("{tick}.seed") };
         let code = Loop::new(kernel, function.form, function.selects, &mut scope, &mut self.shared)?;
 
         let mut parameters = code.elements.clone();
-        let uses_clock = code.used.step || code.used.seed;
-        parameters.push(if uses_clock { format!("saltate::Clock {clock}") } else { "saltate::Clock".into() });
+        let uses_tick = code.used.step || code.used.seed;
+        parameters.push(if uses_tick { format!("saltate::Tick {tick}") } else { "saltate::Tick".into() });
         parameters.extend(code.selected.clone());
         let signature = format!("{} {}({})", code.result_type(), function.name, parameters.join(", "));
         out.gap();
@@ -79,19 +80,20 @@ impl Generator<'_> {
 
     /// What a kernel is for, if it stands for no statement of the model.
     fn purpose(&self, part: PartId, id: KernelId) -> &'static str {
-        let refreshes = |action: &Action| matches!(*action, Action::Run { kernel, .. } if kernel == id);
-        let rule = match &self.plan.parts[part].kind {
-            PartKind::Synapses(Synapses { connect: Connect::Rule(rule), .. }) => Some(rule),
-            _ => None,
-        };
-        match rule {
-            Some(rule) if rule.rows == id => "For each source, the targets that are candidates, and their probability.",
-            Some(rule) if rule.eligible == Some(id) => "Selects the targets that any source may connect to.",
-            Some(rule) if rule.filter == Some(id) => "Selects among the candidates of the source `clock.step`.",
-            _ if self.plan.refresh.iter().any(refreshes) => {
-                "Computes ahead what the steps need. Run it again after changing what it reads."
+        for rule in rules_of(self.plan, part) {
+            if rule.rows == id {
+                return "For each row of a rule, its candidates and how they are sampled.";
+            } else if rule.eligible == Some(id) {
+                return "Selects the cells that any row may connect to.";
+            } else if rule.filter == Some(id) {
+                return "Selects among the candidates of the row `tick.step`.";
+            } else if rule.expansion.is_some_and(|it| it.kernel == id) {
+                return "For each candidate of the row `tick.step`, the other end and the number of its synapses.";
             }
-            _ => "",
         }
+        if self.plan.refresh.iter().copied().filter_map(Action::kernel).any(|kernel| kernel == id) {
+            return "Computes ahead what the steps need. Run it again after changing what it reads.";
+        }
+        ""
     }
 }

@@ -13,8 +13,15 @@ impl Generator<'_> {
     pub fn part_files(&mut self, id: PartId) -> Result<(String, String), Fault> {
         let (plan, part) = (self.plan, &self.plan.parts[id]);
         let (mut declarations, mut definitions) = (Writer::default(), Writer::default());
-        declarations.line("extern saltate::Part* self;\n");
+        declarations.line("extern saltate::Part* self;");
         definitions.line("saltate::Part* self;");
+        let events = self.parts[id].events.iter().map(|&event| ("Event", &self.events[event]));
+        let pathways = self.parts[id].deliveries.iter().map(|&(pathway, _)| ("Pathway", &self.pathways[pathway]));
+        for (ty, name) in events.chain(pathways) {
+            declarations.line(format!("extern saltate::{ty}* {name};"));
+            definitions.line(format!("saltate::{ty}* {name};"));
+        }
+        declarations.gap();
         let define = |column: ArrayId| {
             format!("{}* {};", cell_type(plan.columns[column.index()].storage), self.columns[column.index()])
         };
@@ -26,7 +33,7 @@ impl Generator<'_> {
         }
 
         declarations.gap();
-        declarations.line("void create(saltate::Clock clock);");
+        declarations.line("void create(saltate::Tick tick);");
         self.write_create(id, &mut definitions)?;
         let finish = self.finish_setup(id);
         if !finish.is_empty() {
@@ -46,10 +53,8 @@ impl Generator<'_> {
             );
         }
         definitions.lines("\nSALTATE_EXACT_END");
-        let traces = part.recording.iter().flat_map(|recording| &recording.traces);
-        included.extend(traces.map(|(_, column)| plan.columns[column.index()].part));
         let title = match &part.kind {
-            PartKind::Group(group) => format!("The group `{}`, of size {}.", part.name, group.size),
+            PartKind::Group { size } => format!("The group `{}`, of size {size}.", part.name),
             PartKind::Synapses(synapses) => {
                 included.extend([synapses.source, synapses.target]);
                 let [source, target] = [synapses.source, synapses.target].map(|end| &plan.parts[end].name);

@@ -1,73 +1,146 @@
-//! `main.cpp`: what happens once, and what happens in each step.
+//! `main.cpp`: what happens once, and what happens in each step. Also the clocks, and the default settings.
 
-use saltate_ir::Kernel;
-use saltate_plan::{Action, Connect, Extent, KernelId, Over, PartId, PartKind, Side};
+use std::collections::BTreeSet;
 
-use super::{Generator, ProjectSettings};
+use saltate_ir::{ArrayId, Fault, Storage};
+use saltate_plan::{Action, Clock, ClockId, KernelId, MonitorKind, Over, PartId, Reach, Role};
+
+use super::{Generator, ProjectSettings, label, span};
 use crate::code::{Form, Writer, literal};
 
 impl Generator<'_> {
-    pub fn schedule(&mut self) -> String {
-        let (plan, mut inside) = (self.plan, Writer::default());
-        let mut set_up: Vec<String> = plan.setup.iter().map(|&action| self.statement(action)).collect();
-        let unfinished = (0..plan.parts.len()).filter(|&part| !self.finish_setup(part).is_empty());
-        set_up.extend(unfinished.map(|part| format!("{}::finish_setup();", self.parts[part].namespace)));
-        set_up.extend(plan.refresh.iter().map(|&action| self.statement(action)));
-        let step = plan.step.iter().map(|&action| self.statement(action)).collect();
-        for (head, statements) in [("SALTATE_COLD static void set_up", set_up), ("static void step", step)] {
-            inside.gap();
-            inside.open(format!("{head}([[maybe_unused]] saltate::Clock clock)"));
-            statements.iter().for_each(|statement| inside.line(statement));
-            inside.close();
-        }
+    pub fn schedule(&mut self) -> Result<String, Fault> {
+        let mut inside = Writer::default();
+        inside.open("SALTATE_COLD static void set_up([[maybe_unused]] saltate::Tick tick)");
+        self.write_setup(&mut inside)?;
+        inside.close();
+        inside.gap();
+        inside.open("static void step()");
+        self.write_step(&mut inside)?;
+        inside.close();
 
         let mut out = Writer::default();
         out.line("// The schedule: what happens once, and what happens in each step.");
-        self.parts.iter().for_each(|part| out.line(format!("#include \"model/{}.hpp\"", part.namespace)));
-        out.line("#include \"model/settings.hpp\"");
+        let names = self.parts.values().map(|part| &*part.namespace).chain(["clocks", "outputs", "settings"]);
+        names.for_each(|name| out.line(format!("#include \"model/{name}.hpp\"")));
         out.namespace("model", &inside.finish());
         out.gap();
         out.open("int main(int argc, char** argv)");
-        out.line("return saltate::run_program(argc, argv, model::settings, model::set_up, model::step);");
+        out.line("return saltate::run_program(argc, argv, model::settings, {model::clocks::all, model::set_up, model::step});");
         out.close();
-        out.finish()
+        Ok(out.finish())
     }
 
-    fn statement(&mut self, action: Action) -> String {
+    fn write_setup(&mut self, out: &mut Writer) -> Result<(), Fault> {
         let plan = self.plan;
-        match action {
-            Action::Create(part) => format!("{}::create(clock);", self.parts[part].namespace),
-            Action::Clear(column) => {
-                format!("saltate::clear({}, {});", self.column_path(column), self.length(column, None))
+        let is_index = |array: ArrayId| plan.column(array).bound.is_some() && plan.column(array).role != Role::Unused;
+        // The indices of linked variables that have been written since they were last checked.
+        let mut unchecked = BTreeSet::new();
+        for &action in &plan.setup {
+            if let Action::Create(part) = action {
+                unchecked.extend(self.parts[part].columns.iter().copied().filter(|&array| is_index(array)));
+            } else {
+                for (array, effect) in plan.effects(action).columns().filter(|&(array, _)| is_index(array)) {
+                    if effect.written {
+                        unchecked.insert(array);
+                    } else if unchecked.remove(&array) {
+                        out.line(self.check_indices(array));
+                    }
+                }
             }
-            Action::Record(part) => format!("saltate::record({}, clock);", self.part_path(part)),
-            Action::FireGiven(part) => format!("saltate::fire_given({}, clock);", self.part_path(part)),
-            Action::Run { kernel, part, over: Over::Once } => {
-                format!("{}(clock);", self.kernel_path(part, kernel, Form::Once, false))
+            out.line(self.statement(action)?);
+        }
+        unchecked.into_iter().for_each(|array| out.line(self.check_indices(array)));
+        for part in plan.parts.keys().filter(|&part| !self.finish_setup(part).is_empty()) {
+            out.line(format!("{}::finish_setup();", self.parts[part].namespace));
+        }
+        for &action in &plan.refresh {
+            out.line(self.statement(action)?);
+        }
+        out.line("outputs::create();");
+        Ok(())
+    }
+
+    fn check_indices(&self, array: ArrayId) -> String {
+        let column = self.plan.column(array);
+        let (part, values, length) = (self.part_path(column.part), self.column_path(array), self.length(array, None));
+        let (bound, name) = (column.bound.unwrap_or(0), label(array.index(), &column.name));
+        format!("saltate::check_indices({part}, {values}, {length}, {bound}, {name});")
+    }
+
+    fn write_step(&mut self, out: &mut Writer) -> Result<(), Fault> {
+        let has_several_clocks = self.plan.clocks.len() > 1;
+        for tasks in self.plan.step.chunk_by(|a, b| a.clock == b.clock) {
+            let clock = self.clock_path(tasks[0].clock);
+            if has_several_clocks {
+                out.open(format!("if ({clock}.is_due)"));
             }
-            Action::Run { kernel, part, over: Over::All } => {
-                self.call("run_all", part, kernel, Form::Range, false) + &sharing(&plan.kernels[kernel])
+            if tasks.iter().any(|task| !matches!(task.action, Action::Record(_) | Action::Clear { .. })) {
+                out.line(format!("const saltate::Tick tick = {clock}.tick;"));
             }
-            Action::Fire { kernel, part } => {
-                self.call("fire", part, kernel, Form::Range, true) + &sharing(&plan.kernels[kernel])
+            for task in tasks {
+                if task.names.len() > 1 {
+                    out.comment(&format!("In one loop: {}", task.names.join(", ")));
+                }
+                out.line(self.statement(task.action)?);
             }
-            Action::Run { kernel, part, over: Over::Spiked } => {
-                self.call("run_spiked", part, kernel, Form::Set, false) + ");"
-            }
-            Action::Run { kernel, part, over: Over::Recorded } => {
-                let records_all = plan.parts[part].recording.as_ref().is_none_or(|it| it.indices.is_none());
-                self.call("run_recorded", part, kernel, if records_all { Form::Range } else { Form::Set }, false) + ");"
-            }
-            Action::Deliver { kernel, part, side: Side::Pre, .. } => {
-                let form = if self.has_whole_rows(part) { Form::Range } else { Form::Set };
-                self.call("deliver_from_sources", part, kernel, form, false) + ");"
-            }
-            Action::Deliver { kernel, part, side: Side::Post, targets_independent } => {
-                let is_free = targets_independent && !plan.kernels[kernel].has_state();
-                let call = self.call("deliver_from_targets", part, kernel, Form::Set, false);
-                format!("{call}, saltate::Order::{});", if is_free { "within_targets" } else { "overall" })
+            if has_several_clocks {
+                out.close();
             }
         }
+        Ok(())
+    }
+
+    fn statement(&mut self, action: Action) -> Result<String, Fault> {
+        let plan = self.plan;
+        Ok(match action {
+            Action::Create(part) => format!("{}::create(tick);", self.parts[part].namespace),
+            Action::Clear { column, span: None } => {
+                format!("saltate::clear({}, {});", self.column_path(column), self.length(column, None))
+            }
+            Action::Clear { column, span: Some(span) } => {
+                format!("saltate::clear({} + {}, {});", self.column_path(column), span.start, span.range().len())
+            }
+            Action::Record(monitor) => format!("saltate::record(outputs::{});", self.monitors[monitor]),
+            Action::FireGiven(event) => format!("saltate::fire_given({}, tick);", self.event_path(event)),
+            Action::Run { kernel, part, over } => self.run_statement(kernel, part, over),
+            Action::Fire { kernel, event } => {
+                let function = self.kernel_path(plan.events[event].part, kernel, Form::Range, true);
+                format!("saltate::fire({}, {function}, tick{});", self.event_path(event), self.cost(action, kernel))
+            }
+            Action::Deliver { kernel, pathway } => {
+                let part = plan.pathways[pathway].synapses;
+                let form = if self.delivers_ranges(pathway) { Form::Range } else { Form::Set };
+                let function = self.kernel_path(part, kernel, form, false);
+                format!(
+                    "saltate::deliver({}::{}, {function}, tick);",
+                    self.parts[part].namespace, self.pathways[pathway]
+                )
+            }
+            Action::Host(task) => {
+                return Err(Fault::new(format!(
+                    "`{}` is a host task, which a standalone C++ program has no host to run; \
+                     remove it, set its `active` to false, or use the target `jit` from Rust or Python",
+                    plan.host_tasks[task].name.escape_debug()
+                )));
+            }
+        })
+    }
+
+    fn run_statement(&mut self, kernel: KernelId, part: PartId, over: Over) -> String {
+        let cost = self.cost(Action::Run { kernel, part, over }, kernel);
+        let (support, elements, form, cost) = match over {
+            Over::Once => return format!("{}(tick);", self.kernel_path(part, kernel, Form::Once, false)),
+            Over::All => ("run_all", self.part_path(part), Form::Range, &*cost),
+            Over::Span(elements) => ("run_span", span(elements), Form::Range, &*cost),
+            Over::Fired(event) => ("run_fired", self.event_path(event), Form::Set, ""),
+            Over::Monitored(id) => {
+                let records_all = matches!(self.plan.monitors[id].kind, MonitorKind::State { indices: None, .. });
+                let form = if records_all { Form::Range } else { Form::Set };
+                ("run_monitored", format!("outputs::{}", self.monitors[id]), form, "")
+            }
+        };
+        format!("saltate::{support}({elements}, {}, tick{cost});", self.kernel_path(part, kernel, form, false))
     }
 
     fn kernel_path(&mut self, part: PartId, kernel: KernelId, form: Form, selects: bool) -> String {
@@ -75,36 +148,64 @@ impl Generator<'_> {
         format!("{}::{function}", self.parts[part].namespace)
     }
 
-    /// A call of the support that runs a kernel, up to its last common argument.
-    fn call(&mut self, support: &str, part: PartId, kernel: KernelId, form: Form, selects: bool) -> String {
-        format!("saltate::{support}({}, {}, clock", self.part_path(part), self.kernel_path(part, kernel, form, selects))
+    /// The last argument of a call whose elements threads may share, or else nothing.
+    fn cost(&self, action: Action, kernel: KernelId) -> String {
+        if !self.plan.effects(action).writes_only_at(&[Reach::Own]) {
+            return String::new();
+        }
+        let kernel = &self.plan.kernels[kernel];
+        let cost: u64 = kernel.insts[kernel.body_start..].iter().map(|inst| u64::from(inst.op.cost())).sum();
+        format!(", saltate::Cost{{{}}}", cost + kernel.arrays.len() as u64)
     }
 
-    /// Whether a source's synapses are consecutive, and a spike reaches them all at once.
-    fn has_whole_rows(&self, part: PartId) -> bool {
-        let PartKind::Synapses(synapses) = &self.plan.parts[part].kind else { return false };
-        synapses.delay.is_none_or(|delay| self.plan.columns[delay.index()].extent == Extent::Shared)
-            && match &synapses.connect {
-                Connect::Pairs(pairs) => pairs.is_sorted_by_key(|pair| pair.0),
-                Connect::Rule(_) => true,
-            }
+    /// The text of `model/clocks.hpp`.
+    pub fn clocks_header(&mut self) -> String {
+        let mut inside = Writer::default();
+        for (id, clock) in &self.plan.clocks {
+            let value = match clock {
+                Clock::Regular { dt } => format!("every({})", literal((*dt).into())),
+                Clock::Listed(times) => {
+                    let list = self.shared.data.list(&self.clocks[id], Storage::F64, times.iter().map(|&it| it.into()));
+                    format!("at_times({list}, {})", times.len())
+                }
+            };
+            inside.line(format!("inline saltate::Clock {} = saltate::{value};", self.clocks[id]));
+        }
+        inside.gap();
+        inside.open("inline saltate::Clock* const all[] =");
+        inside.list(self.clocks.values().map(|name| format!("&{name}")).chain(["nullptr".to_owned()]));
+        inside.close_with("};");
+
+        let mut out = Writer::default();
+        out.line("// The clocks, in seconds. The kernels have their times built in, so they must not be changed here.");
+        out.lines("#pragma once\n\n#include \"../saltate/runtime.hpp\"");
+        if self.plan.clocks.values().any(|clock| clock.dt().is_none()) {
+            out.line("#include \"shared.hpp\"");
+        }
+        out.namespace("model::clocks", &inside.finish());
+        out.finish()
     }
 }
 
-/// The end of a call, which says whether threads may share the kernel's elements.
-fn sharing(kernel: &Kernel) -> String {
-    if !kernel.is_independent() {
-        return ");".into();
+/// What a clock is called in C++, such as `every_500us`.
+pub fn clock_name(id: ClockId, clock: &Clock) -> String {
+    match clock {
+        _ if id == ClockId::MAIN => "model_dt".to_owned(),
+        Clock::Regular { dt } => {
+            let units = [(1.0, "s"), (1e3, "ms"), (1e6, "us"), (1e9, "ns")].map(|(scale, unit)| (dt * scale, unit));
+            match units.iter().find(|(count, _)| (count / count.round() - 1.0).abs() < 1e-9) {
+                Some((count, unit)) => format!("every_{count:.0}{unit}"),
+                None => "own_dt".to_owned(),
+            }
+        }
+        Clock::Listed(_) => "listed_times".to_owned(),
     }
-    let cost: u64 = kernel.insts[kernel.body_start..].iter().map(|inst| u64::from(inst.op.cost())).sum();
-    format!(", saltate::Cost{{{}}});", cost + kernel.arrays.len() as u64)
 }
 
 /// The text of `settings.hpp`.
-pub fn settings(dt: f64, settings: &ProjectSettings) -> String {
+pub fn settings(settings: &ProjectSettings) -> String {
     let steps = settings.steps.map_or("saltate::no_steps".into(), |steps| steps.min(i64::MAX as u64).to_string());
     include_str!("../../templates/settings.hpp")
-        .replace("@DT@", &literal(dt.into()))
         .replace("@SEED@", &settings.seed.to_string())
         .replace("@STEPS@", &steps)
 }
