@@ -134,9 +134,16 @@ impl OutputFolder {
     }
 
     /// As [`Self::commit`], where `run.json` is already among the staged files.
+    ///
+    /// If the earlier files cannot be moved, the new ones are kept in a folder beside them, which the error names.
     pub fn adopt(self) -> Result<(), Diagnostic> {
         let (old, new) = self.plan()?;
-        self.swap.perform(&old, &new).map_err(|error| cannot_write(self.swap.root(), &error))
+        let Err(error) = self.swap.perform(&old, &new) else { return Ok(()) };
+        let error = cannot_write(self.swap.root(), &error);
+        match self.swap.rescue() {
+            Ok(kept) => Err(error.with_note(format!("the new results are in `{}`", kept.display()))),
+            Err(_) => Err(error),
+        }
     }
 
     /// The files that go and those that come, as the folder is now: the user may have changed it during the run.

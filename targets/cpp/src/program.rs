@@ -128,7 +128,7 @@ pub enum RunError {
         expected: usize,
     },
     /// A rule asks for a sample of a negative size, or of more than the candidates.
-    SampleSize {
+    InvalidSampleSize {
         /// The synapses.
         #[serde(deserialize_with = "id")]
         part: PartId,
@@ -141,14 +141,14 @@ pub enum RunError {
         /// The number of candidates.
         candidates: usize,
     },
-    /// A generator gives an index outside the group at the other end.
-    ConnectIndex {
+    /// A generator or a listed pair gives an index outside the part at the other end.
+    InvalidIndex {
         /// The synapses.
         #[serde(deserialize_with = "id")]
         part: PartId,
         /// The rule's position among theirs.
         rule: usize,
-        /// The cell that it generates for, in its whole group.
+        /// The cell that it generates for, in its whole group; or the position of the pair in its list.
         row: usize,
         /// The index, in the whole group.
         index: i64,
@@ -284,8 +284,10 @@ impl fmt::Display for RunError {
             Self::TooManyPairs { part, .. } => write!(f, "{part} would test too many pairs"),
             Self::Delay { pathway, seconds, .. } => write!(f, "{pathway} has a delay of {seconds} s"),
             Self::GivenLength { column, expected } => write!(f, "column {} has room for {expected} values", column.0),
-            Self::SampleSize { part, size, candidates, .. } => write!(f, "{part} samples {size} of {candidates}"),
-            Self::ConnectIndex { part, index, .. } => write!(f, "{part} has no cell {index} to connect"),
+            Self::InvalidSampleSize { part, size, candidates, .. } => {
+                write!(f, "{part} samples {size} of {candidates}")
+            }
+            Self::InvalidIndex { part, index, .. } => write!(f, "{part} has no cell {index} to connect"),
             Self::LinkIndex { column, index, .. } => write!(f, "column {} has no element {index} to link", column.0),
             Self::RecordIndex { monitor, index, .. } => write!(f, "{monitor} has no element {index} to record"),
         }

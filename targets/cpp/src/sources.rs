@@ -34,8 +34,6 @@ pub const PROGRAM_SUPPORT: &[(&str, &str)] = support![
     "folder.hpp",
     "json.cpp",
     "json.hpp",
-    "limits.cpp",
-    "limits.hpp",
     "memory.cpp",
     "memory.hpp",
     "npy.hpp",
@@ -44,11 +42,15 @@ pub const PROGRAM_SUPPORT: &[(&str, &str)] = support![
     "outputs.cpp",
     "parts.cpp",
     "pathways.cpp",
+    "posix.cpp",
+    "posix_memory.cpp",
     "program.cpp",
     "runtime.hpp",
     "simulation.hpp",
     "synapses.cpp",
+    "system.hpp",
     "threads.cpp",
+    "windows.cpp",
 ];
 
 /// A file to compile that holds the user's code.

@@ -23,9 +23,6 @@ const LARGEST_BATCH: usize = 100_000;
 /// Less than this does not repay starting another compiler.
 const SMALLEST_BATCH: usize = 4_000;
 
-/// The name of a program or a library in its entry of the cache.
-const PRODUCT: &str = "product";
-
 /// A C++ compiler, and a folder in which its builds are kept. Nothing is run or made before the first build.
 #[derive(Clone, Debug)]
 pub struct Toolchain {
@@ -39,6 +36,17 @@ pub struct Toolchain {
 pub(crate) enum Product {
     Program,
     Library,
+}
+
+impl Product {
+    /// Its name in its entry of the cache. Windows runs and loads a file only by its ending.
+    fn file_name(self) -> String {
+        let ending = match self {
+            Self::Program => env::consts::EXE_SUFFIX,
+            Self::Library => env::consts::DLL_SUFFIX,
+        };
+        format!("product{ending}")
+    }
 }
 
 impl Toolchain {
@@ -73,7 +81,7 @@ impl Toolchain {
         };
         let build = Build { compiler, cache, sources, product };
         let entry = cache.entry(&build.key()?, |work| build.make(work))?;
-        let path = entry.path().join(PRODUCT);
+        let path = entry.path().join(product.file_name());
         Ok((entry, path))
     }
 }
@@ -177,8 +185,11 @@ impl Build<'_> {
             None if cfg!(target_os = "linux") => arguments.extend(["-shared".into(), "-Wl,-z,defs".into()]),
             None => arguments.push("-shared".into()),
         }
+        if self.compiler.is_mingw() {
+            arguments.push("-static".into());
+        }
         arguments.extend(self.sources.link_flags().into_iter().map(Into::into));
-        arguments.extend(["-o".into(), work.join(PRODUCT).into()]);
+        arguments.extend(["-o".into(), work.join(self.product.file_name()).into()]);
         self.compiler.run(dir, &arguments).map_err(|complaint| self.link_fault(&complaint))
     }
 

@@ -98,7 +98,8 @@ private:
     // The positions of a row's candidates.
     Span candidates(int64_t row) const {
         const int64_t begin = position(rule_.low[row]);
-        return {begin, std::max(begin, position(rule_.high[row]))};
+        const int64_t high = rule_.expand ? rule_.high[row] : std::min<int64_t>(rule_.high[row], others_);
+        return {begin, std::max(begin, position(static_cast<uint32_t>(high)))};
     }
 
     // Refuses at once a rule that is sure to make too much.
@@ -147,7 +148,7 @@ private:
         const int64_t count = span.end - span.begin, wanted = rule_.sample_size[row_];
         const int64_t size = std::clamp<int64_t>(wanted, 0, count);
         if (size != wanted && !rule_.skip_if_invalid) {
-            fail("sample_size", "a sample of " + std::to_string(wanted) + " from " + std::to_string(count) + " candidates",
+            fail("invalid_sample_size", "a sample of " + std::to_string(wanted) + " from " + std::to_string(count) + " candidates",
                  member("size", wanted) + ", " + member("candidates", count));
         }
         chosen_.clear_for(size);
@@ -190,14 +191,15 @@ private:
         *rule_.copies = copies_.begin();
         rule_.expand(0, count, row_tick());
         survivors_.resize(0);
+        const int64_t first = rule_.valid.begin, last = std::min(rule_.valid.end, others_);
         for (size_t at = 0; at < count; ++at) {
             if (copies_[at] <= 0) continue;
-            const int64_t end = other_ends_[at], first = rule_.valid.begin;
-            if (end >= first && end < rule_.valid.end) {
+            const int64_t end = other_ends_[at];
+            if (end >= first && end < last) {
                 add_copies(static_cast<uint32_t>(end), copies_[at]);
             } else if (!rule_.skip_if_invalid) {
-                fail("connect_index", "the index " + std::to_string(subtract(end, first)) + " in a group of " +
-                         std::to_string(rule_.valid.end - first), member("index", end));
+                fail("invalid_index", "the index " + std::to_string(subtract(end, first)) + " in a group of " +
+                         std::to_string(last - first), member("index", end));
             }
         }
     }

@@ -3,6 +3,12 @@
 
 #include <stdint.h>
 
+#if defined(_MSC_VER) && !defined(__clang__)
+#error "this code needs the extensions of GCC or Clang: on Windows, compile with MinGW-w64 (MSYS2) or clang++"
+#endif
+#if defined(__MINGW32__) && defined(__x86_64__) && !defined(__FMA__)
+#error "MinGW's own fma() rounds wrongly: compile with -march=native or -march=x86-64-v3"
+#endif
 #if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
 #error "fast-math changes the results: compile without -ffast-math, -ffinite-math-only and -Ofast"
 #endif
@@ -17,8 +23,14 @@
 // SALTATE_INDEPENDENT precedes a loop in which no element sees what another wrote.
 // SALTATE_HUGE marks a function that would take too long to optimise.
 #if defined(__clang__)
+#if defined(__x86_64__)
 #define SALTATE_EXACT_BEGIN _Pragma("float_control(push)") _Pragma("clang fp contract(off)")
 #define SALTATE_EXACT_END _Pragma("float_control(pop)")
+#else
+// Clang cannot save the setting on every processor, so contraction stays off to the end of the file.
+#define SALTATE_EXACT_BEGIN _Pragma("clang fp contract(off)")
+#define SALTATE_EXACT_END
+#endif
 #define SALTATE_INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
 #define SALTATE_HUGE __attribute__((optnone, noinline))
 // A loop that this processor has no vector instructions for is no cause for a warning.
@@ -35,14 +47,21 @@
 #define SALTATE_COLD __attribute__((cold))
 
 // SALTATE_EMBED has the assembler take in a file, as an array that is declared with SALTATE_EMBEDDED.
+#if defined(_WIN32)
+#define SALTATE_EMBEDDED(name) __asm__("saltate_data_" #name)
+#define SALTATE_DATA_AT(symbol) ".section .rdata,\"dr\"\n.globl " symbol "\n.balign 64\n" symbol ":\n"
+#define SALTATE_DATA_END ".text\n"
+#else
 #define SALTATE_EMBEDDED(name) __asm__("saltate_data_" #name) __attribute__((visibility("hidden")))
+#define SALTATE_DATA_END ".popsection\n"
 #if defined(__APPLE__)
 #define SALTATE_DATA_AT(symbol) ".pushsection __TEXT,__const\n.private_extern " symbol "\n.balign 64\n" symbol ":\n"
 #else
 #define SALTATE_DATA_AT(symbol) ".pushsection .rodata\n.globl " symbol "\n.hidden " symbol "\n.balign 64\n" symbol ":\n"
 #endif
+#endif
 #define SALTATE_EMBED(name, path, offset, bytes) \
-    __asm__(SALTATE_DATA_AT("saltate_data_" #name) ".incbin \"" path "\", " #offset ", " #bytes "\n.popsection\n")
+    __asm__(SALTATE_DATA_AT("saltate_data_" #name) ".incbin \"" path "\", " #offset ", " #bytes "\n" SALTATE_DATA_END)
 
 namespace saltate {
 SALTATE_EXACT_BEGIN

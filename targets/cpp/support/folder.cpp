@@ -2,18 +2,6 @@
 // journal of both. The earlier `run.json` leaves first and the new one arrives last.
 #include "folder.hpp"
 
-#include <dirent.h>
-#include <errno.h>
-#include <fcntl.h>
-#include <ftw.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
-#include <strings.h>
-#include <sys/file.h>
-#include <sys/stat.h>
-#include <unistd.h>
-
 #include <vector>
 
 #include "failure.hpp"
@@ -22,6 +10,8 @@
 namespace saltate {
 namespace {
 
+using os::Kind;
+using os::kind_of;
 using std::string;
 
 const char work_name[] = ".saltate-staging";
@@ -30,26 +20,13 @@ const char manifest[] = "run.json";
 [[noreturn]] void fail(const string& message) { throw Failure{message, "{\"output\": " + json::quote(message) + "}"}; }
 
 [[noreturn]] void cannot_write(const string& path) {
-    const string reason = strerror(errno);
+    const string reason = os::last_error();
     fail("cannot write to `" + path + "`: " + reason);
 }
 
 [[noreturn]] void in_the_way(const string& path) {
     fail("`" + path +
          "` is in the way of the results, and is not from an earlier run; move it, or choose another folder");
-}
-
-// The kind of what is at a path, without following a link; 0 if there is nothing.
-mode_t kind_of(const string& path) {
-    struct stat found;
-    return lstat(path.c_str(), &found) == 0 ? found.st_mode & S_IFMT : 0;
-}
-
-// Whether two paths are spellings of one name. Two hard links are not: moving one away would leave the other.
-bool is_same_entry(const string& a, const string& b) {
-    struct stat first, second;
-    return lstat(a.c_str(), &first) == 0 && lstat(b.c_str(), &second) == 0 && first.st_ino == second.st_ino &&
-           first.st_nlink == 1;
 }
 
 // The folders on the way to a path, outermost first.
@@ -64,23 +41,24 @@ std::vector<string> folders_of(const string& path) {
 // The first thing on the way to a name that is not a plain folder, or at last a plain file; empty if there is none.
 string obstacle(const string& tree, const string& name) {
     for (const string& folder : folders_of(name)) {
-        const mode_t kind = kind_of(tree + "/" + folder);
-        if (kind != 0 && kind != S_IFDIR) return tree + "/" + folder;
+        const Kind kind = kind_of(tree + "/" + folder);
+        if (kind != Kind::nothing && kind != Kind::folder) return tree + "/" + folder;
     }
-    const mode_t kind = kind_of(tree + "/" + name);
-    return kind == 0 || kind == S_IFREG ? "" : tree + "/" + name;
+    const Kind kind = kind_of(tree + "/" + name);
+    return kind == Kind::nothing || kind == Kind::file ? "" : tree + "/" + name;
 }
 
 bool is_file_in(const string& tree, const string& name) {
-    return obstacle(tree, name).empty() && kind_of(tree + "/" + name);
+    return obstacle(tree, name).empty() && kind_of(tree + "/" + name) == Kind::file;
 }
 
 // Whether a name is that of an array, and goes only downwards.
 bool is_array_name(const string& name) {
     for (size_t start = 0, end = 0; end != string::npos; start = end + 1) {
         end = name.find('/', start);
-        const string part = name.substr(start, end - start);
-        if (part.find_first_not_of(". ") == string::npos || strcasecmp(part.c_str(), work_name) == 0) return false;
+        string part = name.substr(start, end - start);
+        for (char& letter : part) letter = letter >= 'A' && letter <= 'Z' ? letter - 'A' + 'a' : letter;
+        if (part.find_first_not_of(". ") == string::npos || part == work_name) return false;
     }
     for (const unsigned char letter : name) {
         if (letter < ' ' || letter == '\\' || letter == 0x7f) return false;
@@ -88,50 +66,47 @@ bool is_array_name(const string& name) {
     return name.size() >= 4 && name.compare(name.size() - 4, 4, ".npy") == 0;
 }
 
+// The folders on the way to a path that are not there, outermost first.
+std::vector<string> missing_folders(const string& path) {
+    std::vector<string> folders = folders_of(path);
+    // From the inside, because the first parts of a network path are no folders.
+    auto first = folders.end();
+    while (first != folders.begin() && kind_of(first[-1]) == Kind::nothing) --first;
+    folders.erase(folders.begin(), first);
+    return folders;
+}
+
 void make_folders_for(const string& path) {
-    for (const string& folder : folders_of(path)) {
-        if (kind_of(folder) == 0 && mkdir(folder.c_str(), 0777) != 0 && errno != EEXIST) cannot_write(folder);
+    for (const string& folder : missing_folders(path)) {
+        if (!os::make_folder(folder)) cannot_write(folder);
     }
 }
 
-// Returns false, with `errno` set, if it fails.
-bool write_at(const string& path, uint64_t offset, const char* bytes, size_t count) {
-    const int file = open(path.c_str(), O_WRONLY | O_CREAT | O_CLOEXEC, 0666);
-    if (file < 0) return false;
-    while (count > 0) {
-        const ssize_t written = pwrite(file, bytes, count, static_cast<off_t>(offset));
-        if (written < 0 && errno == EINTR) continue;
-        if (written <= 0) break;
-        bytes += written, offset += written, count -= written;
+// Removes those of some folders that are empty, from the last to the first.
+void remove_empty(const std::vector<string>& folders) {
+    for (auto folder = folders.rbegin(); folder != folders.rend(); ++folder) {
+        if (kind_of(*folder) == Kind::folder) os::remove(*folder);
     }
-    const int error = errno;
-    if (close(file) != 0) return false;
-    errno = error;
-    return count == 0;
 }
 
 bool read_json(const string& path, json::Value& value) {
-    FILE* const file = kind_of(path) == S_IFREG ? fopen(path.c_str(), "rb") : nullptr;
-    if (!file) return false;
     string text;
-    char piece[4096];
-    while (const size_t count = text.size() < 256 << 20 ? fread(piece, 1, sizeof piece, file) : 0)
-        text.append(piece, count);
-    fclose(file);
-    return json::parse(text, value);
+    return kind_of(path) == Kind::file && os::read_file(path, 256 << 20, text) && json::parse(text, value);
 }
 
 // Moves a file from one tree to another, never over another file and never through a link.
 void move(const string& name, const string& from, const string& to) {
     const string target = to + "/" + name;
-    if (!obstacle(to, name).empty() || kind_of(target) != 0) in_the_way(target);
+    if (!obstacle(to, name).empty() || kind_of(target) != Kind::nothing) in_the_way(target);
     make_folders_for(target);
-    if (rename((from + "/" + name).c_str(), target.c_str()) != 0) cannot_write(target);
+    if (!os::rename(from + "/" + name, target)) cannot_write(target);
 }
 
 void remove_tree(const string& path) {
-    const auto remove_one = [](const char* each, const struct stat*, int, FTW*) { return remove(each); };
-    nftw(path.c_str(), remove_one, 16, FTW_DEPTH | FTW_PHYS);
+    if (kind_of(path) == Kind::folder) {
+        for (const string& name : os::list_folder(path)) remove_tree(path + "/" + name);
+    }
+    os::remove(path);
 }
 
 string json_list(const std::set<string>& names) {
@@ -150,7 +125,7 @@ string json_object(const std::map<string, string>& members) {
 
 }  // namespace
 
-Folder::Folder(string root) : root_(std::move(root)), work_(root_ + "/" + work_name) {
+Folder::Folder(string root) : root_(os::with_slashes(std::move(root))), work_(root_ + "/" + work_name) {
     try {
         open();
     } catch (...) {
@@ -162,37 +137,21 @@ Folder::Folder(string root) : root_(std::move(root)), work_(root_ + "/" + work_n
 Folder::~Folder() { close(); }
 
 void Folder::open() {
-    for (const string& folder : folders_of(work_)) {
-        if (made_.empty() && kind_of(folder) == 0) made_ = folder;
-    }
+    made_ = missing_folders(work_);
     const string lock = work_ + "/lock";
     if (!obstacle(root_, string(work_name) + "/lock").empty()) in_the_way(work_);
     make_folders_for(lock);
-    const int file = ::open(lock.c_str(), O_WRONLY | O_CREAT | O_CLOEXEC, 0666);
-    if (file < 0) cannot_write(root_);
-    // Some network file systems have no locks, which is no reason to refuse every run on them.
-    struct stat held;
-    if ((flock(file, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) || fstat(file, &held) != 0 ||
-        held.st_nlink == 0) {
-        ::close(file);
+    const os::FileLock::Outcome outcome = lock_.take(lock);
+    if (outcome == os::FileLock::Outcome::failed) cannot_write(root_);
+    if (outcome == os::FileLock::Outcome::busy) {
         fail("another run is writing to `" + root_ + "`; wait for it to end, or choose another folder");
     }
-    lock_ = file;
-
-    std::vector<string> abandoned;
-    if (DIR* const listing = opendir(work_.c_str())) {
-        while (const dirent* const entry = readdir(listing)) {
-            if (strncmp(entry->d_name, "run-", 4) == 0) abandoned.push_back(work_ + "/" + entry->d_name);
-        }
-        closedir(listing);
-    }
-    for (const string& run : abandoned) {
-        if (kind_of(run) == S_IFDIR) settle(run);
+    for (const string& name : os::list_folder(work_)) {
+        if (name.find("run-") == 0 && kind_of(work_ + "/" + name) == Kind::folder) settle(work_ + "/" + name);
     }
     earlier_ = earlier_files();
-    string run = work_ + "/run-XXXXXX";
-    if (!mkdtemp(run.data())) cannot_write(root_);
-    run_ = run;
+    // The time tells this run from another, even on a file system without locks.
+    run_ = work_ + "/run-" + std::to_string(static_cast<uint64_t>(os::now() * 1e6));
     // This keeps its name from any result, and marks the exchange as not yet done.
     make_folders_for(run_ + "/new/");
     write(manifest, 0, "", 0);
@@ -201,16 +160,13 @@ void Folder::open() {
 void Folder::close() noexcept {
     try {
         if (!run_.empty()) settle(run_);
-        if (lock_ >= 0) {
-            unlink((work_ + "/lock").c_str());
-            rmdir(work_.c_str());
-            ::close(lock_);
+        if (lock_.is_held()) {
+            os::remove(work_ + "/lock");
+            // On Windows a removed file stays in its folder until it is closed.
+            lock_.release();
+            os::remove(work_);
         }
-        // Only an empty folder can be removed.
-        const std::vector<string> folders = folders_of(work_);
-        for (auto folder = folders.rbegin(); folder != folders.rend(); ++folder) {
-            if (!made_.empty() && folder->size() >= made_.size()) rmdir(folder->c_str());
-        }
+        remove_empty(made_);
     } catch (...) {
         // What cannot be settled now stays, and the next run tries again and reports it.
     }
@@ -218,7 +174,7 @@ void Folder::close() noexcept {
 
 Folder::Names Folder::earlier_files() const {
     const string path = root_ + "/" + manifest;
-    if (kind_of(path) == 0) return {};
+    if (kind_of(path) == Kind::nothing) return {};
     json::Value run;
     if (!read_json(path, run) || !run.find("format") || run.find("format")->text != "1" || !run.find("units"))
         in_the_way(path);
@@ -232,14 +188,14 @@ Folder::Names Folder::earlier_files() const {
 void Folder::check_way(const string& name, const Names& ours) const {
     const string found = obstacle(root_, name), path = root_ + "/" + name;
     if (!found.empty()) in_the_way(found);
-    if (kind_of(path) != 0 && ours.count(name) == 0) {
+    if (kind_of(path) != Kind::nothing && ours.count(name) == 0) {
         // Where case is ignored, the earlier run may have had the file under another spelling.
         bool is_ours = false;
-        for (const string& other : ours) is_ours = is_ours || is_same_entry(path, root_ + "/" + other);
+        for (const string& other : ours) is_ours = is_ours || os::is_same_entry(path, root_ + "/" + other);
         if (!is_ours) in_the_way(path);
     }
     for (const string& folder : folders_of(name)) {
-        if (access((root_ + "/" + folder).c_str(), W_OK) != 0 && errno != ENOENT) cannot_write(root_ + "/" + folder);
+        if (!os::is_writable(root_ + "/" + folder)) cannot_write(root_ + "/" + folder);
     }
 }
 
@@ -254,9 +210,9 @@ string Folder::place(const string& wanted) {
         if (!is_new && is_file) fail("two results would both be `" + root_ + "/" + wanted + "`");
         if (is_new) {
             const string ending = is_file ? ".npy" : "";
-            const string stem = path + wanted.substr(start, (is_file ? wanted.size() - 4 : end) - start);
+            const string stem = path + os::allowed_name(wanted.substr(start, (is_file ? wanted.size() - 4 : end) - start));
             string& name = known->second = stem + ending;
-            for (int number = 2; kind_of(staging + name) != 0; ++number) {
+            for (int number = 2; kind_of(staging + name) != Kind::nothing; ++number) {
                 name = stem + "-" + std::to_string(number) + ending;
             }
             if (!is_file) make_folders_for(staging + name + "/");
@@ -277,7 +233,7 @@ string Folder::add(const string& wanted, const string& unit) {
 }
 
 void Folder::write(const string& name, uint64_t offset, const char* bytes, size_t count) {
-    if (!write_at(run_ + "/new/" + name, offset, bytes, count)) cannot_write(root_ + "/" + name);
+    if (!os::write_at(run_ + "/new/" + name, offset, bytes, count)) cannot_write(root_ + "/" + name);
 }
 
 void Folder::commit(const string& members) {
@@ -292,22 +248,33 @@ void Folder::commit(const string& members) {
         "{\n" + members + "  \"renamed\": " + json_object(renamed_) + ",\n  \"units\": " + json_object(units_) + "\n}\n";
     write(manifest, 0, summary.data(), summary.size());
 
-    const string journal = "{\"old\": " + json_list(old) + ", \"new\": " + json_list(fresh) + "}",
-                 draft = run_ + "/draft";
-    if (!write_at(draft, 0, journal.data(), journal.size())) cannot_write(root_);
-    if (rename(draft.c_str(), (run_ + "/journal.json").c_str()) != 0) cannot_write(root_);
+    try {
+        exchange(old, fresh);
+    } catch (const Failure& failure) {
+        roll_back(run_);
+        const string kept = root_ + "/unsaved-" + run_.substr(work_.size() + 1);
+        if (!os::rename(run_ + "/new", kept)) throw;
+        fail(failure.message + "; the new results are in `" + kept + "`");
+    }
+}
+
+void Folder::exchange(const Names& old, const Names& fresh) {
+    const string journal = "{\"old\": " + json_list(old) + ", \"new\": " + json_list(fresh) + "}";
+    const string draft = run_ + "/draft";
+    if (!os::write_at(draft, 0, journal.data(), journal.size())) cannot_write(root_);
+    if (!os::rename(draft, run_ + "/journal.json")) cannot_write(root_);
     if (is_file_in(root_, manifest)) move(manifest, root_, run_ + "/old");
     for (const string& name : old) move(name, root_, run_ + "/old");
     for (const string& name : fresh) move(name, run_ + "/new", root_);
     move(manifest, run_ + "/new", root_);
 }
 
-// Undoes an exchange that did not reach its end, and removes the run's folder. It may itself be cut short.
-void Folder::settle(const string& run) const {
+// Undoes an exchange that did not reach its end. It may itself be cut short.
+void Folder::roll_back(const string& run) const {
     const string path = run + "/journal.json", staged = run + "/new", aside = run + "/old";
-    if (kind_of(path) != 0) {
+    if (kind_of(path) != Kind::nothing) {
         json::Value journal;
-        const bool has_link = kind_of(staged) == S_IFLNK || kind_of(aside) == S_IFLNK;
+        const bool has_link = kind_of(staged) == Kind::link || kind_of(aside) == Kind::link;
         if (has_link || !read_json(path, journal) || !journal.find("old") || !journal.find("new")) {
             fail("cannot put back the earlier results, which an interrupted run left in `" + run + "`");
         }
@@ -323,10 +290,10 @@ void Folder::settle(const string& run) const {
             if (is_file_in(aside, name)) move(name, aside, root_);
         };
         const auto remove_empty_folders = [&](const string& name) {
-            const std::vector<string> folders =
-                obstacle(root_, name).empty() ? folders_of(name) : std::vector<string>();
-            for (auto folder = folders.rbegin(); folder != folders.rend(); ++folder)
-                rmdir((root_ + "/" + *folder).c_str());
+            if (!obstacle(root_, name).empty()) return;
+            std::vector<string> folders = folders_of(name);
+            for (string& folder : folders) folder = root_ + "/" + folder;
+            remove_empty(folders);
         };
         if (is_file_in(staged, manifest)) {
             each("new", take_back);
@@ -335,8 +302,13 @@ void Folder::settle(const string& run) const {
         }
         each("old", remove_empty_folders);
         each("new", remove_empty_folders);
-        if (unlink(path.c_str()) != 0) cannot_write(root_);
+        if (!os::remove(path)) cannot_write(root_);
     }
+}
+
+// Leaves one whole run in the folder, and removes what is left of this one.
+void Folder::settle(const string& run) const {
+    roll_back(run);
     remove_tree(run);
 }
 

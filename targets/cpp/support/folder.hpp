@@ -7,6 +7,8 @@
 #include <set>
 #include <string>
 
+#include "system.hpp"
+
 namespace saltate {
 
 // Files are staged inside the folder, and exchanged for the earlier run's at the end. Only what the earlier `run.json`
@@ -26,7 +28,8 @@ public:
     // The files whose names differ, by the names that were wanted.
     const std::map<std::string, std::string>& renamed() const { return renamed_; }
     void write(const std::string& name, uint64_t offset, const char* bytes, size_t count);
-    // `members` are those of `run.json` apart from those about the files, each with its comma.
+    // `members` are those of `run.json` apart from those about the files, each with its comma. If the earlier files
+    // cannot be moved, the new ones are kept in a folder beside them, which the failure names.
     void commit(const std::string& members);
 
 private:
@@ -37,12 +40,14 @@ private:
     Names earlier_files() const;
     void check_way(const std::string& name, const Names& ours) const;
     std::string place(const std::string& wanted);
+    void exchange(const Names& old, const Names& fresh);
+    void roll_back(const std::string& run) const;
     void settle(const std::string& run) const;
 
     std::string root_, work_, run_;
-    // The outermost folder that had to be made, if any.
-    std::string made_;
-    int lock_ = -1;
+    // The folders that had to be made, outermost first.
+    std::vector<std::string> made_;
+    os::FileLock lock_;
     Names earlier_;
     std::map<std::string, std::string> units_, renamed_;
     // Where each wanted file or folder is.

@@ -1,9 +1,8 @@
 // The count of memory, and the columns.
 #include <stdlib.h>
-#include <sys/mman.h>
 
-#include "limits.hpp"
 #include "simulation.hpp"
+#include "system.hpp"
 
 namespace saltate {
 namespace {
@@ -30,9 +29,7 @@ void* new_column(Part& part, size_t bytes) {
     Buffer<char> memory(part);
     memory.resize(whole + alignment);
     char* const aligned = memory.begin() + (0 - reinterpret_cast<uintptr_t>(memory.begin())) % alignment;
-#if defined(MADV_HUGEPAGE)
-    if (alignment == huge_page) madvise(aligned, whole, MADV_HUGEPAGE);
-#endif
+    if (alignment == huge_page) os::ask_for_huge_pages(aligned, whole);
     part.columns.push_back({aligned + stagger, std::move(memory)});
     return aligned + stagger;
 }
@@ -40,7 +37,7 @@ void* new_column(Part& part, size_t bytes) {
 }  // namespace
 
 void require_memory(const Part& owner, double bytes) {
-    static const double total = free_memory();
+    static const double total = os::free_memory();
     if (bytes > total - bytes_in_use) fail_for_memory(owner, bytes, max(total - bytes_in_use, 0));
 }
 

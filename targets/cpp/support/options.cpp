@@ -51,13 +51,13 @@ int64_t steps_in(double seconds, double dt) {
 
 }  // namespace
 
-Options read_options(int argc, char** argv, Settings settings, double dt) {
+Options read_options(const std::vector<std::string>& words, Settings settings, double dt) {
     Options options;
     options.settings = settings;
-    for (int at = 1; at < argc; ++at) {
-        const std::string word = argv[at], flag = word.substr(0, word.find('='));
+    for (size_t at = 0; at < words.size(); ++at) {
+        const std::string word = words[at], flag = word.substr(0, word.find('='));
         const auto value = [&] {
-            const std::string text = flag != word ? word.substr(flag.size() + 1) : ++at < argc ? argv[at] : "";
+            const std::string text = flag != word ? word.substr(flag.size() + 1) : ++at < words.size() ? words[at] : "";
             if (text.empty()) misuse(flag + " needs a value");
             return text;
         };

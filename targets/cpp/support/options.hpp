@@ -2,6 +2,7 @@
 #pragma once
 
 #include <string>
+#include <vector>
 
 #include "runtime.hpp"
 
@@ -22,6 +23,6 @@ struct Options {
 extern const char usage[];
 
 // Throws a `Failure` with status 2 if the flags are wrong.
-Options read_options(int argc, char** argv, Settings settings, double dt);
+Options read_options(const std::vector<std::string>& words, Settings settings, double dt);
 
 }  // namespace saltate

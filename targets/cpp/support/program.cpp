@@ -1,9 +1,6 @@
 // The run from its flags to its exit status.
-#include <poll.h>
 #include <signal.h>
 #include <stdio.h>
-#include <time.h>
-#include <unistd.h>
 
 #include <new>
 
@@ -11,28 +8,14 @@
 #include "json.hpp"
 #include "options.hpp"
 #include "simulation.hpp"
+#include "system.hpp"
 
 namespace saltate {
 namespace {
 
+using os::now;
+
 volatile sig_atomic_t is_interrupted = 0;
-
-// The first Ctrl-C or SIGTERM stops at a step. A second one ends the program, and the earlier results stay.
-void catch_signals() {
-    struct sigaction action = {};
-    action.sa_handler = [](int) { is_interrupted = 1; };
-    action.sa_flags = SA_RESETHAND | SA_RESTART;
-    sigaction(SIGINT, &action, nullptr);
-    sigaction(SIGTERM, &action, nullptr);
-    // A file that outgrows its limit is then an error like any other.
-    signal(SIGXFSZ, SIG_IGN);
-}
-
-double now() {
-    timespec time;
-    clock_gettime(CLOCK_MONOTONIC, &time);
-    return static_cast<double>(time.tv_sec) + 1e-9 * static_cast<double>(time.tv_nsec);
-}
 
 SALTATE_EXACT_BEGIN
 
@@ -54,9 +37,8 @@ public:
         if (is_watched()) {
             report("{" + member("progress", done) + "}");
             // Saltate stops the run by closing its input, which also happens if Saltate is killed.
-            pollfd input{STDIN_FILENO, POLLIN, 0};
-            if (poll(&input, 1, 0) > 0) is_interrupted = 1;
-        } else if (!options_.quiet && isatty(STDERR_FILENO)) {
+            if (os::is_input_closed()) is_interrupted = 1;
+        } else if (!options_.quiet && os::is_error_output_a_terminal()) {
             const double share = to_float(done) / to_float(simulation.steps);
             fprintf(stderr, "\r%3.0f%%, %.0f s left   ", 100 * share, (now() - start_) * (1 - share) / share);
             has_open_line_ = true;
@@ -68,8 +50,8 @@ public:
         if (is_watched()) return report("{\"summary\": {" + members + "\"not_finite\": [" + not_finite() + "]}}");
         for (const std::string& warning : warnings) fprintf(stderr, "warning: %s\n", warning.c_str());
         if (options_.quiet) return;
-        printf("%s %lld steps in %.3g s; the results are in `%s`\n",
-               steps < simulation.steps ? "interrupted after" : "ran", static_cast<long long>(steps), seconds,
+        printf("%s %s steps in %.3g s; the results are in `%s`\n",
+               steps < simulation.steps ? "interrupted after" : "ran", std::to_string(steps).c_str(), seconds,
                options_.out.c_str());
     }
 
@@ -102,16 +84,17 @@ private:
         if (has_open_line_) fputs("\r                              \r", stderr);
     }
 
-    void report(const std::string& text) const {
-        if (FILE* const file = fopen(options_.report.c_str(), "w")) {
-            fputs(text.c_str(), file);
-            fclose(file);
-        }
+    void report(std::string text) {
+        // Padding covers what is left of a longer report.
+        if (text.size() < report_size_) text.resize(report_size_, ' ');
+        report_size_ = text.size();
+        os::write_at(options_.report, 0, text.data(), text.size());
     }
 
     const Options& options_;
     double start_ = now();
     bool has_open_line_ = false;
+    size_t report_size_ = 0;
 };
 
 // Returns how many steps the main clock took.
@@ -184,7 +167,7 @@ void run(const Options& options, const Schedule& schedule, Reporter& reporter) {
     if (!rounds_as_written()) {
         throw fault("this build does not round as written: compile with -ffp-contract=off, and with no unsafe math");
     }
-    catch_signals();
+    os::catch_interrupts([](int) { is_interrupted = 1; });
     Folder folder(options.out);
     simulation.folder = &folder;
     simulation.dt = schedule.clocks[0]->dt;
@@ -227,7 +210,7 @@ int run_program(int argc, char** argv, Settings settings, Schedule schedule) {
     Options options;
     Reporter reporter(options);
     try {
-        options = read_options(argc, argv, settings, schedule.clocks[0]->dt);
+        options = read_options(os::arguments(argc, argv), settings, schedule.clocks[0]->dt);
         if (options.wants_help) {
             fputs(usage, stdout);
         } else {

@@ -116,7 +116,7 @@ struct Rule {
 
 // Each call adds synapses after those that are there. `finish_connecting` follows the last.
 void connect(Part* synapses, const Rule& rule, Tick tick);
-void connect(Part* synapses, const uint32_t* sources, const uint32_t* targets, int64_t count);
+void connect(Part* synapses, const uint32_t* sources, const uint32_t* targets, int64_t count, int rule_number);
 void finish_connecting(Part* synapses);
 
 // ---- Columns

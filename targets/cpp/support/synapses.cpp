@@ -31,9 +31,19 @@ void add_synapses(Part& part, uint32_t source, size_t count) {
     part.size += count;
 }
 
-void connect(Part* synapses, const uint32_t* sources, const uint32_t* targets, int64_t count) {
+void connect(Part* synapses, const uint32_t* sources, const uint32_t* targets, int64_t count, int rule_number) {
+    // Where an end is itself a set of synapses, its size was not known until now.
+    const auto check = [&](const Part& end, uint32_t index, int64_t pair) {
+        if (index < end.size) return;
+        throw Failure{"`" + synapses->name + "` cannot be connected: `" + end.name + "` has no element " +
+                          std::to_string(index),
+                      report_of("invalid_index", member("part", synapses->number) + ", " + member("rule", rule_number) +
+                                                     ", " + member("row", pair) + ", " + member("index", index))};
+    };
     synapses->targets.room_for(count);
     for (int64_t at = 0; at < count; ++at) {
+        check(*synapses->source, sources[at], at);
+        check(*synapses->target, targets[at], at);
         synapses->targets.push_back(targets[at]);
         add_synapses(*synapses, sources[at], 1);
     }

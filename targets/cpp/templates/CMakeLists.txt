@@ -14,6 +14,15 @@ target_compile_options(simulation PRIVATE -ffp-contract=off -fno-math-errno -fno
 # The assembler looks for data/ here.
 set_property(SOURCE model/data.cpp PROPERTY INCLUDE_DIRECTORIES "${PROJECT_SOURCE_DIR}")
 
+if(MINGW)
+    # The program then runs without MinGW's libraries.
+    target_link_options(simulation PRIVATE -static)
+    # GCC for Windows spills vectors to a stack that it has not aligned.
+    if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+        target_compile_options(simulation PRIVATE -Wa,-muse-unaligned-vector-move)
+    endif()
+endif()
+
 if(NATIVE)
     include(CheckCXXCompilerFlag)
     foreach(flag -march=native -mprefer-vector-width=512)

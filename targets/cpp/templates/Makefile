@@ -10,7 +10,18 @@ ARCH := $(call accepted,-march=native) $(call accepted,-mprefer-vector-width=512
 endif
 ifeq ($(origin OPENMP),undefined)
 OPENMP := $(shell printf '$(HASH)include <omp.h>\nint main() { return omp_get_num_procs(); }\n' \
-    | $(CXX) -fopenmp -x c++ - -o /dev/null >/dev/null 2>&1 && echo -fopenmp)
+    | $(CXX) -fopenmp -x c++ - -o openmp-probe.exe >/dev/null 2>&1 && echo -fopenmp; rm -f openmp-probe.exe)
+endif
+
+TARGET := $(shell $(CXX) -dumpmachine)
+ifneq ($(findstring mingw,$(TARGET))$(findstring windows,$(TARGET)),)
+EXE = .exe
+# The program then runs without MinGW's libraries.
+STATIC = -static
+# GCC for Windows spills vectors to a stack that it has not aligned.
+ifeq ($(findstring clang,$(shell $(CXX) --version)),)
+UNALIGNED = -Wa,-muse-unaligned-vector-move
+endif
 endif
 
 # The first flag keeps every rounding as it is written. The next two change no value, and let loops vectorise.
@@ -23,10 +34,10 @@ INCLUDES =@INCLUDES@
 LIBRARIES =@LIBRARIES@
 
 OBJECTS = $(SOURCES:%=build/%.o)
-COMPILE = $(CPPFLAGS) $(CXXFLAGS) $(ARCH) $(MATH) -MMD -MP -c $< -o $@
+COMPILE = $(CPPFLAGS) $(CXXFLAGS) $(ARCH) $(MATH) $(UNALIGNED) -MMD -MP -c $< -o $@
 
-simulation: $(OBJECTS)
-	$(CXX) $(CXXFLAGS) $(OPENMP) $(LDFLAGS) $(OBJECTS) -o $@ $(LIBRARIES) $(LDLIBS)
+simulation$(EXE): $(OBJECTS)
+	$(CXX) $(CXXFLAGS) $(OPENMP) $(STATIC) $(LDFLAGS) $(OBJECTS) -o $@ $(LIBRARIES) $(LDLIBS)
 
 build/%.cpp.o: %.cpp Makefile
 	@mkdir -p $(@D)
@@ -42,7 +53,7 @@ build/functions/sources/%.o: EXTRA = $(INCLUDES) -include functions/defines.h
 build/model/data.cpp.o: $(DATA)
 
 clean:
-	rm -f simulation $(OBJECTS) $(OBJECTS:.o=.d)
+	rm -f simulation$(EXE) $(OBJECTS) $(OBJECTS:.o=.d)
 
 .PHONY: clean
 -include $(OBJECTS:.o=.d)

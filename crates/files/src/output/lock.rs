@@ -11,7 +11,7 @@ const ATTEMPTS: usize = 16;
 #[derive(Debug)]
 pub(super) struct Lock {
     folder: PathBuf,
-    _file: File,
+    file: Option<File>,
 }
 
 impl Lock {
@@ -35,7 +35,7 @@ impl Lock {
                 return Ok(None);
             }
             if is_at(&file, &path) {
-                return Ok(Some(Self { folder: folder.to_owned(), _file: file }));
+                return Ok(Some(Self { folder: folder.to_owned(), file: Some(file) }));
             }
         }
         Ok(None)
@@ -44,7 +44,10 @@ impl Lock {
 
 impl Drop for Lock {
     fn drop(&mut self) {
-        let _ = fs::remove_file(file_in(&self.folder)).and_then(|()| fs::remove_dir(&self.folder));
+        let _ = fs::remove_file(file_in(&self.folder));
+        // On Windows a removed file stays in its folder until it is closed.
+        drop(self.file.take());
+        let _ = fs::remove_dir(&self.folder);
     }
 }
 

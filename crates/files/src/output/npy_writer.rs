@@ -109,7 +109,7 @@ impl<T: Element> NpyWriter<T> {
         }
         file.write_all(&header(T::DESCR, rows, self.columns))?;
         drop(file);
-        fs::rename(&self.partial, &self.staged)
+        super::swap::rename(&self.partial, &self.staged)
     }
 
     fn flush(&mut self, file: &mut Option<File>) -> io::Result<()> {

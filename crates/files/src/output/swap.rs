@@ -6,7 +6,8 @@
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-use std::{fs, io};
+use std::time::Duration;
+use std::{fs, io, thread};
 
 use super::names::{self, Name, Occupant};
 
@@ -63,8 +64,24 @@ impl Swap {
             .collect())
     }
 
-    /// Undoes an exchange that did not reach its end, and removes the run's folder. It may itself be cut short.
+    /// Leaves one whole run in the folder, and removes what is left of this one.
     pub(super) fn settle(&self) -> io::Result<()> {
+        self.roll_back()?;
+        // What stays, as when a killed run's program still writes there, is harmless, and is tried again next time.
+        let _ = fs::remove_dir_all(&self.run);
+        Ok(())
+    }
+
+    /// After an exchange has failed, moves the new files to a folder of their own beside the earlier ones.
+    pub(super) fn rescue(&self) -> io::Result<PathBuf> {
+        self.roll_back()?;
+        let kept = self.root.join(format!("unsaved-{}", self.run.file_name().unwrap_or_default().display()));
+        rename(&self.staging(), &kept)?;
+        Ok(kept)
+    }
+
+    /// Undoes an exchange that did not reach its end. It may itself be cut short.
+    fn roll_back(&self) -> io::Result<()> {
         if self.journal().exists() {
             let unreadable = || io::Error::other("the record of the interrupted run is damaged");
             let journal = names::read_json(&self.journal()).ok_or_else(unreadable)?;
@@ -84,8 +101,6 @@ impl Swap {
             }
             fs::remove_file(self.journal())?;
         }
-        // What stays, as when a killed run's program still writes there, is harmless, and is tried again next time.
-        let _ = fs::remove_dir_all(&self.run);
         Ok(())
     }
 
@@ -111,6 +126,22 @@ impl Move {
             return Err(io::Error::other(format!("something is in the way of `{}`", target.display())));
         }
         fs::create_dir_all(crate::input::folder_of(&target))?;
-        fs::rename(self.name.under(&self.from), target)
+        rename(&self.name.under(&self.from), &target)
+    }
+}
+
+/// On Windows a file cannot be moved while it is open, and a virus scanner or the indexer may hold one for a moment.
+pub(super) fn rename(from: &Path, to: &Path) -> io::Result<()> {
+    const ACCESS_DENIED: i32 = 5;
+    const SHARING_VIOLATION: i32 = 32;
+    let is_held =
+        |error: &io::Error| cfg!(windows) && matches!(error.raw_os_error(), Some(ACCESS_DENIED | SHARING_VIOLATION));
+    let mut wait = Duration::from_millis(1);
+    loop {
+        match fs::rename(from, to) {
+            Err(error) if is_held(&error) && wait < Duration::from_secs(1) => thread::sleep(wait),
+            outcome => return outcome,
+        }
+        wait *= 2;
     }
 }

@@ -92,6 +92,22 @@ fn a_kill_after_any_move_leaves_one_whole_run() {
 }
 
 #[test]
+fn new_results_are_kept_where_the_earlier_ones_cannot_be_moved() {
+    let (out, second) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    run(out.path(), &FIRST, 1.0);
+    run(second.path(), &SECOND, 2.0);
+    let before = tree(out.path());
+    let folder = stage(out.path(), &SECOND, 2.0);
+    let run_folder = folder.staging_path().parent().unwrap().to_owned();
+    fs::write(run_folder.join("old"), "a file where the earlier results would wait").unwrap();
+    folder.commit(&manifest(&SECOND)).unwrap_err();
+    let kept = out.path().join(format!("unsaved-{}", run_folder.file_name().unwrap().display()));
+    assert_eq!(tree(&kept), tree(second.path()));
+    fs::remove_dir_all(kept).unwrap();
+    assert_eq!(tree(out.path()), before);
+}
+
+#[test]
 fn the_users_files_are_never_replaced() {
     let out = tempfile::tempdir().unwrap();
     let out = out.path();

@@ -1,17 +1,19 @@
 //! Noticing when a variable becomes NaN or infinite.
 
+use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 use saltate_diagnostics::{Diagnostic, Kind};
-use saltate_ir::{ArrayId, Storage};
+use saltate_ir::{ArrayId, Cell, Type};
 use saltate_model::Compiled;
-use saltate_plan::Role;
+use saltate_plan::{Plan, Role};
+use saltate_runtime::ColumnView;
 use saltate_units::{Dimension, format_quantity};
 
 use crate::Simulation;
 
-/// A run is this many times longer than the looking takes.
-const THRIFT: u32 = 50;
+/// Looking for NaN and infinity may take one part in this many of a run's time.
+const CHECK_RATIO: u32 = 50;
 
 /// Looks at the floats that steps write, now and then. It warns once for each part: the rest follows from the first.
 pub(super) struct FiniteWatch {
@@ -25,7 +27,7 @@ impl FiniteWatch {
         // A variable that starts infinite is meant to be.
         let starts_infinite =
             |&column: &ArrayId| first_fault(simulation, column).is_some_and(|(_, value)| value.is_infinite());
-        let columns = watched(&simulation.compiled).filter(|column| !starts_infinite(column)).collect();
+        let columns = watched(&simulation.compiled.plan).filter(|column| !starts_infinite(column)).collect();
         Self { columns, last_clean: 0.0, next_look: Instant::now() }
     }
 
@@ -43,38 +45,37 @@ impl FiniteWatch {
             }
         }
         self.columns.retain(|&column| !warned.contains(&part(column)));
-        let rest = started.elapsed().saturating_sub(Duration::from_micros(20)) * THRIFT;
+        let rest = started.elapsed().saturating_sub(Duration::from_micros(20)) * CHECK_RATIO;
         (self.last_clean, self.next_look) = (now, Instant::now() + rest);
         warnings
     }
 }
 
 /// The float variables that a step writes.
-pub(super) fn watched(compiled: &Compiled) -> impl Iterator<Item = ArrayId> + '_ {
-    let plan = &compiled.plan;
-    let kernels = plan.step.iter().filter_map(|action| action.kernel()).map(|kernel| &plan.kernels[kernel]);
-    let written: std::collections::BTreeSet<ArrayId> =
-        kernels.flat_map(|it| &it.arrays).filter(|it| it.written).map(|it| it.decl.id).collect();
-    written.into_iter().filter(|id| {
-        plan.columns[id.index()].role == Role::Variable && plan.columns[id.index()].storage == Storage::F64
-    })
+pub(super) fn watched(plan: &Plan) -> impl Iterator<Item = ArrayId> {
+    let mut written = BTreeSet::new();
+    for task in &plan.step {
+        written.extend(plan.effects(task.action).columns().filter(|(_, effect)| effect.written).map(|(id, _)| id));
+    }
+    written
+        .into_iter()
+        .filter(|&id| plan.column(id).role == Role::Variable && plan.column(id).storage.ty() == Type::Float)
 }
 
+/// The first element that is NaN or infinite, with its value.
 fn first_fault(simulation: &Simulation, column: ArrayId) -> Option<(usize, f64)> {
     let column = simulation.running.column(column);
-    let values = column.stored.as_slice()?;
-    let found = first_not_finite(values)?;
-    column.places.map_or(Some(found), |places| {
-        places.iter().map(|&place| values[place as usize]).enumerate().find(|(_, value)| !value.is_finite())
-    })
+    if is_finite::<f64>(&column) && is_finite::<f32>(&column) {
+        return None;
+    }
+    column.iter().map(|value| value.to_f64()).enumerate().find(|(_, value)| !value.is_finite())
 }
 
-fn first_not_finite(values: &[f64]) -> Option<(usize, f64)> {
-    // Without an early exit, the test of a whole chunk vectorises.
-    const CHUNK: usize = 256;
-    let chunk =
-        values.chunks(CHUNK).position(|chunk| chunk.iter().fold(false, |found, value| found | !value.is_finite()))?;
-    values.iter().copied().enumerate().skip(chunk * CHUNK).find(|(_, value)| !value.is_finite())
+/// A column that does not hold `T` passes.
+fn is_finite<T: Cell + Into<f64>>(column: &ColumnView<'_>) -> bool {
+    // Without an early exit, the test vectorises.
+    let values = column.stored.as_slice::<T>().unwrap_or_default();
+    values.iter().fold(true, |all, &value| all & value.into().is_finite())
 }
 
 pub(super) fn warning(

@@ -1,51 +1,54 @@
-//! The layout of the output folder, and writing it piece by piece.
+//! The layout of the output folder.
 
 use std::collections::BTreeMap;
 use std::path::Path;
 
 use saltate_diagnostics::{Diagnostic, Kind};
 use saltate_files::{Element, NpyWriter, OutputFolder};
-use saltate_ir::Type;
+use saltate_ir::{ArrayId, Storage};
 use saltate_model::Compiled;
-use saltate_plan::{Given, PartId, PartKind, Role};
-use saltate_runtime::{ColumnView, Spikes, Traces};
+use saltate_plan::{EntityRef, Monitor, MonitorKind, PartId, Plan, Role};
 
 use super::{Report, RunOptions};
+use crate::Result;
 use crate::program::bytes;
-use crate::{Result, Simulation};
 
-/// How many values are converted at a time, so that nothing is held twice.
-const PIECE: usize = 1 << 14;
-
-/// The path of an output in its folder.
-fn path(compiled: &Compiled, part: PartId, kind: &str, name: &str) -> String {
-    format!("{}/{kind}/{name}.npy", compiled.plan.parts[part].name)
+/// The usual path of a variable's final values.
+pub(super) fn final_path(plan: &Plan, part: PartId, name: &str) -> String {
+    format!("{}/final/{name}.npy", plan.parts[part].name)
 }
 
-/// Each output of a model, with its unit. Where names clash the first stays, so the fixed names of a folder lead.
-fn units(compiled: &Compiled, report: &Report) -> Vec<(String, String)> {
-    let mut files = Vec::new();
-    let mut add = |part: PartId, kind: &str, name: &str, unit: &str| {
-        files.push((path(compiled, part, kind, name), unit.to_owned()))
-    };
-    for (id, (part, info)) in compiled.plan.parts.iter().zip(&compiled.parts).enumerate() {
-        if matches!(part.kind, PartKind::Synapses(_)) {
-            ["i", "j"].iter().for_each(|name| add(id, "final", name, "1"));
-        }
-        if report.parts[id].spikes.is_some() {
-            [("i", "1"), ("t", "second")].iter().for_each(|(name, unit)| add(id, "spikes", name, unit));
-        }
-        if let Some(recording) = &part.recording {
-            add(id, "trace", "t", "second");
-            (recording.traces.iter().zip(&info.traces))
-                .for_each(|((name, _), shape)| add(id, "trace", name, &shape.dimension.to_string()));
-        }
+/// The usual path of one of a monitor's arrays.
+pub(super) fn monitor_path(monitor: &Monitor, name: &str) -> String {
+    format!("{}/{}/{name}.npy", monitor.name, monitor.folder())
+}
+
+/// The columns that are written after the last step. The ends of synapses are written apart from them.
+pub(super) fn final_columns(plan: &Plan) -> impl Iterator<Item = ArrayId> {
+    plan.columns().filter(|(_, column)| column.role == Role::Variable).map(|(id, _)| id)
+}
+
+/// The usual path of each output, with its unit.
+///
+/// Where two names would be one file the first keeps its name, so fixed names lead. The C++ program has this order too.
+fn units(plan: &Plan) -> Vec<(String, &str)> {
+    let mut finals = Vec::new();
+    for part in plan.parts.keys().filter(|&part| plan.synapses(part).is_some()) {
+        finals.extend([(part, "i", "1"), (part, "j", "1")]);
     }
-    for column in compiled.plan.columns.iter().filter(|column| column.role == Role::Variable) {
-        add(column.part, "final", &column.name, &column.unit);
+    finals.extend(final_columns(plan).map(|id| plan.column(id)).map(|it| (it.part, &*it.name, &*it.unit)));
+    finals.sort_by_key(|&(part, ..)| part);
+
+    let mut files: Vec<_> = finals.into_iter().map(|(part, name, unit)| (final_path(plan, part, name), unit)).collect();
+    for monitor in plan.monitors.values() {
+        let fixed: &[_] = match monitor.kind {
+            MonitorKind::State { .. } => &[("t", "second")],
+            MonitorKind::Event { .. } => &[("i", "1"), ("t", "second")],
+            MonitorKind::Rate { .. } => &[("rate", "hertz"), ("t", "second")],
+        };
+        let variables = monitor.variables.iter().map(|(name, column)| (&**name, &*plan.column(*column).unit));
+        files.extend(fixed.iter().copied().chain(variables).map(|(name, unit)| (monitor_path(monitor, name), unit)));
     }
-    let order: BTreeMap<&str, usize> = compiled.plan.parts.iter().map(|part| &*part.name).zip(0..).collect();
-    files.sort_by_key(|(path, _)| path.split('/').next().map(|part| order[part]));
     files
 }
 
@@ -60,175 +63,65 @@ pub(super) struct Output {
 
 impl Output {
     /// Opens the folder, and finds now whatever would stop the results from being written later.
-    pub fn open(root: &Path, compiled: &Compiled, options: &RunOptions, report: &mut Report) -> Result<Self> {
+    pub fn open(root: &Path, plan: &Plan, options: &RunOptions, report: &mut Report) -> Result<Self> {
         let mut out = Self { folder: OutputFolder::open(root)?, units: BTreeMap::new(), renamed: BTreeMap::new() };
-        for (wanted, unit) in units(compiled, report) {
-            let path = out.folder.place(&wanted)?;
+        for (usual, unit) in units(plan) {
+            let path = out.folder.place(&usual)?;
             out.folder.check_name(&path)?;
-            if path != wanted {
-                out.renamed.insert(wanted, path.clone());
+            if path != usual {
+                out.renamed.insert(usual, path.clone());
             }
-            out.units.insert(path, unit);
+            out.units.insert(path, unit.to_owned());
         }
         if options.out.is_some() {
-            options.warn(report, out.renamed.iter().map(|(wanted, path)| renamed_warning(wanted, path)).collect());
+            options.warn(report, out.renamed.iter().map(|(usual, path)| renamed_warning(usual, path)).collect());
         }
         Ok(out)
     }
 
-    /// The path of an output in the folder.
-    pub fn path(&self, compiled: &Compiled, part: PartId, kind: &str, name: &str) -> String {
-        let wanted = path(compiled, part, kind, name);
-        self.renamed.get(&wanted).cloned().unwrap_or(wanted)
+    /// Where the output with a usual path is.
+    pub fn path<'a>(&'a self, usual: &'a str) -> &'a str {
+        self.renamed.get(usual).map_or(usual, |path| path)
+    }
+
+    /// Stages the output with a usual path.
+    pub fn create<T: Element>(&self, usual: &str, width: Option<usize>) -> Result<NpyWriter<T>, Diagnostic> {
+        self.folder.create_npy(self.path(usual), width)
+    }
+
+    /// Refuses traces that the disk cannot hold, for a run of so many steps of the main clock.
+    pub fn check_room(&self, compiled: &Compiled, report: &Report, steps: u64) -> Result<(), Diagnostic> {
+        let plan = &compiled.plan;
+        let (end, tolerance) = (steps as f64 * plan.dt(), plan.time_tolerance());
+        let mut sizes = Vec::new();
+        for (id, monitor) in &plan.monitors {
+            let ticks = plan.clocks[monitor.clock].first_tick_from(end, tolerance);
+            let (rows, row_bytes) = match &monitor.kind {
+                MonitorKind::State { indices, every } => {
+                    let width = indices.as_ref().map_or(report.parts[monitor.part.index()].size, |it| it.len());
+                    let types = monitor.variables.iter().map(|&(_, column)| plan.column(column).storage.ty());
+                    (ticks.div_ceil(*every), width * types.map(|ty| Storage::of(ty).bytes()).sum::<usize>())
+                }
+                MonitorKind::Rate { .. } => (ticks, size_of::<f64>()),
+                MonitorKind::Event { .. } => continue,
+            };
+            sizes.push((rows.saturating_mul((size_of::<f64>() + row_bytes) as u64), id));
+        }
+        let needed = sizes.iter().fold(0_u64, |sum, (size, _)| sum.saturating_add(*size));
+        match (sizes.iter().max(), fs4::available_space(self.folder.staging_path())) {
+            (Some(&(_, largest)), Ok(available)) if needed > available => {
+                let message = format!("the traces need {} of disk, and there is {}", bytes(needed), bytes(available));
+                let error = Diagnostic::error(Kind::Limit, message).at(compiled.monitors[largest].location.clone());
+                Err(error
+                    .with_help("record less with `record_indices` or `record_every`, or a monitor's `record` or `dt`"))
+            }
+            _ => Ok(()),
+        }
     }
 }
 
-fn renamed_warning(wanted: &str, path: &str) -> Diagnostic {
-    Diagnostic::warning(Kind::Io, format!("`{wanted}` is written as `{path}`"))
+fn renamed_warning(usual: &str, path: &str) -> Diagnostic {
+    Diagnostic::warning(Kind::Io, format!("`{usual}` is written as `{path}`"))
         .with_note("this file system reserves the name, or takes it for that of another result")
         .with_help("use names that differ in more than case")
-}
-
-/// Refuses a recording that the disk cannot hold.
-pub(super) fn check_room(
-    folder: &OutputFolder,
-    compiled: &Compiled,
-    report: &Report,
-    steps: u64,
-) -> Result<(), Diagnostic> {
-    let size_of = |part: PartId| {
-        let recording = compiled.plan.parts[part].recording.as_ref()?;
-        let width = recording.indices.as_ref().map_or(report.parts[part].size, Vec::len);
-        let cell: usize =
-            compiled.parts[part].traces.iter().map(|shape| saltate_ir::Storage::of(shape.ty).bytes()).sum();
-        Some((((8 + width * cell) as u64).saturating_mul(steps.div_ceil(recording.every)), part))
-    };
-    let sizes: Vec<(u64, PartId)> = (0..compiled.parts.len()).filter_map(size_of).collect();
-    let needed = sizes.iter().fold(0_u64, |sum, (size, _)| sum.saturating_add(*size));
-    match (sizes.iter().max(), fs4::available_space(folder.staging_path())) {
-        (Some(&(_, part)), Ok(available)) if needed > available => {
-            let message = format!("the traces need {} of disk, and there is {}", bytes(needed), bytes(available));
-            let error = Diagnostic::error(Kind::Limit, message).at(compiled.parts[part].record.clone());
-            Err(error.with_help("record less with `record_indices` or `record_every`"))
-        }
-        _ => Ok(()),
-    }
-}
-
-enum TraceWriter {
-    Boolean(NpyWriter<bool>),
-    Integer(NpyWriter<i64>),
-    Float(NpyWriter<f64>),
-}
-
-/// The files of one part that grow during a run.
-pub(super) struct PartWriter {
-    spikes: Option<(NpyWriter<i64>, NpyWriter<f64>)>,
-    spike_count: usize,
-    times: Option<NpyWriter<f64>>,
-    traces: Vec<TraceWriter>,
-    rows: usize,
-}
-
-impl PartWriter {
-    pub fn new(out: &Output, simulation: &Simulation, part: PartId, can_spike: bool) -> Result<Self> {
-        let (folder, compiled) = (&out.folder, &simulation.compiled);
-        let file = |kind: &str, name: &str| out.path(compiled, part, kind, name);
-        let mut writer = Self { spikes: None, spike_count: 0, times: None, traces: Vec::new(), rows: 0 };
-        if can_spike {
-            writer.spikes =
-                Some((folder.create_npy(&file("spikes", "i"), None)?, folder.create_npy(&file("spikes", "t"), None)?));
-        }
-        if let Some(recording) = &compiled.plan.parts[part].recording {
-            writer.times = Some(folder.create_npy(&file("trace", "t"), None)?);
-            let width = Some(simulation.running.traces(part).width);
-            for ((name, _), shape) in recording.traces.iter().zip(&compiled.parts[part].traces) {
-                writer.traces.push(match shape.ty {
-                    Type::Boolean => TraceWriter::Boolean(folder.create_npy(&file("trace", name), width)?),
-                    Type::Integer => TraceWriter::Integer(folder.create_npy(&file("trace", name), width)?),
-                    Type::Float => TraceWriter::Float(folder.create_npy(&file("trace", name), width)?),
-                });
-            }
-        }
-        Ok(writer)
-    }
-
-    pub fn append(&mut self, simulation: &Simulation, spikes: &Spikes, traces: &Traces) -> Result<(), Diagnostic> {
-        if let Some((indices, times)) = &mut self.spikes {
-            append(indices, spikes.indices.iter().map(|&index| index.into()))?;
-            append(times, spikes.iter().map(|(step, _)| simulation.seconds(step)))?;
-            self.spike_count += spikes.len();
-        }
-        if let Some(times) = &mut self.times {
-            append(times, traces.steps.iter().map(|&step| simulation.seconds(step)))?;
-            self.rows += traces.steps.len();
-        }
-        self.traces.iter_mut().zip(&traces.values).try_for_each(|pair| match pair {
-            (TraceWriter::Boolean(writer), Given::Boolean(values)) => writer.append(values),
-            (TraceWriter::Integer(writer), Given::Integer(values)) => writer.append(values),
-            (TraceWriter::Float(writer), Given::Float(values)) => writer.append(values),
-            _ => unreachable!("a trace has the type of its column"),
-        })
-    }
-
-    pub fn finish(self) -> Result<(), Diagnostic> {
-        if let Some((indices, times)) = self.spikes {
-            indices.finish(self.spike_count)?;
-            times.finish(self.spike_count)?;
-        }
-        self.times.map_or(Ok(()), |times| times.finish(self.rows))?;
-        self.traces.into_iter().try_for_each(|writer| match writer {
-            TraceWriter::Boolean(writer) => writer.finish(self.rows),
-            TraceWriter::Integer(writer) => writer.finish(self.rows),
-            TraceWriter::Float(writer) => writer.finish(self.rows),
-        })
-    }
-}
-
-fn append<T: Element>(writer: &mut NpyWriter<T>, mut values: impl Iterator<Item = T>) -> Result<(), Diagnostic> {
-    let mut piece = Vec::new();
-    loop {
-        piece.clear();
-        piece.extend(values.by_ref().take(PIECE));
-        if piece.is_empty() {
-            return Ok(());
-        }
-        writer.append(&piece)?;
-    }
-}
-
-/// Writes every variable as it is now, and the ends of the synapses.
-pub(super) fn write_final(out: &Output, simulation: &Simulation) -> Result<(), Diagnostic> {
-    let (folder, compiled, running) = (&out.folder, &simulation.compiled, &simulation.running);
-    for (id, column) in compiled.plan.columns.iter().enumerate().filter(|(_, column)| column.role == Role::Variable) {
-        let (name, array) =
-            (out.path(compiled, column.part, "final", &column.name), running.column(saltate_ir::ArrayId::new(id)));
-        write_if::<f64>(folder, &name, &array)
-            .and(write_if::<i64>(folder, &name, &array))
-            .and(write_if::<bool>(folder, &name, &array))?;
-    }
-    for part in
-        (0..compiled.parts.len()).filter(|&part| matches!(compiled.plan.parts[part].kind, PartKind::Synapses(_)))
-    {
-        let ends: [(&str, &mut dyn Iterator<Item = u32>); 2] =
-            [("i", &mut running.sources(part)), ("j", &mut running.targets(part))];
-        for (name, ends) in ends {
-            let mut writer = folder.create_npy(&out.path(compiled, part, "final", name), None)?;
-            append(&mut writer, ends.map(i64::from))?;
-            writer.finish(running.size(part))?;
-        }
-    }
-    Ok(())
-}
-
-fn write_if<T: Element + saltate_ir::Cell>(
-    folder: &OutputFolder,
-    name: &str,
-    column: &ColumnView<'_>,
-) -> Result<(), Diagnostic> {
-    let Some(values) = column.stored.as_slice::<T>() else { return Ok(()) };
-    let Some(places) = column.places else { return folder.write_npy(name, values) };
-    let mut writer = folder.create_npy(name, None)?;
-    append(&mut writer, places.iter().map(|&place| values[place as usize]))?;
-    writer.finish(values.len())
 }

@@ -8,7 +8,9 @@ mod picture;
 #[cfg(feature = "cpp")]
 mod standalone;
 pub(crate) mod summary;
+mod writers;
 
+use std::collections::HashMap;
 use std::fmt;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
@@ -17,7 +19,7 @@ use std::time::Duration;
 
 use saltate_diagnostics::{Diagnostic, Kind};
 use saltate_model::Compiled;
-use saltate_plan::{Firing, PartKind};
+use saltate_plan::{MonitorId, MonitorKind, PartId, PartKind, Plan, Span};
 use saltate_units::{Dimension, Quantity};
 
 use crate::{Method, Model, Progress, Result, Target};
@@ -125,18 +127,20 @@ pub struct PartReport {
     pub size: usize,
     /// How its differential equations were integrated, if it has any.
     pub method: Option<Method>,
-    /// The number of its spikes, if it can spike.
+    /// The number of its spikes, if it can spike and they are recorded.
     pub spikes: Option<u64>,
 }
 
 impl Report {
     /// The report of a run that has not begun.
     fn new(compiled: &Compiled, target: Target) -> Self {
-        let part = |(part, info): (&saltate_plan::Part, &saltate_model::PartInfo)| {
-            let group = if let PartKind::Group(group) = &part.kind { Some(group) } else { None };
-            let spikes = group.filter(|group| !matches!(group.firing, Firing::Never)).map(|_| 0);
-            let size = group.map_or(0, |group| group.size);
-            PartReport { name: part.name.clone(), is_synapses: group.is_none(), size, method: info.method, spikes }
+        let (plan, spike_monitors) = (&compiled.plan, spike_monitors(&compiled.plan));
+        let part = |(id, part): (PartId, &saltate_plan::Part)| PartReport {
+            name: part.name.clone(),
+            is_synapses: plan.synapses(id).is_some(),
+            size: if let PartKind::Group { size } = part.kind { size } else { 0 },
+            method: compiled.parts[id].method,
+            spikes: spike_monitors.get(&id).map(|_| 0),
         };
         Self {
             target,
@@ -148,10 +152,24 @@ impl Report {
             compile_time: Duration::ZERO,
             setup_time: Duration::ZERO,
             run_time: Duration::ZERO,
-            parts: compiled.plan.parts.iter().zip(&compiled.parts).map(part).collect(),
+            parts: plan.parts.iter().map(part).collect(),
             warnings: Vec::new(),
         }
     }
+}
+
+/// For each group whose spikes are all recorded, the first monitor that has them.
+fn spike_monitors(plan: &Plan) -> HashMap<PartId, MonitorId> {
+    let mut found = HashMap::new();
+    for (id, monitor) in &plan.monitors {
+        if let MonitorKind::Event { event, span: Span { start: 0, end } } = monitor.kind
+            && plan.events[event].name == "spike"
+            && matches!(plan.parts[monitor.part].kind, PartKind::Group { size } if size == end as usize)
+        {
+            found.entry(monitor.part).or_insert(id);
+        }
+    }
+    found
 }
 
 /// What a run hears from its caller: it is told how far it has come, and whether to go on.

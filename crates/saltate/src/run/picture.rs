@@ -4,57 +4,82 @@ use std::path::Path;
 
 use saltate_diagnostics::Diagnostic;
 use saltate_model::Compiled;
-use saltate_plan::{Given, PartId};
+use saltate_plan::{Clock, EntityRef, MonitorId, MonitorKind, Plan, PrimaryMap, TypedVec};
 use saltate_plot::{Plot, PlotFile, SpikesId, TraceId};
+use saltate_runtime::Recorded;
+use saltate_units::Dimension;
 
 use super::Report;
 
 pub(super) struct Picture {
     file: PlotFile,
     plot: Plot,
-    /// For each part, its raster and its traces.
-    panels: Vec<(Option<SpikesId>, Vec<TraceId>)>,
+    panels: PrimaryMap<MonitorId, Panels>,
+}
+
+/// What shows a monitor. The variables of events are not drawn.
+enum Panels {
+    Raster(SpikesId),
+    Traces(Vec<TraceId>),
 }
 
 impl Picture {
     /// Checks that the file can be written.
-    pub fn new(path: &Path, title: &str, dt: f64) -> Result<Self, Diagnostic> {
-        Ok(Self { file: PlotFile::new(path)?, plot: Plot::new(title, dt), panels: Vec::new() })
+    pub fn new(path: &Path, title: &str, plan: &Plan) -> Result<Self, Diagnostic> {
+        let shortest_dt = plan.clocks.values().filter_map(Clock::dt).fold(f64::INFINITY, f64::min);
+        Ok(Self { file: PlotFile::new(path)?, plot: Plot::new(title, shortest_dt), panels: PrimaryMap::new() })
     }
 
     /// Lays the panels out, once the report has the size of each part.
     pub fn lay_out(&mut self, compiled: &Compiled, report: &Report) {
-        for ((part, info), outcome) in compiled.plan.parts.iter().zip(&compiled.parts).zip(&report.parts) {
-            let raster = outcome.spikes.map(|_| self.plot.add_spikes(&part.name, outcome.size));
-            let mut traces = Vec::new();
-            if let Some(recording) = &part.recording {
-                let indices: Vec<usize> = match &recording.indices {
-                    Some(indices) => indices.iter().map(|&index| index as usize).collect(),
-                    None => (0..outcome.size).collect(),
-                };
-                let named = recording.traces.iter().zip(&info.traces);
-                traces.extend(
-                    named.map(|((name, _), shape)| self.plot.add_trace(&part.name, name, shape.dimension, &indices)),
-                );
-            }
-            self.panels.push((raster, traces));
+        for (id, monitor) in &compiled.plan.monitors {
+            let panels = match &monitor.kind {
+                MonitorKind::Event { span, .. } => {
+                    Panels::Raster(self.plot.add_spikes(&monitor.name, span.range().len()))
+                }
+                MonitorKind::Rate { .. } => {
+                    Panels::Traces(vec![self.plot.add_trace(&monitor.name, "rate", Dimension::HERTZ, &[0])])
+                }
+                MonitorKind::State { indices, .. } => {
+                    let indices: Vec<usize> = match indices {
+                        Some(indices) => indices.iter().map(|&index| index as usize).collect(),
+                        None => (0..report.parts[monitor.part.index()].size).collect(),
+                    };
+                    let variables = monitor.variables.iter().zip(&compiled.monitors[id].shapes);
+                    let traces = variables
+                        .map(|((name, _), shape)| self.plot.add_trace(&monitor.name, name, shape.dimension, &indices));
+                    Panels::Traces(traces.collect())
+                }
+            };
+            self.panels.push(panels);
         }
     }
 
-    pub fn push_spikes(&mut self, part: PartId, spikes: impl Iterator<Item = (f64, usize)>) {
-        if let Some(raster) = self.panels[part].0 {
+    /// Takes a piece of what a monitor has recorded.
+    pub fn push(&mut self, monitor: MonitorId, recorded: &Recorded) {
+        if let Panels::Raster(_) = self.panels[monitor] {
+            return self.push_spikes(monitor, recorded.events().map(|(time, index)| (time, index as usize)));
+        }
+        for (trace, values) in recorded.values.iter().enumerate() {
+            self.push_rows(monitor, trace, &recorded.times, values);
+        }
+    }
+
+    pub fn push_spikes(&mut self, monitor: MonitorId, spikes: impl Iterator<Item = (f64, usize)>) {
+        if let Panels::Raster(raster) = self.panels[monitor] {
             self.plot.push_spikes(raster, spikes);
         }
     }
 
     /// Takes a row of one trace for each time.
-    pub fn push_rows(&mut self, part: PartId, trace: usize, times: impl ExactSizeIterator<Item = f64>, values: &Given) {
+    pub fn push_rows(&mut self, monitor: MonitorId, trace: usize, times: &[f64], values: &TypedVec) {
+        let Panels::Traces(traces) = &self.panels[monitor] else { return };
         let (width, mut values) = (values.len() / times.len().max(1), values.iter().map(|value| value.to_f64()));
         let mut row = Vec::with_capacity(width);
-        for time in times {
+        for &time in times {
             row.clear();
             row.extend(values.by_ref().take(width));
-            self.plot.push_sample(self.panels[part].1[trace], time, &row);
+            self.plot.push_sample(traces[trace], time, &row);
         }
     }
 

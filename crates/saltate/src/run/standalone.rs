@@ -9,12 +9,12 @@ use saltate_diagnostics::{Diagnostic, Kind};
 use saltate_files::{NpyReader, cannot_write};
 use saltate_ir::ArrayId;
 use saltate_model::Compiled;
-use saltate_plan::{PartId, PartKind};
+use saltate_plan::{EntityRef, Plan};
 use saltate_runtime::{Error as Failure, Purpose};
 use saltate_units::{Dimension, Quantity};
 
-use super::folder::Output;
-use super::{Report, RunOptions, Watch, finite, folder, steps_of, summary};
+use super::folder::{Output, final_path, monitor_path};
+use super::{Report, RunOptions, Watch, finite, spike_monitors, steps_of, summary};
 use crate::program::explain;
 use crate::{Error, Model, Progress, Result, Target};
 
@@ -36,11 +36,11 @@ pub(super) fn run(model: &Model, options: &RunOptions, watch: Watch<'_>) -> Resu
         .transpose()
         .map_err(|error| cannot_write(&std::env::temp_dir(), &error))?;
     let named = options.out.as_deref().or(scratch.as_ref().map(|scratch| scratch.path())).unwrap_or(Path::new("."));
-    let out = Output::open(named, compiled, options, &mut report)?;
-    folder::check_room(&out.folder, compiled, &report, steps)?;
+    let out = Output::open(named, &compiled.plan, options, &mut report)?;
+    out.check_room(compiled, &report, steps)?;
     #[cfg(feature = "plot")]
     let picture = (options.plot.as_deref())
-        .map(|path| super::picture::Picture::new(path, &model.title(), compiled.plan.dt))
+        .map(|path| super::picture::Picture::new(path, &model.title(), &compiled.plan))
         .transpose()?;
 
     let started = Instant::now();
@@ -54,8 +54,9 @@ pub(super) fn run(model: &Model, options: &RunOptions, watch: Watch<'_>) -> Resu
         .map_err(|error| match error {
             // The user knows the folder that they named, and not where its files are staged.
             RunError::Output(reason) => {
-                let staging = out.folder.staging_path().canonicalize().unwrap_or_default();
-                RunError::Output(match reason.split_once(&format!("{}/", staging.display())) {
+                let staging = out.folder.staging_path().display().to_string();
+                let staging = if cfg!(windows) { staging.replace('\\', "/") } else { staging };
+                RunError::Output(match reason.split_once(&format!("{staging}/")) {
                     Some((before, after)) => format!("{before}{}/{after}", named.display()),
                     None => reason,
                 })
@@ -66,14 +67,14 @@ pub(super) fn run(model: &Model, options: &RunOptions, watch: Watch<'_>) -> Resu
     let time = |seconds: f64| Duration::try_from_secs_f64(seconds).unwrap_or_default();
     (report.setup_time, report.run_time) = (time(outcome.setup_seconds), time(outcome.run_seconds));
     (report.steps, report.interrupted, report.threads) = (outcome.steps, outcome.interrupted, outcome.threads);
-    report.duration = Quantity::from_si(outcome.steps as f64 * compiled.plan.dt, Dimension::SECOND);
+    report.duration = Quantity::from_si(outcome.steps as f64 * compiled.plan.dt(), Dimension::SECOND);
 
     options.warn(&mut report, warn_of_not_finite(compiled, outcome.not_finite));
 
-    let results = Results { compiled, out: &out };
+    let results = Results { plan: &compiled.plan, out: &out };
     results.complete(&mut report)?;
     #[cfg(feature = "plot")]
-    let picture = picture.map(|picture| results.draw(picture, &report)).transpose()?;
+    let picture = picture.map(|picture| results.draw(picture, compiled, &report)).transpose()?;
     summary::commit(out, model, compiled, &report)?;
     #[cfg(feature = "plot")]
     picture.map_or(Ok(()), |picture| picture.save(&report))?;
@@ -84,12 +85,12 @@ pub(super) fn run(model: &Model, options: &RunOptions, watch: Watch<'_>) -> Resu
 fn warn_of_not_finite(compiled: &Compiled, mut found: Vec<NotFinite>) -> Vec<Diagnostic> {
     let column = |id: ArrayId| &compiled.plan.columns[id.index()];
     let watched: HashMap<_, _> =
-        finite::watched(compiled).map(|id| ((column(id).part, &column(id).name), id)).collect();
+        finite::watched(&compiled.plan).map(|id| ((column(id).part, &column(id).name), id)).collect();
     found.retain(|it| watched.contains_key(&(it.part, &it.name)));
     found.sort_by_key(|it| (it.part, it.found_at));
     found.dedup_by_key(|it| it.part);
     let warning = |it: &NotFinite| {
-        let between = [it.finite_at, it.found_at].map(|step| step as f64 * compiled.plan.dt);
+        let between = [it.finite_at, it.found_at].map(|step| step as f64 * compiled.plan.dt());
         let value = if it.is_nan { f64::NAN } else { f64::INFINITY };
         finite::warning(compiled, watched[&(it.part, &it.name)], (it.index, value), between)
     };
@@ -98,24 +99,23 @@ fn warn_of_not_finite(compiled: &Compiled, mut found: Vec<NotFinite>) -> Vec<Dia
 
 /// The files that the program wrote.
 struct Results<'a> {
-    compiled: &'a Compiled,
+    plan: &'a Plan,
     out: &'a Output,
 }
 
 impl Results<'_> {
-    fn open(&self, part: PartId, kind: &str, name: &str) -> Result<NpyReader, Diagnostic> {
-        NpyReader::open(&self.out.folder.staging_path().join(self.out.path(self.compiled, part, kind, name)))
+    fn open(&self, usual: &str) -> Result<NpyReader, Diagnostic> {
+        NpyReader::open(&self.out.folder.staging_path().join(self.out.path(usual)))
     }
 
     /// Fills in what only the files tell: the numbers of spikes and synapses.
     fn complete(&self, report: &mut Report) -> Result<(), Diagnostic> {
-        for (id, part) in report.parts.iter_mut().enumerate() {
-            if part.is_synapses {
-                part.size = self.open(id, "final", "j")?.len();
-            }
-            if part.spikes.is_some() {
-                part.spikes = Some(self.open(id, "spikes", "i")?.len() as u64);
-            }
+        for part in self.plan.parts.keys().filter(|&part| self.plan.synapses(part).is_some()) {
+            report.parts[part.index()].size = self.open(&final_path(self.plan, part, "j"))?.len();
+        }
+        for (part, monitor) in spike_monitors(self.plan) {
+            let count = self.open(&monitor_path(&self.plan.monitors[monitor], "i"))?.len();
+            report.parts[part.index()].spikes = Some(count as u64);
         }
         Ok(())
     }
@@ -124,24 +124,33 @@ impl Results<'_> {
     fn draw(
         &self,
         mut picture: super::picture::Picture,
+        compiled: &Compiled,
         report: &Report,
     ) -> Result<super::picture::Picture, Diagnostic> {
-        picture.lay_out(self.compiled, report);
-        for (id, part) in self.compiled.plan.parts.iter().enumerate() {
-            if report.parts[id].spikes.is_some() {
-                let (mut times, mut indices) = (self.open(id, "spikes", "t")?, self.open(id, "spikes", "i")?);
-                for _ in (0..times.len()).step_by(PIECE) {
-                    let indices = indices.read_floats(PIECE)?.into_iter().map(|index| index as usize);
-                    picture.push_spikes(id, times.read_floats(PIECE)?.into_iter().zip(indices));
+        use saltate_plan::{MonitorKind, TypedVec};
+
+        picture.lay_out(compiled, report);
+        for (id, monitor) in &self.plan.monitors {
+            let open = |name: &str| self.open(&monitor_path(monitor, name));
+            let traces: Vec<&str> = match monitor.kind {
+                MonitorKind::State { .. } => monitor.variables.iter().map(|(name, _)| &**name).collect(),
+                MonitorKind::Rate { .. } => vec!["rate"],
+                MonitorKind::Event { .. } => {
+                    let (mut times, mut indices) = (open("t")?, open("i")?);
+                    for _ in (0..times.len()).step_by(PIECE) {
+                        let indices = indices.read_floats(PIECE)?.into_iter().map(|index| index as usize);
+                        picture.push_spikes(id, times.read_floats(PIECE)?.into_iter().zip(indices));
+                    }
+                    continue;
                 }
-            }
-            for (trace, (name, _)) in part.recording.iter().flat_map(|recording| &recording.traces).enumerate() {
-                let (mut times, mut values) = (self.open(id, "trace", "t")?, self.open(id, "trace", name)?);
+            };
+            for (trace, name) in traces.into_iter().enumerate() {
+                let (mut times, mut values) = (open("t")?, open(name)?);
                 let width = values.len() / times.len().max(1);
                 let rows = 1 + PIECE / width.max(1);
                 for _ in (0..times.len()).step_by(rows) {
-                    let values = saltate_plan::Given::Float(values.read_floats(rows * width)?);
-                    picture.push_rows(id, trace, times.read_floats(rows)?.into_iter(), &values);
+                    let values = TypedVec::Float(values.read_floats(rows * width)?);
+                    picture.push_rows(id, trace, &times.read_floats(rows)?, &values);
                 }
             }
         }
@@ -154,14 +163,19 @@ fn explain_program(compiled: &Compiled, error: RunError) -> Error {
         RunError::Output(reason) => return Error::new(Kind::Io, reason),
         RunError::Fault(fault) => Failure::Fault(fault),
         RunError::Memory { part, needed, available } => {
-            let is_group = matches!(compiled.plan.parts[part].kind, PartKind::Group(_));
+            let is_group = compiled.plan.synapses(part).is_none();
             Failure::Memory { part, what: if is_group { Purpose::State } else { Purpose::Synapses }, needed, available }
         }
         RunError::TooManySynapses { part, estimate } => Failure::TooManySynapses { part, estimate },
         RunError::TooManyPairs { part, pairs } => Failure::TooManyPairs { part, pairs },
-        RunError::Delay { part, synapse, seconds } => Failure::Delay { part, synapse, seconds },
+        RunError::Delay { pathway, synapse, seconds } => Failure::Delay { pathway, synapse, seconds },
         RunError::GivenLength { column, expected } => Failure::GivenLength { column, expected },
-        RunError::RecordIndex { part, index, size } => Failure::RecordIndex { part, index, size },
+        RunError::InvalidIndex { part, rule, row, index } => Failure::InvalidIndex { part, rule, row, index },
+        RunError::InvalidSampleSize { part, rule, row, size, candidates } => {
+            Failure::InvalidSampleSize { part, rule, row, size, candidates }
+        }
+        RunError::LinkIndex { column, element, index } => Failure::LinkIndex { column, element, index },
+        RunError::RecordIndex { monitor, index, size } => Failure::RecordIndex { monitor, index, size },
     };
     explain(compiled, failure)
 }

@@ -40,11 +40,11 @@ pub(super) fn commit(out: Output, model: &Model, compiled: &Compiled, report: &R
 
 /// The members that are the same in every run of a model. An emitted program has them compiled in.
 pub(crate) fn fixed_members(model: &Model, compiled: &Compiled) -> Map<String, Value> {
-    let parts = compiled.plan.parts.iter().zip(&compiled.parts);
+    let parts = compiled.plan.parts.values().zip(compiled.parts.values());
     let methods = parts.filter_map(|(part, info)| Some((part.name.clone(), info.method?.name().into()))).collect();
     Map::from_iter([
         ("version".into(), env!("CARGO_PKG_VERSION").into()),
-        ("dt".into(), compiled.plan.dt.into()),
+        ("dt".into(), compiled.plan.dt().into()),
         ("methods".into(), Value::Object(methods)),
         ("model".into(), describe(model)),
     ])

@@ -18,7 +18,7 @@ impl Generator<'_> {
                 Connect::Pairs(pairs) => {
                     let sources = self.indices(id, "i", pairs.iter().map(|pair| pair.0));
                     let targets = self.indices(id, "j", pairs.iter().map(|pair| pair.1));
-                    out.line(format!("saltate::connect(self, {sources}, {targets}, {});", pairs.len()));
+                    out.line(format!("saltate::connect(self, {sources}, {targets}, {}, {number});", pairs.len()));
                 }
             }
         }

@@ -47,7 +47,9 @@ impl Compiler {
                 None => Err(Fault::new(format!("no C++ compiler was found; {ADVICE}"))),
             };
         };
-        let words = if Path::new(command).is_file() { None } else { shlex::split(command) };
+        // On Windows a backslash is part of a path, and escapes nothing.
+        let quoted = if cfg!(windows) { command.replace('\\', "/") } else { command.to_owned() };
+        let words = if Path::new(command).is_file() { None } else { shlex::split(&quoted) };
         match words.as_deref() {
             Some([program, words @ ..]) => Self::probe(program, words),
             _ => Self::probe(command, &[]),
@@ -81,7 +83,19 @@ impl Compiler {
     }
 
     pub fn flags(&self) -> impl Iterator<Item = String> {
-        FLAGS.iter().chain(self.processor_flags).map(|&flag| flag.to_owned())
+        // GCC for Windows spills vectors to a stack that it has not aligned.
+        let is_unaligned = self.is_mingw() && !self.defines("__clang__");
+        let unaligned: &[&str] = if is_unaligned { &["-Wa,-muse-unaligned-vector-move"] } else { &[] };
+        FLAGS.iter().chain(self.processor_flags).chain(unaligned).map(|&flag| flag.to_owned())
+    }
+
+    /// Whether it is MinGW's, whose own libraries are not where Windows looks for them.
+    pub fn is_mingw(&self) -> bool {
+        self.defines("__MINGW32__")
+    }
+
+    fn defines(&self, name: &str) -> bool {
+        String::from_utf8_lossy(&self.macros).contains(&format!("#define {name} "))
     }
 
     pub fn run(&self, dir: &Path, arguments: &[impl AsRef<OsStr>]) -> Result<(), Complaint> {

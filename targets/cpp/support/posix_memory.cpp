@@ -1,16 +1,17 @@
-#include "limits.hpp"
+// How much memory Linux or macOS leaves to this process.
+#if !defined(_WIN32)
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include <vector>
-
 #include "core.hpp"
+#include "system.hpp"
 
-namespace saltate {
+namespace saltate::os {
 namespace {
 
 using std::string;
@@ -87,12 +88,23 @@ double left_under_ulimit(const string& root, decltype(RLIMIT_AS) resource, const
     return static_cast<double>(limit.rlim_cur) - 1024 * read_number(root + "/proc/self/status", used, 0);
 }
 
-}  // namespace
-
-double free_memory(const string& root) {
+// The least that the machine, the control groups and `ulimit` leave. `root` is put before `/proc` and `/sys`.
+double free_memory_under(const string& root) {
     const double ulimit =
         min(left_under_ulimit(root, RLIMIT_AS, "VmSize:"), left_under_ulimit(root, RLIMIT_DATA, "VmData:"));
     return max(min(min(left_in_machine(root), left_in_cgroups(root)), ulimit), 0);
 }
 
-}  // namespace saltate
+}  // namespace
+
+double free_memory() { return free_memory_under(""); }
+
+void ask_for_huge_pages([[maybe_unused]] void* block, [[maybe_unused]] size_t bytes) {
+#if defined(MADV_HUGEPAGE)
+    madvise(block, bytes, MADV_HUGEPAGE);
+#endif
+}
+
+}  // namespace saltate::os
+
+#endif
