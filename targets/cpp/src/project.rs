@@ -11,6 +11,7 @@ mod provenance;
 mod schedule;
 mod write;
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::path::Path;
 
@@ -100,6 +101,8 @@ struct Generator<'a> {
     monitors: PrimaryMap<MonitorId, String>,
     clocks: PrimaryMap<ClockId, String>,
     labels: Vec<columns::Label>,
+    /// The pathways that read sorted copies of columns: each column, with the pointer to its values that are due.
+    sorted: BTreeMap<PathwayId, Vec<(ArrayId, String)>>,
 }
 
 /// The namespace of one part.
@@ -152,7 +155,26 @@ impl<'a> Generator<'a> {
         let mut names = Names::default();
         let monitors = plan.monitors.values().map(|it| names.fresh(&format!("{}_{}", it.name, it.folder()))).collect();
         let clocks = plan.clocks.iter().map(|(id, clock)| names.fresh(&schedule::clock_name(id, clock))).collect();
-        Self { plan, shared: Shared::new("saltate"), parts, columns, events, pathways, monitors, clocks, labels }
+        let (shared, sorted) = (Shared::new("saltate"), BTreeMap::new());
+        let mut generator = Self { plan, shared, parts, columns, events, pathways, monitors, clocks, labels, sorted };
+        generator.choose_sorted_delivery();
+        generator
+    }
+
+    fn choose_sorted_delivery(&mut self) {
+        let plan = self.plan;
+        // Caches count as changing, because they are filled after the pathways are made.
+        let mut changing = BTreeSet::new();
+        for action in plan.refresh.iter().copied().chain(plan.step.iter().map(|task| task.action)) {
+            changing.extend(plan.effects(action).columns().filter(|(_, effect)| effect.written).map(|(id, _)| id));
+        }
+        for task in &plan.step {
+            let Action::Deliver { kernel, pathway } = task.action else { continue };
+            let Some(columns) = self.columns_to_sort(pathway, kernel, &changing) else { continue };
+            let names = &mut self.parts[plan.pathways[pathway].synapses].names;
+            let named = |column: ArrayId| (column, names.fresh(&format!("due_{}", self.columns[column.index()])));
+            self.sorted.insert(pathway, columns.into_iter().map(named).collect());
+        }
     }
 
     /// A column, as any part refers to it.

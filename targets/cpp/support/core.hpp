@@ -23,14 +23,8 @@
 // SALTATE_INDEPENDENT precedes a loop in which no element sees what another wrote.
 // SALTATE_HUGE marks a function that would take too long to optimise.
 #if defined(__clang__)
-#if defined(__x86_64__)
 #define SALTATE_EXACT_BEGIN _Pragma("float_control(push)") _Pragma("clang fp contract(off)")
 #define SALTATE_EXACT_END _Pragma("float_control(pop)")
-#else
-// Clang cannot save the setting on every processor, so contraction stays off to the end of the file.
-#define SALTATE_EXACT_BEGIN _Pragma("clang fp contract(off)")
-#define SALTATE_EXACT_END
-#endif
 #define SALTATE_INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
 #define SALTATE_HUGE __attribute__((optnone, noinline))
 // A loop that this processor has no vector instructions for is no cause for a warning.

@@ -3,6 +3,7 @@
 // The synapses that share a cell and a delay are a delay group, and a spike is queued once for each group of its cell.
 // A cell whose synapses 0 to 3 have the delays 2, 5, 2 and 5 has the groups {0, 2} and {1, 3}.
 #include <stdio.h>
+#include <string.h>
 
 #include <algorithm>
 #include <numeric>
@@ -12,40 +13,41 @@
 namespace saltate {
 namespace {
 
-// The most ticks that the queue spans. A spike with a longer delay goes round it more than once.
+// The most ticks that the queue spans.
 constexpr int64_t max_queue_length = 1 << 14;
+
+// Values are copied in blocks of this many bytes. One block holds most groups, and needs no branch on their length.
+constexpr size_t copy_block = 64;
 
 int64_t ticks_of(double delay, double dt) { return to_integer(min(delay / dt + 0.5, 0x1p62)); }
 
-// Sorts numbers that are less than `end`. A long list goes by its digits, which takes no branch that could be missed.
-void sort(Buffer<uint32_t>& numbers, uint64_t end, Buffer<uint32_t>& scratch) {
-    constexpr size_t shortest_by_digits = 64;
-    constexpr int digit_bits = 8, base = 1 << digit_bits;
-    const size_t count = numbers.size();
-    if (count < shortest_by_digits) return std::sort(numbers.begin(), numbers.end());
-    scratch.resize(count);
-    uint32_t *from = numbers.begin(), *to = scratch.begin();
-    for (int shift = 0; (end - 1) >> shift != 0; shift += digit_bits) {
-        uint32_t places[base + 1] = {};
-        for (size_t at = 0; at < count; ++at) ++places[(from[at] >> shift) % base + 1];
-        std::partial_sum(places, places + base, places);
-        for (size_t at = 0; at < count; ++at) to[places[(from[at] >> shift) % base]++] = from[at];
-        std::swap(from, to);
-    }
-    if (from != numbers.begin()) std::copy(from, from + count, to);
-}
-
 }  // namespace
 
-// A delay group that a spike is on its way to.
+// The positions of a delay group, or of a whole row, that a spike is on its way to.
 struct QueueEntry {
+    uint32_t begin, end;
+};
+
+// The same for a delay that is longer than the queue, so that the spike goes round it more than once.
+struct LateEntry {
     int64_t due;
-    uint32_t group;
+    QueueEntry entry;
+};
+
+// A column that the kernel reads in the order of delivery.
+struct SortedColumn {
+    // Its values by position, and those of the synapses that are due.
+    Buffer<char> sorted, due;
+    size_t width;
+    // Points the kernel's own pointer at `due`.
+    std::function<void(char*)> publish;
 };
 
 struct Pathway {
     Pathway(Label label, const Part& part, const Csr& rows, const Event& event, Order order)
-        : label(label), part(part), rows(rows), event(event), order(order) {}
+        : label(label), part(part), rows(rows), event(event), order(order) {
+        queue.emplace_back(part);
+    }
 
     const Label label;
     const Part& part;
@@ -60,15 +62,20 @@ struct Pathway {
     Buffer<int64_t> group_delays{part};
     // For each cell, its first group.
     Buffer<uint32_t> first_groups{part};
-    // The spikes in flight, at their tick modulo its length, which is a power of two. Without delays it is empty.
+    // The spikes in flight, at their tick modulo the length, which is a power of two.
     std::vector<Buffer<QueueEntry>> queue;
+    std::vector<Buffer<LateEntry>> late_queue;
     // The run is over by this tick, so later spikes need not be queued.
     int64_t last_tick = 0;
+    std::vector<SortedColumn> sorted_columns;
 
     // What is due at this tick.
-    Buffer<uint32_t> due_groups{part}, due_synapses{part};
+    Buffer<QueueEntry> due{part};
+    Buffer<uint32_t> due_synapses{part};
 
     bool has_groups() const { return !first_groups.empty(); }
+    // What the positions of an entry refer to.
+    const Csr& positions() const { return has_groups() ? groups : rows; }
 
     void group_by_delay(const double* delays, double dt) {
         struct Delayed {
@@ -98,65 +105,113 @@ struct Pathway {
         groups.starts.push_back(static_cast<uint32_t>(part.size));
     }
 
-    void enqueue(uint32_t group, int64_t now, int64_t delay) {
-        if (delay <= last_tick - now) queue[(now + delay) & (queue.size() - 1)].push_back({now + delay, group});
+    void enqueue(QueueEntry entry, int64_t now, int64_t delay) {
+        const size_t slot = (now + delay) & (queue.size() - 1);
+        if (delay < max_queue_length) {
+            queue[slot].push_back(entry);
+        } else if (delay <= last_tick - now) {
+            late_queue[slot].push_back({now + delay, entry});
+        }
     }
 
-    // Queues the spikes of this tick, and gives the groups that are due at it.
-    const Buffer<uint32_t>& advance(int64_t now) {
-        if (queue.empty()) return event.fired;
+    // Queues the spikes of this tick, and moves what is due at it to `due`.
+    void advance(int64_t now) {
         for (const uint32_t cell : event.fired) {
-            if (!has_groups()) {
-                enqueue(cell, now, common_delay);
-                continue;
-            }
-            for (uint32_t group = first_groups[cell]; group < first_groups[cell + 1]; ++group) {
-                enqueue(group, now, group_delays[group]);
+            if (has_groups()) {
+                for (uint32_t group = first_groups[cell], end = first_groups[cell + 1]; group < end; ++group) {
+                    enqueue({groups.starts[group], groups.starts[group + 1]}, now, group_delays[group]);
+                }
+            } else if (rows.starts[cell] < rows.starts[cell + 1]) {
+                enqueue({rows.starts[cell], rows.starts[cell + 1]}, now, common_delay);
             }
         }
-        Buffer<QueueEntry>& entries = queue[now & (queue.size() - 1)];
-        size_t later = 0;
-        due_groups.resize(0);
-        for (const QueueEntry entry : entries) {
-            if (entry.due == now) {
-                due_groups.push_back(entry.group);
+        const size_t slot = now & (queue.size() - 1);
+        due.resize(0);
+        if (late_queue.empty()) return std::swap(due, queue[slot]);
+        // The longer delays come first, because their spikes are older.
+        size_t waiting = 0;
+        for (const LateEntry late : late_queue[slot]) {
+            if (late.due == now) {
+                due.push_back(late.entry);
             } else {
-                entries[later++] = entry;
+                late_queue[slot][waiting++] = late;
             }
         }
-        entries.resize(later);
-        // Sorted groups leave few ascending runs of synapses to merge.
-        if (has_groups() && order == Order::number) sort(due_groups, group_delays.size(), scratch);
-        return due_groups;
+        late_queue[slot].resize(waiting);
+        for (const QueueEntry entry : queue[slot]) due.push_back(entry);
+        queue[slot].resize(0);
     }
 
-    // Lists the synapses of the groups that are due, in the pathway's order.
-    void list_synapses(const Buffer<uint32_t>& due) {
-        const Csr& from = has_groups() ? groups : rows;
+    size_t count_due() const {
+        size_t count = 0;
+        for (const QueueEntry entry : due) count += entry.end - entry.begin;
+        return count;
+    }
+
+    // Lists the synapses that are due, in the pathway's order.
+    void list_synapses() {
+        // Sorted groups leave few ascending runs of synapses to merge.
+        if (order == Order::number && has_groups()) sort_entries();
+        const Csr& from = positions();
         due_synapses.resize(0);
+        uint32_t* const all = due_synapses.room_for(count_due());
+        size_t count = 0;
         run_starts.clear();
         for (size_t next = 0; next < due.size(); ++next) {
-            // Rows are often short and far apart. Where one starts must be fetched before what it holds can be.
-            prefetch(due.begin(), next + 2 * look_ahead, due.size(), from.starts.begin());
             if (next + look_ahead < due.size() && !from.order.empty()) {
-                __builtin_prefetch(from.order.begin() + from.starts[due[next + look_ahead]]);
+                __builtin_prefetch(from.order.begin() + due[next + look_ahead].begin);
             }
-            const uint32_t first = from.starts[due[next]], count = from.starts[due[next] + 1] - first;
-            if (count == 0) continue;
-            uint32_t* const room = due_synapses.room_for(count);
-            for (uint32_t at = 0; at < count; ++at) room[at] = from.synapse(first + at);
-            if (order == Order::number && (due_synapses.empty() || room[0] < room[-1])) {
-                run_starts.push_back(due_synapses.size());
-            }
-            due_synapses.resize(due_synapses.size() + count);
+            const auto [begin, end] = due[next];
+            if (order == Order::number && (count == 0 || from.synapse(begin) < all[count - 1])) run_starts.push_back(count);
+            for (uint32_t at = 0; at < end - begin; ++at) all[count + at] = from.synapse(begin + at);
+            count += end - begin;
         }
+        due_synapses.resize(count);
         merge_runs();
+    }
+
+    // Copies the values of the `count` synapses that are due, one after another.
+    void gather(SortedColumn& column, size_t count) const {
+        const size_t width = column.width;
+        const char* const sorted = column.sorted.begin();
+        char* to = column.due.room_for(count * width + copy_block);
+        column.publish(to);
+        const QueueEntry* const last = due.end();
+        for (const QueueEntry* entry = due.begin(); entry < last; ++entry) {
+            if (last - entry > look_ahead) {
+                __builtin_prefetch(sorted + entry[look_ahead].begin * width);
+                __builtin_prefetch(sorted + entry[look_ahead].begin * width + copy_block - 1);
+            }
+            const char* const from = sorted + entry->begin * width;
+            const size_t bytes = (entry->end - entry->begin) * width;
+            memcpy(to, from, copy_block);
+            if (bytes > copy_block) memcpy(to, from, bytes);
+            to += bytes;
+        }
     }
 
 private:
     // Where each ascending run of `due_synapses` begins.
     std::vector<size_t> run_starts;
     Buffer<uint32_t> scratch{part};
+    Buffer<QueueEntry> spare_entries{part};
+
+    // Sorts `due` by position. A long list gets a radix sort, which takes no branch that could be mispredicted.
+    void sort_entries() {
+        constexpr size_t min_for_radix = 64;
+        constexpr int digit_bits = 8, base = 1 << digit_bits;
+        if (due.size() < min_for_radix) {
+            return std::sort(due.begin(), due.end(), [](QueueEntry a, QueueEntry b) { return a.begin < b.begin; });
+        }
+        spare_entries.resize(due.size());
+        for (int shift = 0; (part.size - 1) >> shift != 0; shift += digit_bits) {
+            uint32_t places[base + 1] = {};
+            for (const QueueEntry entry : due) ++places[(entry.begin >> shift) % base + 1];
+            std::partial_sum(places, places + base, places);
+            for (const QueueEntry entry : due) spare_entries[places[(entry.begin >> shift) % base]++] = entry;
+            std::swap(due, spare_entries);
+        }
+    }
 
     // Merges neighbouring runs until one is left. Runs that do not overlap cost nothing but the search.
     void merge_runs() {
@@ -213,21 +268,52 @@ void set_delays(Pathway* pathway, double dt, const double* delays, int64_t count
     pathway->common_delay = longest;
     pathway->last_tick = ticks_of(to_float(simulation.steps) * simulation.dt, dt) + 1;
     if (shortest != longest) pathway->group_by_delay(delays, dt);
-    int64_t length = 1;
-    while (length <= longest && length < max_queue_length) length *= 2;
-    for (int64_t slot = 0; slot < length; ++slot) pathway->queue.emplace_back(pathway->part);
+    while (pathway->queue.size() <= static_cast<size_t>(std::min(longest, max_queue_length - 1))) {
+        for (size_t more = pathway->queue.size(); more > 0; --more) pathway->queue.emplace_back(pathway->part);
+    }
+    for (int64_t slot = 0; longest >= max_queue_length && slot < max_queue_length; ++slot) {
+        pathway->late_queue.emplace_back(pathway->part);
+    }
+}
+
+template <class T> void sort_for_delivery(Pathway* pathway, const T* column, const T** due) {
+    const Part& part = pathway->part;
+    Buffer<char> sorted(part);
+    sorted.assign(part.size * sizeof(T) + copy_block, 0);
+    for (uint32_t at = 0; at < part.size; ++at) {
+        memcpy(sorted.begin() + at * sizeof(T), &column[pathway->positions().synapse(at)], sizeof(T));
+    }
+    const auto publish = [due](char* values) { *due = reinterpret_cast<const T*>(values); };
+    pathway->sorted_columns.push_back({std::move(sorted), Buffer<char>(part), sizeof(T), publish});
 }
 
 void deliver(Pathway* pathway, RangeKernel kernel, Tick tick) {
-    const Buffer<uint32_t>& starts = pathway->rows.starts;
-    for (const uint32_t source : pathway->advance(tick.step)) {
-        if (starts[source] < starts[source + 1]) kernel(starts[source], starts[source + 1], tick);
+    pathway->advance(tick.step);
+    const Buffer<QueueEntry>& due = pathway->due;
+    for (size_t next = 0; next < due.size(); ++next) {
+        if (next + 1 < due.size()) __builtin_prefetch(pathway->part.targets.begin() + due[next + 1].begin);
+        kernel(due[next].begin, due[next].end, tick);
     }
 }
 
 void deliver(Pathway* pathway, ListKernel kernel, Tick tick) {
-    pathway->list_synapses(pathway->advance(tick.step));
-    if (!pathway->due_synapses.empty()) kernel(pathway->due_synapses.begin(), pathway->due_synapses.size(), tick);
+    pathway->advance(tick.step);
+    if (pathway->due.empty()) return;
+    pathway->list_synapses();
+    kernel(pathway->due_synapses.begin(), pathway->due_synapses.size(), tick);
 }
+
+void deliver_sorted(Pathway* pathway, RangeKernel kernel, Tick tick) {
+    pathway->advance(tick.step);
+    if (pathway->due.empty()) return;
+    const size_t count = pathway->count_due();
+    for (SortedColumn& column : pathway->sorted_columns) pathway->gather(column, count);
+    kernel(0, count, tick);
+}
+
+void forget_numbers(Pathway* pathway) { pathway->groups.order = Buffer<uint32_t>(pathway->part); }
+
+#define SALTATE_INSTANTIATE(T) template void sort_for_delivery<T>(Pathway*, const T*, const T**);
+SALTATE_FOR_EACH_STORAGE(SALTATE_INSTANTIATE)
 
 }  // namespace saltate

@@ -155,6 +155,11 @@ enum class Order { number, queue };
 Pathway* new_pathway(Label label, Part* synapses, Side side, Event* event, Order order);
 // Delays in seconds, one for all synapses or one for each. They are rounded to multiples of `dt`.
 void set_delays(Pathway* pathway, double dt, const double* delays, int64_t count);
+// Prepares for `deliver_sorted`: keeps a copy of a column that no step changes, sorted by cell and by delay. At each
+// tick, `due` will point at the values of the synapses that are due.
+template <class T> void sort_for_delivery(Pathway* pathway, const T* column, const T** due);
+// Frees the numbers of the synapses, which `deliver_sorted` does not need.
+void forget_numbers(Pathway* pathway);
 
 // ---- Outputs
 
@@ -197,5 +202,7 @@ void fire_given(Event* event, Tick tick);
 // pathway whose synapses are ordered by source and all have one delay.
 void deliver(Pathway* pathway, RangeKernel kernel, Tick tick);
 void deliver(Pathway* pathway, ListKernel kernel, Tick tick);
+// The same for a kernel that counts the synapses that are due from 0, and reads their values in a row.
+void deliver_sorted(Pathway* pathway, RangeKernel kernel, Tick tick);
 
 }  // namespace saltate

@@ -11,7 +11,7 @@ use saltate_plan::{EntityRef, Monitor, MonitorKind, PartId, Plan, Role};
 
 use super::{Report, RunOptions};
 use crate::Result;
-use crate::program::bytes;
+use crate::failure::bytes;
 
 /// The usual path of a variable's final values.
 pub(super) fn final_path(plan: &Plan, part: PartId, name: &str) -> String {

@@ -15,7 +15,7 @@ use saltate_units::{Dimension, Quantity};
 
 use super::folder::{Output, final_path, monitor_path};
 use super::{Report, RunOptions, Watch, finite, spike_monitors, steps_of, summary};
-use crate::program::explain;
+use crate::failure::explain;
 use crate::{Error, Model, Progress, Result, Target};
 
 /// How many values are read back at a time.

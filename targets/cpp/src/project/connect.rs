@@ -1,6 +1,8 @@
 //! The code that makes synapses and their pathways.
 
-use saltate_ir::Scalar;
+use std::collections::BTreeSet;
+
+use saltate_ir::{Access, ArrayId, Op, Scalar};
 use saltate_plan::{
     Action, Connect, DeliveryOrder, EntityRef, Extent, KernelId, PartId, PathwayId, Reach, Rule, Sampling, Side,
     Synapses,
@@ -65,7 +67,7 @@ impl Generator<'_> {
         out.line(format!("saltate::connect(self, {name}, tick);"));
     }
 
-    /// The least memory that a synapse takes: its columns, and an index for each other order that it is sorted into.
+    /// The least memory that a synapse takes: its columns and their copies, and an index for each other order that it is sorted into.
     fn bytes_each(&self, id: PartId, synapses: &Synapses) -> usize {
         let columns = self.parts[id].columns.iter().map(|&column| self.plan.column(column));
         let bytes: usize = columns.filter(|it| it.extent == Extent::Each).map(|it| it.storage.bytes()).sum();
@@ -74,7 +76,9 @@ impl Generator<'_> {
         let by_target = usize::from(pathways.clone().any(|pathway| self.plan.pathways[pathway].side == Side::Post));
         // Unordered synapses also keep their sources.
         let by_source = if is_ordered_by_source(synapses) { 0 } else { 2 };
-        bytes + size_of::<u32>() * (by_delay + by_target + by_source)
+        let copies = pathways.filter_map(|pathway| self.sorted.get(&pathway)).flatten();
+        let copied: usize = copies.map(|&(column, _)| self.plan.column(column).storage.bytes()).sum();
+        bytes + copied + size_of::<u32>() * (by_delay + by_target + by_source)
     }
 
     /// The statements that make a pathway, once its delays have their values.
@@ -91,7 +95,45 @@ impl Generator<'_> {
             let (values, length) = (&self.columns[delay.index()], self.length(delay, Some(pathway.synapses)));
             statements.push(format!("saltate::set_delays({name}, {}, {values}, {length});", literal(dt.into())));
         }
+        if let Some(columns) = self.sorted.get(&id) {
+            for (column, due) in columns {
+                statements
+                    .push(format!("saltate::sort_for_delivery({name}, {}, &{due});", self.columns[column.index()]));
+            }
+            statements.push(format!("saltate::forget_numbers({name});"));
+        }
         statements
+    }
+
+    /// The columns to copy in the order of delivery, if that can spare a pathway its scattered reads.
+    ///
+    /// The kernel then runs on the copies, so it must use a synapse's number for nothing but reading columns that never
+    /// change. `changing` has the others.
+    pub fn columns_to_sort(
+        &self,
+        id: PathwayId,
+        kernel: KernelId,
+        changing: &BTreeSet<ArrayId>,
+    ) -> Option<Vec<ArrayId>> {
+        if self.delivers_ranges(id) || !self.may_follow_queue(id, kernel) {
+            return None;
+        }
+        let kernel = &self.plan.kernels[kernel];
+        let is_copied = |array: ArrayId| {
+            let access = kernel.slot(array).map(|slot| kernel.arrays[slot].access);
+            access == Some(Access::Element) && !changing.contains(&array)
+        };
+        for (value, inst) in kernel.values() {
+            let uses_number = kernel.operands(value).iter().any(|&operand| kernel.inst(operand).op == Op::Element);
+            if uses_number && !matches!(inst.op, Op::Load(array, _) if is_copied(array)) {
+                return None;
+            }
+        }
+        // A function in C++ keys its random numbers by the element.
+        if !kernel.calls.is_empty() {
+            return None;
+        }
+        Some(kernel.arrays.iter().map(|used| used.decl.id).filter(|&array| is_copied(array)).collect())
     }
 
     /// Whether the order of the queue, which needs no sorting, gives the pathway's result.

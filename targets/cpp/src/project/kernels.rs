@@ -1,7 +1,7 @@
 //! The functions of a part that run its kernels.
 
 use saltate_ir::{Access, ArrayUse, Fault, Kernel};
-use saltate_plan::{Action, KernelId, PartId};
+use saltate_plan::{Action, KernelId, PartId, PathwayId};
 
 use super::Generator;
 use super::columns::rules_of;
@@ -13,21 +13,33 @@ pub struct KernelFunction {
     pub kernel: KernelId,
     form: Form,
     selects: bool,
+    /// The pathway whose sorted copies it reads in place of the synapses' columns.
+    sorted_by: Option<PathwayId>,
     name: String,
 }
 
 impl Generator<'_> {
     /// The name of a function that the part will have.
     pub fn kernel_function(&mut self, part: PartId, kernel: KernelId, form: Form, selects: bool) -> String {
-        let code = &mut self.parts[part];
-        if let Some(known) = code.kernels.iter().find(|it| (it.kernel, it.form, it.selects) == (kernel, form, selects))
-        {
+        self.add_function(part, KernelFunction { kernel, form, selects, sorted_by: None, name: String::new() })
+    }
+
+    /// The same for the function that `saltate::deliver_sorted` calls.
+    pub fn sorted_function(&mut self, pathway: PathwayId, kernel: KernelId) -> String {
+        let function =
+            KernelFunction { kernel, form: Form::Range, selects: false, sorted_by: Some(pathway), name: String::new() };
+        self.add_function(self.plan.pathways[pathway].synapses, function)
+    }
+
+    fn add_function(&mut self, part: PartId, function: KernelFunction) -> String {
+        let (code, key) = (&mut self.parts[part], |it: &KernelFunction| (it.kernel, it.form, it.selects, it.sorted_by));
+        if let Some(known) = code.kernels.iter().find(|it| key(it) == key(&function)) {
             return known.name.clone();
         }
-        let whole = &self.plan.kernels[kernel].name;
+        let whole = &self.plan.kernels[function.kernel].name;
         let own = whole.strip_prefix(&self.plan.parts[part].name).and_then(|rest| rest.strip_prefix('.'));
         let name = code.names.fresh(own.unwrap_or(whole));
-        code.kernels.push(KernelFunction { kernel, form, selects, name: name.clone() });
+        code.kernels.push(KernelFunction { name: name.clone(), ..function });
         name
     }
 
@@ -35,8 +47,12 @@ impl Generator<'_> {
     pub fn write_kernel(&mut self, part: PartId, function: &KernelFunction, out: &mut Writer) -> Result<String, Fault> {
         let kernel = &self.labelled(function.kernel);
         let (mut names, mut pointers, mut places) = (Names::default(), Vec::new(), Vec::new());
+        let copies = function.sorted_by.map_or(&[][..], |pathway| &self.sorted[&pathway]);
         for used in &kernel.arrays {
-            let column = self.column_path(used.decl.id);
+            let column = match copies.iter().find(|(column, _)| *column == used.decl.id) {
+                Some((_, due)) => format!("{}::{due}", self.parts[part].namespace),
+                None => self.column_path(used.decl.id),
+            };
             if used.access == Access::Shared && !used.written {
                 places.push(Place::Array(column));
                 continue;

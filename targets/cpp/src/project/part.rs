@@ -32,6 +32,12 @@ impl Generator<'_> {
             definitions.line(definition);
         }
 
+        for (column, due) in self.parts[id].deliveries.iter().filter_map(|(it, _)| self.sorted.get(it)).flatten() {
+            let note =
+                comment(&format!("`{}` of the synapses that are due, in their order", self.columns[column.index()]));
+            definitions.line(format!("static const {}* {due};  {note}", cell_type(plan.column(*column).storage)));
+        }
+
         declarations.gap();
         declarations.line("void create(saltate::Tick tick);");
         self.write_create(id, &mut definitions)?;

@@ -110,12 +110,14 @@ impl Generator<'_> {
             }
             Action::Deliver { kernel, pathway } => {
                 let part = plan.pathways[pathway].synapses;
+                let (namespace, name) = (self.parts[part].namespace.clone(), self.pathways[pathway].clone());
+                if self.sorted.contains_key(&pathway) {
+                    let function = self.sorted_function(pathway, kernel);
+                    return Ok(format!("saltate::deliver_sorted({namespace}::{name}, {namespace}::{function}, tick);"));
+                }
                 let form = if self.delivers_ranges(pathway) { Form::Range } else { Form::Set };
                 let function = self.kernel_path(part, kernel, form, false);
-                format!(
-                    "saltate::deliver({}::{}, {function}, tick);",
-                    self.parts[part].namespace, self.pathways[pathway]
-                )
+                format!("saltate::deliver({namespace}::{name}, {function}, tick);")
             }
             Action::Host(task) => {
                 return Err(Fault::new(format!(

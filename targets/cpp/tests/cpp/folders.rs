@@ -7,11 +7,12 @@ use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use saltate_cpp::{Constant, Project, ProjectSettings, Provenance};
-use saltate_plan::{Action, Extent, Firing, Over, Plan};
+use saltate_plan::{Action, Extent, Over, Plan};
 use tempfile::tempdir;
 
 use crate::functions::needing_files;
-use crate::network::{AWKWARD_TEXT, Draft, assert_results, plan, read_summary};
+use crate::network::{AWKWARD_TEXT, Draft, plan};
+use crate::results::{assert_results, read_summary};
 use crate::{compiler, quietly, toolchain};
 
 fn project(plan: &Plan) -> Project {
@@ -26,7 +27,7 @@ fn project(plan: &Plan) -> Project {
 
 fn empty_groups(names: &[&str]) -> Plan {
     let mut draft = Draft::new();
-    names.iter().for_each(|name| _ = draft.group(name, 1, Firing::Never));
+    names.iter().for_each(|name| _ = draft.group(name, 1));
     draft.0
 }
 
@@ -35,14 +36,15 @@ fn moved_project(folder: &Path) -> (PathBuf, Plan) {
     let mut draft = Draft(plan(300));
     let expected = draft.0.clone();
     let callee = needing_files(&folder.join("it's a $library #1"));
-    let unused = draft.filled(0, Extent::Each, 0.0);
+    let part = draft.0.parts.keys().next().unwrap();
+    let unused = draft.filled(part, Extent::Each, 0.0);
     draft.0.columns[unused.id.index()].role = saltate_plan::Role::Internal;
     let kernel = draft.kernel(|b, i| {
         let x = b.load(&unused, i);
         let y = b.call(&callee, vec![x]);
         b.store(&unused, i, y);
     });
-    draft.0.step.push(Action::Run { kernel, part: 0, over: Over::All });
+    draft.task(Action::Run { kernel, part, over: Over::All });
     project(&draft.0).write(&folder.join("first")).unwrap();
     fs::rename(folder.join("first"), folder.join("moved here")).unwrap();
     (folder.join("moved here"), expected)

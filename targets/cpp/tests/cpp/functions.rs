@@ -11,7 +11,7 @@ use saltate_ir::{
     Storage, Table, Target, Type, Usage, Value,
 };
 use saltate_kernel_tests::{Column, Run, Span, array};
-use saltate_plan::{Action, Extent, Firing, Over};
+use saltate_plan::{Action, Extent, Over};
 use tempfile::tempdir;
 
 use crate::network::Draft;
@@ -234,11 +234,11 @@ fn what_a_function_throws_is_an_error() {
     assert_blames(&results([function.clone()]).unwrap_err(), "f", "`f` failed: too \"large");
 
     let mut draft = Draft::new();
-    let part = draft.group("P", 50_000, Firing::Never);
+    let part = draft.group("P", 50_000);
     let column = draft.filled(part, Extent::Each, 2.0);
     assert_eq!(column.id.index(), 0);
-    draft.0.kernels.push(applying("k", function));
-    draft.0.step.push(Action::Run { kernel: 0, part, over: Over::All });
+    let kernel = draft.0.kernels.push(applying("k", function));
+    draft.task(Action::Run { kernel, part, over: Over::All });
     let program = toolchain().build(&Project::new(&draft.0, &ProjectSettings::default()).unwrap()).unwrap();
     let outcome = program.run(tempdir().unwrap().path(), &RunSettings { seed: 0, steps: 1, threads: 2 });
     assert_eq!(outcome, Err(RunError::Fault(Fault::in_function("f", "`f` failed: too \"large"))));

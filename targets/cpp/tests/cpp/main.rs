@@ -6,6 +6,7 @@ mod functions;
 mod memory;
 mod network;
 mod programs;
+mod results;
 mod single;
 
 use std::path::Path;

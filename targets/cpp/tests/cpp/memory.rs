@@ -13,7 +13,10 @@ fn the_tightest_of_machine_control_groups_and_ulimit_counts() {
         fs::create_dir_all(path.parent().unwrap()).unwrap();
         fs::write(path, text).unwrap();
     };
-    write("main.cpp", "#include \"posix_memory.cpp\"\nint main() { printf(\"%.0f\", saltate::os::free_memory_under(\".\")); }");
+    write(
+        "main.cpp",
+        "#include \"posix_memory.cpp\"\nint main() { printf(\"%.0f\", saltate::os::free_memory_under(\".\")); }",
+    );
     let support = concat!("-I", env!("CARGO_MANIFEST_DIR"), "/support");
     quietly(compiler().current_dir(&root).args([support, "main.cpp", "-o", "main"]));
     let free = |before: &str| quietly(Command::new("sh").current_dir(&root).args(["-c", &format!("{before} ./main")]));

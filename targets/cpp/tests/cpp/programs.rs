@@ -5,11 +5,12 @@ use std::path::Path;
 use std::sync::Arc;
 
 use saltate_cpp::{Program, Project, ProjectSettings, RunError, RunSettings, Toolchain};
-use saltate_ir::{ArrayId, Builder, Op, Scalar, Storage};
-use saltate_plan::{Action, Connect, Extent, Firing, Given, PartKind, Plan, Start};
+use saltate_ir::{Builder, Op, Scalar, Storage};
+use saltate_plan::{Action, Connect, Extent, HostTask, MonitorKind, PartKind, Plan, Sampling, Start, TypedVec};
 use tempfile::tempdir;
 
-use crate::network::{CELLS, Draft, PLASTIC, assert_results, plan, read_summary};
+use crate::network::{DENSE, Draft, PLASTIC, part_named, plan};
+use crate::results::{assert_results, read_summary};
 use crate::toolchain;
 
 const SHORT: RunSettings = RunSettings { seed: 1, steps: 3, threads: 1 };
@@ -24,7 +25,7 @@ fn build(plan: &Plan) -> Program {
 
 fn one_group(name: &str) -> Plan {
     let mut draft = Draft::new();
-    let group = draft.group(name, 3, Firing::Never);
+    let group = draft.group(name, 3);
     draft.filled(group, Extent::Each, 1.5);
     draft.0
 }
@@ -69,37 +70,45 @@ fn a_fault_in_the_setup_names_its_part_and_keeps_earlier_results() {
     let (sound, out) = (plan(333), tempdir().unwrap());
     build(&sound).run(out.path(), &SHORT).unwrap();
     let before = names_in(out.path());
+    let (plastic, first_pathway) = (part_named(&sound, PLASTIC), sound.pathways.keys().next().unwrap());
     let failure = |change: &dyn Fn(&mut Plan)| {
         let mut plan = sound.clone();
         change(&mut plan);
-        plan.step.clear();
+        plan.step.retain(|task| matches!(task.action, Action::Deliver { pathway, .. } if pathway == first_pathway));
         build(&plan).run(out.path(), &SHORT).unwrap_err()
     };
-    let PartKind::Synapses(synapses) = &sound.parts[PLASTIC].kind else { unreachable!() };
-    let (Some(delay), Connect::Rule(rule)) = (synapses.delay, &synapses.connect) else { unreachable!() };
+    let delay = sound.pathways[first_pathway].delay.unwrap();
+    let Connect::Rule(rule) = &sound.synapses(plastic).unwrap().rules[0] else { unreachable!() };
 
     let error = failure(&|plan| plan.columns[delay.index()].start = Start::Fill(f64::NEG_INFINITY.into()));
-    assert_eq!(error, RunError::Delay { part: PLASTIC, synapse: 0, seconds: f64::NEG_INFINITY });
-    let error = failure(&|plan| plan.columns[delay.index()].start = Start::Given(Arc::new(Given::Float(vec![]))));
+    assert_eq!(error, RunError::Delay { pathway: first_pathway, synapse: 0, seconds: f64::NEG_INFINITY });
+    let error = failure(&|plan| plan.columns[delay.index()].start = Start::Given(Arc::new(TypedVec::Float(vec![]))));
     assert!(matches!(error, RunError::GivenLength { column, expected: 1.. } if column == delay), "{error:?}");
-    let error = failure(&|plan| plan.parts[CELLS].recording.as_mut().unwrap().indices = Some(vec![0, 333]));
-    assert_eq!(error, RunError::RecordIndex { part: CELLS, index: 333, size: 333 });
+    let monitor = sound.monitors.keys().next().unwrap();
     let error = failure(&|plan| {
-        let PartKind::Group(group) = &mut plan.parts[2].kind else { unreachable!() };
-        group.size = 1 << 50;
+        plan.monitors[monitor].kind = MonitorKind::State { indices: Some(Arc::new(vec![0, 333])), every: 1 };
     });
-    assert!(matches!(error, RunError::Memory { part: 2, needed, .. } if needed >= 8 << 50), "{error:?}");
+    assert_eq!(error, RunError::RecordIndex { monitor, index: 333, size: 333 });
+    let empty = part_named(&sound, "DATA_");
+    let error = failure(&|plan| plan.parts[empty].kind = PartKind::Group { size: 1 << 50 });
+    assert!(matches!(error, RunError::Memory { part, needed, .. } if part == empty && needed >= 8 << 50), "{error:?}");
     let error = failure(&|plan| {
+        let Sampling::Probability(probability) = rule.sampling else { unreachable!() };
         let mut b = Builder::new();
-        let (i, end, chance) = (b.push(Op::Element), b.constant(i64::from(u32::MAX)), b.constant(1.0));
-        for (array, storage, value) in [(rule.high, Storage::U32, end), (rule.chance, Storage::F64, chance)] {
-            b.store(&saltate_kernel_tests::array(ArrayId::index(array), storage), i, value);
+        let (i, end, one) = (b.push(Op::Element), b.constant(100_000), b.constant(1.0));
+        for (array, storage, value) in [(rule.high, Storage::U32, end), (probability, Storage::F64, one)] {
+            b.store(&saltate_kernel_tests::array(array.index(), storage), i, value);
         }
         plan.kernels[rule.rows] = b.finish("rows", Default::default());
-        let PartKind::Synapses(synapses) = &mut plan.parts[PLASTIC].kind else { unreachable!() };
-        synapses.connect = Connect::Rule(saltate_plan::Rule { eligible: None, filter: None, ..rule.clone() });
+        plan.parts[sound.monitors[monitor].part].kind = PartKind::Group { size: 100_000 };
+        plan.columns
+            .iter_mut()
+            .filter(|it| matches!(it.start, Start::Given(_)))
+            .for_each(|it| it.start = Start::Fill(0.into()));
+        let PartKind::Synapses(synapses) = &mut plan.parts[plastic].kind else { unreachable!() };
+        synapses.rules = vec![Connect::Rule(saltate_plan::Rule { eligible: None, filter: None, ..rule.clone() })];
     });
-    assert!(matches!(error, RunError::TooManySynapses { part: PLASTIC, .. }), "{error:?}");
+    assert_eq!(error, RunError::TooManySynapses { part: plastic, estimate: 1e10 });
 
     assert_eq!(names_in(out.path()), before);
     assert_results(out.path(), &sound, SHORT.seed, SHORT.steps);
@@ -149,10 +158,15 @@ fn an_exchange_that_was_cut_short_is_undone() {
 #[test]
 fn a_delay_may_be_longer_than_the_queue() {
     let (mut plan, out) = (plan(300), tempdir().unwrap());
-    plan.step.retain(|action| matches!(action, Action::FireGiven(_) | Action::Deliver { part: 4, .. }));
-    plan.parts.iter_mut().for_each(|part| part.recording = None);
-    let PartKind::Synapses(synapses) = &plan.parts[4].kind else { unreachable!() };
-    plan.columns[synapses.delay.unwrap().index()].start = Start::Fill(Scalar::Float(20_000.0 * plan.dt));
+    // Delays on both sides of the queue's length, which bring spikes of different times together.
+    let (listed, pathway) = plan.pathways.iter().find(|(_, it)| it.synapses > part_named(&plan, DENSE)).unwrap();
+    let delays = (0..400).map(|at| f64::from(16_375 + at % 19 + at % 2 * 3_600) * plan.dt()).collect();
+    plan.columns[pathway.delay.unwrap().index()].start = Start::Given(Arc::new(TypedVec::Float(delays)));
+    plan.pathways[listed].order = saltate_plan::DeliveryOrder::Queue;
+    plan.step.retain(|task| match task.action {
+        Action::Deliver { pathway, .. } => pathway == listed,
+        action => matches!(action, Action::FireGiven(_)),
+    });
     build(&plan).run(out.path(), &RunSettings { steps: 20_010, ..SHORT }).unwrap();
     assert_results(out.path(), &plan, SHORT.seed, 20_010);
 }
@@ -173,6 +187,15 @@ fn a_build_is_shared_by_all_seeds_and_by_runs_at_once() {
     assert_eq!(build(3).path().metadata().unwrap().modified().unwrap(), built);
     programs[1].run(out.path(), &SHORT).unwrap();
     assert_results(out.path(), &plan, SHORT.seed, SHORT.steps);
+}
+
+#[test]
+fn a_host_task_is_refused() {
+    let mut draft = Draft::new();
+    let task = draft.0.host_tasks.push(HostTask { name: "feedback".into() });
+    draft.task(Action::Host(task));
+    let fault = Project::new(&draft.0, &ProjectSettings::default()).unwrap_err();
+    assert!(fault.message().starts_with("`feedback` is a host task"), "{fault}");
 }
 
 #[test]
