@@ -26,8 +26,8 @@ pub const LIBRARY_SUPPORT: &[(&str, &str)] = support!["library.hpp"];
 
 /// What a program needs beside the headers of all kernels.
 pub const PROGRAM_SUPPORT: &[(&str, &str)] = support![
+    "clocks.cpp",
     "connect.cpp",
-    "deliver.cpp",
     "failure.hpp",
     "finite.cpp",
     "folder.cpp",
@@ -36,14 +36,21 @@ pub const PROGRAM_SUPPORT: &[(&str, &str)] = support![
     "json.hpp",
     "memory.cpp",
     "memory.hpp",
+    "npy.hpp",
     "options.cpp",
     "options.hpp",
+    "outputs.cpp",
     "parts.cpp",
+    "pathways.cpp",
+    "posix.cpp",
+    "posix_memory.cpp",
     "program.cpp",
-    "results.cpp",
     "runtime.hpp",
     "simulation.hpp",
+    "synapses.cpp",
+    "system.hpp",
     "threads.cpp",
+    "windows.cpp",
 ];
 
 /// A file to compile that holds the user's code.

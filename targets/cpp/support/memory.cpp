@@ -1,38 +1,19 @@
 // The count of memory, and the columns.
-#include <stdio.h>
 #include <stdlib.h>
-#include <sys/mman.h>
-#include <unistd.h>
 
 #include "simulation.hpp"
+#include "system.hpp"
 
 namespace saltate {
 namespace {
 
 double bytes_in_use = 0;
 
-// The first number in a file that a format matches, line by line; or infinity.
-double read_number(const char* path, const char* format) {
-    double number = infinity;
-    if (FILE* file = fopen(path, "r")) {
-        char line[256];
-        while (fgets(line, sizeof line, file) && sscanf(line, format, &number) != 1) {
-        }
-        fclose(file);
-    }
-    return number;
-}
-
-double bytes_of_the_machine() {
-    const double physical = static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
-    const double free = 1024 * read_number("/proc/meminfo", "MemAvailable: %lf");
-    return min(min(physical, free), read_number("/sys/fs/cgroup/memory.max", "%lf"));
-}
-
 [[noreturn]] void fail_for_memory(const Part& owner, double needed, double available) {
     const auto whole = [](double bytes) { return static_cast<uint64_t>(min(bytes, 1e19)); };
     throw Failure{"there is too little memory: `" + owner.name + "` needs " +
-                      std::to_string(whole(ceil(needed / 1e6))) + " MB more",
+                      std::to_string(whole(ceil(needed / 1e6))) + " MB more" +
+                      (available > 0 ? ", and " + std::to_string(whole(available / 1e6)) + " MB are left" : ""),
                   report_of("memory", member("part", owner.number) + ", " + member("needed", whole(needed)) + ", " +
                                           member("available", whole(available)))};
 }
@@ -48,9 +29,7 @@ void* new_column(Part& part, size_t bytes) {
     Buffer<char> memory(part);
     memory.resize(whole + alignment);
     char* const aligned = memory.begin() + (0 - reinterpret_cast<uintptr_t>(memory.begin())) % alignment;
-#if defined(MADV_HUGEPAGE)
-    if (alignment == huge_page) madvise(aligned, whole, MADV_HUGEPAGE);
-#endif
+    if (alignment == huge_page) os::ask_for_huge_pages(aligned, whole);
     part.columns.push_back({aligned + stagger, std::move(memory)});
     return aligned + stagger;
 }
@@ -58,7 +37,7 @@ void* new_column(Part& part, size_t bytes) {
 }  // namespace
 
 void require_memory(const Part& owner, double bytes) {
-    static const double total = bytes_of_the_machine();
+    static const double total = os::free_memory();
     if (bytes > total - bytes_in_use) fail_for_memory(owner, bytes, max(total - bytes_in_use, 0));
 }
 
@@ -98,6 +77,21 @@ template <class T> T* given(Part* part, int64_t length, const T* values, int64_t
     for (int64_t at = 0; at < length; ++at) column[at] = values[at];
     return column;
 }
+
+template <class T> void check_indices(Part* part, const T* column, int64_t length, int64_t bound, Label label) {
+    for (int64_t at = 0; at < length; ++at) {
+        const int64_t index = static_cast<int64_t>(column[at]);
+        if (index >= 0 && index < bound) continue;
+        throw Failure{"`" + std::string(label.name) + "` of `" + part->name + "` links element " + std::to_string(at) +
+                          " to element " + std::to_string(index) + " of a group of " + std::to_string(bound),
+                      report_of("link_index", member("column", label.number) + ", " + member("element", at) + ", " +
+                                                  member("index", index))};
+    }
+}
+
+template void check_indices(Part*, const int64_t*, int64_t, int64_t, Label);
+template void check_indices(Part*, const int32_t*, int64_t, int64_t, Label);
+template void check_indices(Part*, const uint32_t*, int64_t, int64_t, Label);
 
 #define SALTATE_INSTANTIATE(T)                \
     template T* filled<T>(Part*, int64_t, T); \
