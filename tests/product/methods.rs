@@ -151,3 +151,24 @@ fn what_leads_into_a_rounding_is_computed_as_written() {
         Group::new("g", 1).equations("dv/dt = (floor(w/49) + int(w/49 >= 1))/ms : 1\n dw/dt = 0 : 1").init("w = 49");
     assert_close(&si(&run(group, 1.0, 1.0), "g", "v"), &[2.0], 1e-15);
 }
+
+#[test]
+fn named_noise_in_a_subexpression_is_the_noise_of_that_name() {
+    let equations = "dv/dt = kick/ms : 1\n kick = xi_a*sqrt(ms) : 1\n dw/dt = xi_a/sqrt(ms) : 1";
+    let simulation = run(Group::new("g", 50).equations(equations), 0.1, 1.0);
+    assert!(si(&simulation, "g", "v").iter().all(|&v| v != 0.0));
+    assert_close(&si(&simulation, "g", "v"), &si(&simulation, "g", "w"), 1e-9);
+}
+
+#[test]
+fn counts_and_indices_may_be_nearly_whole() {
+    let simulation = start(
+        "binomials.b = { n = '0.7*170', p = 1 }
+         [groups.g]
+         size = '0.1*3*10 - 1'
+         equations = '''x : 1\nk : integer'''
+         values.k = { data = [170, 10], unit = '0.7' }
+         init = 'x = b()'",
+    );
+    assert_eq!([si(&simulation, "g", "x"), si(&simulation, "g", "k")], [[119.0, 119.0], [119.0, 7.0]]);
+}

@@ -1,14 +1,16 @@
 //! What is gathered while a model is checked and lowered.
 
-use saltate_check::{Audience, LARGEST_EXPANSION, Lowering, Scope, Shape, Symbol, check};
+use rustc_hash::FxHashMap;
+use saltate_check::{Audience, LARGEST_EXPANSION, Lowering, Shape, check};
 use saltate_diagnostics::{Diagnostic, Kind, tidy};
 use saltate_ir::{ArrayId, Kernel, Op, Scalar, Storage, Type, Usage};
-use saltate_plan::{Column, Extent, KernelId, PartId, Plan, Side, Start};
+use saltate_plan::{Column, Extent, KernelId, PartId, Plan, Start};
 use saltate_syntax::{Expression, Text};
 
 use crate::frame::Frame;
 use crate::globals::parse;
-use crate::names::{Names, Namespace, SpaceKind};
+use crate::lint::missing_columns;
+use crate::names::{Names, Namespace, Noise};
 use crate::variable::{Expr, Ref, Role, Stored, Variable, VariableId};
 
 /// About how many operations the targets make of one mathematical function.
@@ -57,22 +59,35 @@ impl Compiler {
     /// Reads and checks an expression of a part.
     pub fn expression(&mut self, part: PartId, text: &Text) -> Option<Expr> {
         let expression = parse(text, &mut self.diagnostics)?;
-        self.warn_of_hidden_size(part, &expression);
-        check(&expression, &Names::new(&self.variables, &self.spaces, part), &mut self.diagnostics)
+        self.check(part, &expression, None, Noise::None)
     }
 
-    /// Warns where `N` is the part's own size, although the model has a constant `N` that may differ.
-    pub fn warn_of_hidden_size(&mut self, part: PartId, expression: &Expression) {
-        let space = &self.spaces[part];
-        if let Some(Symbol::Constant(constant)) = space.constants.lookup("N")
-            && (space.kind == SpaceKind::Group || space.end(Side::Pre).is_some() && space.variables.contains_key("N"))
-            && space.size.is_none_or(|size| size as f64 != constant.value.to_f64())
-            && let Some(node) = (0..expression.nodes.len()).find(|&node| expression.fragment(node).as_str() == "N")
-        {
-            let message = format!("here `N` is the size of `{}`, and not the constant", space.name.escape_debug());
-            let warning = Diagnostic::warning(Kind::Name, message).at(expression.fragment(node).location());
-            self.report(warning.with_help("rename the constant"));
-        }
+    /// Checks an expression of a part, which may read some temporaries.
+    pub fn check(
+        &mut self,
+        part: PartId,
+        expression: &Expression,
+        temporaries: Option<&FxHashMap<String, VariableId>>,
+        noise: Noise,
+    ) -> Option<Expr> {
+        self.warn_of_hidden_names(part, expression);
+        let mut names = Names::new(&self.variables, &self.spaces, part);
+        (names.temporaries, names.noise) = (temporaries, noise);
+        let checked = check(expression, &names, &mut self.diagnostics)?;
+        let warnings = missing_columns(expression, &names, &self.spaces, part);
+        self.diagnostics.extend(warnings);
+        self.accept(self.expect_no_noise(&checked))?;
+        Some(checked)
+    }
+
+    /// Makes sure that an expression reads no subexpression that has noise in it.
+    pub fn expect_no_noise(&self, expression: &Expr) -> Result<(), Diagnostic> {
+        let is_noisy = |reference| matches!(reference, Ref::Variable(id, _) if self.variables[id].is_noisy);
+        let Some((_, name)) = expression.find_variable(is_noisy) else { return Ok(()) };
+        let message = format!("`{name}` has noise in it, so only the differential equations beside it can read it");
+        Err(Diagnostic::error(Kind::Model, message)
+            .at(name.location())
+            .with_help("for a number that is drawn in each step, use `randn()` and the flag `(constant over dt)`"))
     }
 
     /// Adds a variable that no name refers to.

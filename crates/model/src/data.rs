@@ -11,6 +11,12 @@ use saltate_units::{Dimension, format_quantity};
 use crate::globals::Globals;
 use crate::spec::Data;
 
+/// The whole number that `value` is but for rounding, as `0.7*170` is 119.
+pub(crate) fn nearly_whole(value: f64) -> Option<f64> {
+    let tolerance = (1e-9 * value.abs().max(1.0)).min(1e-3);
+    ((value - value.round()).abs() <= tolerance).then_some(value.round())
+}
+
 /// The numbers times their unit, and its dimension.
 pub(crate) fn in_si_units(
     data: &Data,
@@ -37,6 +43,9 @@ pub(crate) fn values(
         if scaled.iter().zip(values.iter()).any(|(scaled, given)| *scaled != given.to_f64()) {
             values = Arc::new(Given::Float(scaled));
         }
+    }
+    if let (Type::Integer, Given::Float(floats)) = (shape.ty, &*values) {
+        values = Arc::new(Given::Float(floats.iter().map(|&value| nearly_whole(value).unwrap_or(value)).collect()));
     }
     let fits = |value: Scalar| value.ty() <= shape.ty || value.cast(shape.ty).to_f64() == value.to_f64();
     let fault = if data.columns.is_some_and(|columns| columns != 1 && columns != values.len()) {

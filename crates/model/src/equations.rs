@@ -1,7 +1,7 @@
 //! A part's equations: what they declare, and whether they are sound.
 
 use rustc_hash::FxHashMap;
-use saltate_check::{Scope, Shape, Symbol, check, check_declaration};
+use saltate_check::{Scope, Shape, Symbol, check_declaration};
 use saltate_diagnostics::{Diagnostic, Kind, Location, list, nearest};
 use saltate_ir::Type;
 use saltate_plan::{PartId, Role as ColumnRole};
@@ -9,7 +9,7 @@ use saltate_syntax::{Equation, EquationKind, Expression, Fragment, Text, parse_e
 use saltate_units::Dimension;
 
 use crate::compiler::Compiler;
-use crate::names::{Names, SpaceKind, is_noise, place_of, split_suffix};
+use crate::names::{Noise, SpaceKind, is_noise, place_of, split_suffix};
 use crate::order::{cycle_error, dependency_order};
 use crate::variable::{Changes, Expr, Ref, Role, Variable, VariableId};
 
@@ -50,7 +50,9 @@ impl Compiler {
             }
         }
         let variables: Vec<VariableId> = declared.iter().map(|(id, _)| *id).collect();
-        let frozen = self.order_subexpressions(&variables);
+        let mut frozen = self.order_subexpressions(&variables);
+        self.trace_noise(&frozen, &variables);
+        frozen.retain(|&id| self.variables[id].role == Role::Frozen);
         is_sound &= !self.diagnostics[errors_before..].iter().any(Diagnostic::is_error);
         Equations { variables, frozen, is_sound }
     }
@@ -227,9 +229,17 @@ impl Compiler {
         let mut with_plain_noise: Vec<Location> = Vec::new();
         let mut noises: Vec<&str> = Vec::new();
         for (_, equation) in declared {
-            if let EquationKind::Differential(value) = &equation.kind {
-                noises.extend(value.names().filter(|name| is_noise(name)));
-                with_plain_noise.extend(value.names().any(|name| name == "xi").then(|| value.whole().location()));
+            match &equation.kind {
+                EquationKind::Differential(value) => {
+                    noises.extend(value.names().filter(|name| is_noise(name)));
+                    with_plain_noise.extend(value.names().any(|name| name == "xi").then(|| value.whole().location()));
+                }
+                EquationKind::Subexpression(value) => {
+                    let names = self.names(part);
+                    noises
+                        .extend(value.names().filter(|name| name.starts_with("xi_") && names.constant(name).is_none()));
+                }
+                EquationKind::Parameter => {}
             }
         }
         noises.sort_unstable();
@@ -249,10 +259,12 @@ impl Compiler {
 
     fn right_side(&mut self, id: VariableId, equation: &Equation, value: &Expression) -> Option<Expr> {
         let is_differential = matches!(equation.kind, EquationKind::Differential(_));
-        self.warn_of_hidden_size(self.variables[id].part, value);
-        let mut names = Names::new(&self.variables, &self.spaces, self.variables[id].part);
-        names.with_noise = is_differential;
-        let value = check(value, &names, &mut self.diagnostics)?;
+        let noise = match self.variables[id].role {
+            Role::Subexpression => Noise::Named,
+            _ if is_differential => Noise::Any,
+            _ => Noise::None,
+        };
+        let value = self.check(self.variables[id].part, value, None, noise)?;
         let Variable { name, shape, role, shared, declared, .. } = self.variables[id].clone();
         let Shape { dimension, ty } = shape?;
         if is_differential {
@@ -307,7 +319,7 @@ impl Compiler {
         }
     }
 
-    /// Reports subexpressions that are defined by each other, and puts the frozen ones in order.
+    /// Reports subexpressions that are defined by each other, and puts each after those that it uses.
     fn order_subexpressions(&mut self, variables: &[VariableId]) -> Vec<VariableId> {
         let is_subexpression = |id: &VariableId| matches!(self.variables[*id].role, Role::Subexpression | Role::Frozen);
         let subexpressions: Vec<VariableId> = variables.iter().copied().filter(is_subexpression).collect();
@@ -327,11 +339,25 @@ impl Compiler {
             // So that no later search through definitions goes round.
             subexpressions.iter().for_each(|&id| self.variables[id].value = None);
         }
-        order
-            .into_iter()
-            .map(|position| subexpressions[position])
-            .filter(|&id| self.variables[id].role == Role::Frozen)
-            .collect()
+        order.into_iter().map(|position| subexpressions[position]).collect()
+    }
+
+    /// Marks the subexpressions that read noise, and reports the equations that cannot read those.
+    fn trace_noise(&mut self, ordered_subexpressions: &[VariableId], variables: &[VariableId]) {
+        for &id in ordered_subexpressions {
+            let variable = &self.variables[id];
+            let is_noisy = |reference| match reference {
+                Ref::Variable(other, _) => self.variables[other].is_noisy,
+                other => matches!(other, Ref::Noise(_)),
+            };
+            self.variables[id].is_noisy =
+                variable.role == Role::Subexpression && variable.value.iter().flat_map(Expr::variables).any(is_noisy);
+        }
+        for &id in variables {
+            if let Variable { role: Role::Frozen | Role::Summed(..), value: Some(value), .. } = &self.variables[id] {
+                self.accept(self.expect_no_noise(value));
+            }
+        }
     }
 
     /// A variable that `wanted` picks among those that an expression reads, directly or through subexpressions.

@@ -174,7 +174,7 @@ impl Globals {
             Definition::Binomial(spec) => {
                 let [n, p] = [(&spec.n, "`n`"), (&spec.p, "`p`")]
                     .map(|(text, key)| self.quantity(text, Dimension::NONE, key, diagnostics));
-                binomial(name.as_str(), n?, p?, spec.approximate)
+                binomial(name.as_str(), data::nearly_whole(n?).unwrap_or(n?), p?, spec.approximate)
             }
         };
         let mut function = function.map_err(|error| diagnostics.push(error.at(name.location()))).ok()?;

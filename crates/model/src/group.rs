@@ -14,7 +14,7 @@ use crate::frame::Frame;
 use crate::part::Common;
 use crate::schedule::Stages;
 use crate::statements::{Block, When};
-use crate::variable::{Changes, Expr, Place, Role, VariableId};
+use crate::variable::{Changes, Expr, Place, Role, Variable, VariableId};
 use crate::{PartInfo, data, spec};
 
 /// `lastspike` before any spike, in seconds.
@@ -58,6 +58,31 @@ impl Compiler {
         Group { spec, common, firing: self.firing(part, spec), threshold, reset, refractory }
     }
 
+    /// Warns of a threshold that stays crossed. This needs the synapses too, as they may write what it reads.
+    pub fn warn_of_endless_spiking(&mut self, group: &Group<'_>) {
+        let (Some(threshold), None, None) = (&group.threshold, &group.spec.reset, &group.spec.refractory) else {
+            return;
+        };
+        // With a random draw, or with a copy of the last step's value, a threshold ends by itself.
+        let copies = &group.common.every_step.assignments;
+        let ends = |it: &Variable| match it.role {
+            Role::Frozen => it.value.as_ref().is_some_and(|value| value.stateful_call().is_some()),
+            Role::Parameter => copies.iter().any(|copy| std::ptr::eq(&self.variables[copy.target], it)),
+            _ => false,
+        };
+        if threshold.stateful_call().is_none()
+            && self.find_dependency(threshold, ends).is_none()
+            && self.find_dependency(threshold, |it| it.changes == Changes::Often).is_some()
+        {
+            let message = "with no `reset` and no `refractory`, an element spikes in every step while this holds";
+            let help = format!(
+                "add a `reset`, or count each crossing once with `refractory = \"{}\"`",
+                threshold.fragment().on_one_line()
+            );
+            self.report(Diagnostic::warning(Kind::Model, message).at(threshold.location()).with_help(help));
+        }
+    }
+
     fn threshold(&mut self, threshold: Expr, common: &Common) -> Option<Expr> {
         let fits = threshold.expect_boolean("a threshold").map_err(|error| {
             let mut variables = common.equations.variables.iter().map(|&id| &self.variables[id]);
@@ -72,8 +97,8 @@ impl Compiler {
         let size = self.spaces[part].constants.quantity(text, Dimension::NONE, "`size`", &mut self.diagnostics)?;
         let fault = if size > LARGEST_GROUP {
             Diagnostic::error(Kind::Limit, format!("a group can have {LARGEST_GROUP:e} elements at most, not {size:e}"))
-        } else if size >= 1.0 && (size - size.round()).abs() <= 1e-12 * size {
-            return Some(size.round() as usize);
+        } else if let Some(whole @ 1.0..) = data::nearly_whole(size) {
+            return Some(whole as usize);
         } else {
             Diagnostic::error(Kind::Model, format!("`size` must be a whole number from 1 on, not {size}"))
         };

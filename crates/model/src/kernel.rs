@@ -1,6 +1,6 @@
 //! One kernel on a host's own arrays.
 
-use saltate_check::{Audience, Shape, check, check_declaration};
+use saltate_check::{Audience, Shape, check_declaration};
 use saltate_diagnostics::{Diagnostic, Kind};
 use saltate_ir::{Kernel, Storage, Type, Usage};
 use saltate_syntax::{Text, is_name};
@@ -8,7 +8,7 @@ use saltate_units::Dimension;
 
 use crate::compiler::Compiler;
 use crate::globals::{Globals, parse};
-use crate::names::{Names, Namespace};
+use crate::names::{Namespace, Noise};
 use crate::statements::{Block, When};
 use crate::variable::{Changes, Expr, Place, Role, Stored, Variable, VariableId};
 use crate::{Method, spec};
@@ -157,9 +157,8 @@ impl Compiler {
 
     /// Checks an expression that can read the temporaries of some statements.
     fn expression_after(&mut self, block: &Block, text: &Text) -> Option<Expr> {
-        let mut names = Names::new(&self.variables, &self.spaces, 0);
-        names.temporaries = Some(&block.temporaries);
-        check(&parse(text, &mut self.diagnostics)?, &names, &mut self.diagnostics)
+        let expression = parse(text, &mut self.diagnostics)?;
+        self.check(0, &expression, Some(&block.temporaries), Noise::None)
     }
 
     /// Makes sure that a variable of the equations was not declared with another unit.

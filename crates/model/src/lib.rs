@@ -18,6 +18,7 @@ mod globals;
 mod group;
 mod integrate;
 pub mod kernel;
+mod lint;
 mod names;
 mod order;
 mod part;
@@ -26,6 +27,8 @@ mod schedule;
 pub mod spec;
 mod statements;
 mod synapses;
+#[cfg(test)]
+mod tests;
 mod tidy;
 mod variable;
 

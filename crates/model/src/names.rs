@@ -22,6 +22,8 @@ pub(crate) struct Namespace {
     pub variables: FxHashMap<String, VariableId>,
     /// The `xi` and `xi_NAME` of its equations.
     pub noises: Vec<String>,
+    /// The names whose hiding has been warned of.
+    pub hidden: FxHashSet<String>,
     pub column_names: FxHashSet<String>,
 }
 
@@ -83,13 +85,22 @@ pub(crate) struct Names<'a> {
     space: &'a Namespace,
     /// Those of the statements so far.
     pub temporaries: Option<&'a FxHashMap<String, VariableId>>,
-    /// Whether this is the right side of a differential equation.
-    pub with_noise: bool,
+    pub noise: Noise,
+}
+
+/// The noises that an expression may name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Noise {
+    None,
+    /// `xi_NAME`, in a subexpression.
+    Named,
+    /// `xi` too, in a differential equation.
+    Any,
 }
 
 impl<'a> Names<'a> {
     pub fn new(variables: &'a [Variable], spaces: &'a [Namespace], part: PartId) -> Self {
-        Self { variables, spaces, space: &spaces[part], temporaries: None, with_noise: false }
+        Self { variables, spaces, space: &spaces[part], temporaries: None, noise: Noise::None }
     }
 
     fn variable(&self, id: VariableId, place: Place) -> Symbol<Ref> {
@@ -116,7 +127,9 @@ impl<'a> Names<'a> {
             "t_in_timesteps" => Symbol::Variable(Ref::Step, Shape::INTEGER),
             "i" => Symbol::Variable(Ref::Element(Place::Own), Shape::INTEGER),
             "N" if self.space.kind == SpaceKind::Group => size(self.space),
-            _ if self.with_noise => {
+            _ if self.noise == Noise::Any
+                || self.noise == Noise::Named && name != "xi" && self.constant(name).is_none() =>
+            {
                 let dimension = Dimension::HERTZ.checked_pow(Exponent::HALF)?;
                 Symbol::Variable(
                     Ref::Noise(self.space.noises.iter().position(|noise| noise == name)?),
@@ -128,7 +141,7 @@ impl<'a> Names<'a> {
     }
 
     /// A variable of the group at one end, by its name there.
-    fn at_end(&self, name: &str, side: Side) -> Option<Symbol<Ref>> {
+    pub fn at_end(&self, name: &str, side: Side) -> Option<Symbol<Ref>> {
         let Some(end) = self.space.end(side).map(|end| &self.spaces[end]) else {
             return matches!(self.space.kind, SpaceKind::Synapses(_)).then_some(Symbol::Failed);
         };
@@ -143,7 +156,7 @@ impl<'a> Names<'a> {
         [Side::Post, Side::Pre].into_iter().filter_map(|side| Some((&self.spaces[self.space.end(side)?], side)))
     }
 
-    fn constant(&self, name: &str) -> Option<Symbol<Ref>> {
+    pub fn constant(&self, name: &str) -> Option<Symbol<Ref>> {
         let mut spaces = std::iter::once(self.space).chain(self.ends().map(|(end, _)| end));
         spaces.find_map(|space| space.constants.lookup(name)).map(|symbol| match symbol {
             Symbol::Constant(constant) => Symbol::Constant(constant),
@@ -199,6 +212,7 @@ impl Scope for Names<'_> {
             .iter()
             .find(|space| space.variables.contains_key(name) || space.constants.lookup(name).is_some());
         Some(match name {
+            "xi" if self.noise == Noise::Named => "give noise in a subexpression a name, such as `xi_1`".into(),
             _ if is_noise(name) => {
                 "noise can only stand in a differential equation; elsewhere, draw with `randn()`".into()
             }

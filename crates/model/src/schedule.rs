@@ -73,6 +73,10 @@ impl Compiler {
             let part = self.open_part(&spec.part, SpaceKind::Synapses(ends), &globals);
             synapses.push(self.synapses(part, spec, &fires));
         }
+        for group in &groups {
+            self.warn_of_endless_spiking(group);
+        }
+        self.warn_of_built_in_names(&model.globals.constants);
         if self.has_errors() {
             return None;
         }
@@ -109,6 +113,7 @@ impl Compiler {
         } else if self.spaces.iter().any(|space| space.name == name) {
             self.report(error("names two parts of the model"));
         }
+        self.warn_of_built_in_names(&spec.constants);
         let constants = Globals::of_part(globals, &spec.constants, &mut self.diagnostics);
         self.spaces.push(Namespace {
             name: name.to_owned(),

@@ -1,7 +1,7 @@
 //! Blocks of statements: what each may write, and the kernels that a block becomes.
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use saltate_check::{Scope, Symbol, check, unknown_name};
+use saltate_check::{Scope, Symbol, unknown_name};
 use saltate_diagnostics::{Diagnostic, Kind, is_flooded, nearest};
 use saltate_ir::Usage;
 use saltate_plan::{Action, Over, PartId};
@@ -9,7 +9,7 @@ use saltate_syntax::{Fragment, Statement, Text, parse_statements};
 
 use crate::compiler::Compiler;
 use crate::frame::Frame;
-use crate::names::{Names, SpaceKind, split_suffix};
+use crate::names::{Noise, SpaceKind, split_suffix};
 use crate::variable::{Changes, Expr, Place, Ref, Role, Variable, VariableId};
 
 /// When a block runs.
@@ -75,10 +75,7 @@ impl Compiler {
                     continue;
                 }
             };
-            self.warn_of_hidden_size(part, &statement.value);
-            let mut names = Names::new(&self.variables, &self.spaces, part);
-            names.temporaries = Some(&temporaries);
-            let value = check(&statement.value, &names, &mut self.diagnostics);
+            let value = self.check(part, &statement.value, Some(&temporaries), Noise::None);
             read.extend(statement.value.names().map(str::to_owned));
             let target = match self.target(part, &statement.target, when) {
                 Ok(Some((id, place))) => {

@@ -56,6 +56,9 @@ impl Compiler {
             .unwrap_or_else(|| Some(spec.p.as_ref().or(spec.connect.as_ref()).unwrap_or(&spec.part.name).location()));
         self.start_values(&mut common, &spec.part);
         common.info.delay = self.settle_delay(delay, &common, &spec.part);
+        if common.info.delay.is_none() && spec.on_pre.is_some() {
+            self.warn_of_unused_delay(part);
+        }
         let paths = [(Side::Pre, &spec.on_pre), (Side::Post, &spec.on_post)].map(|(side, text)| {
             self.check_can_spike(part, side, text.as_ref(), fires);
             (side, self.block(part, text.as_ref(), When::Path))

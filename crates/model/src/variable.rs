@@ -84,6 +84,8 @@ pub(crate) struct Variable {
     pub shared: bool,
     /// Whether only `init` and `values` may set it.
     pub constant: bool,
+    /// Whether it is a subexpression that reads noise, directly or not.
+    pub is_noisy: bool,
     pub changes: Changes,
     pub stored: Option<Stored>,
     /// A boolean without which it keeps its value: `not_refractory`.
@@ -104,6 +106,7 @@ impl Variable {
             role,
             shared: false,
             constant: false,
+            is_noisy: false,
             changes: Changes::Never,
             stored: None,
             guard: None,

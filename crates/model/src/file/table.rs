@@ -17,11 +17,20 @@ const MOST_TOKENS: usize = 3_000_000;
 /// The key that holds what Brian's classes take under another name.
 fn our_word_for(key: &str) -> Option<&'static str> {
     Some(match key {
-        "N" | "n" => "size",
+        "N" | "n" | "count" | "number" => "size",
         "model" | "eqs" => "equations",
         "pre" => "on_pre",
         "post" => "on_post",
-        "condition" => "connect",
+        "condition" | "rule" => "connect",
+        "from" | "src" | "presynaptic" => "source",
+        "to" | "tgt" | "dst" | "dest" | "postsynaptic" => "target",
+        "prob" | "probability" => "p",
+        "refractoriness" | "refractory_period" | "t_ref" | "tref" => "refractory",
+        "timestep" | "time_step" | "resolution" => "dt",
+        "tstop" | "t_stop" | "runtime" | "simtime" => "duration",
+        "neurons" | "populations" => "groups",
+        "connections" | "projections" => "synapses",
+        "parameters" | "params" => "constants",
         "namespace" => "constants",
         "run_regularly" => "every_step",
         "variables" | "monitor" => "record",
@@ -152,11 +161,21 @@ impl<'a> Table<'a> {
         let item = self.get(key);
         // A misspelt key gets its own error, which says all.
         let present = || self.entries.keys().map(|key| key.get_ref().as_ref());
-        let is_misspelt = || nearest(key, present()).is_some() || present().any(|it| our_word_for(it) == Some(key));
+        let is_misspelt = || nearest(key, present()).is_some() || present().any(|it| self.meaning_of(it) == Some(key));
         if item.is_none() && !is_misspelt() {
             self.refuse(&format!("needs the key `{key}`"));
         }
         item
+    }
+
+    /// The key that an unknown one stands for. `pre` and `post` may mean the groups or the statements.
+    fn meaning_of(&self, key: &str) -> Option<&'static str> {
+        let lacks = |wanted: &str| self.entries.keys().all(|key| key.get_ref() != wanted);
+        match key {
+            "pre" if lacks("source") => Some("source"),
+            "post" if lacks("target") => Some("target"),
+            _ => our_word_for(key),
+        }
     }
 
     /// Reports a fault of the table as a whole.
@@ -172,7 +191,7 @@ impl<'a> Table<'a> {
     pub fn finish(self) {
         for item in self.items().filter(|item| !self.asked.contains(&item.key.get_ref().as_ref())) {
             let key = item.key.get_ref().as_ref();
-            let translated = our_word_for(key).filter(|ours| self.asked.contains(ours));
+            let translated = self.meaning_of(key).filter(|ours| self.asked.contains(ours));
             let help = match translated.or_else(|| nearest(key, self.asked.iter().copied())) {
                 _ if key == "delay" && self.asked.contains(&"on_pre") => {
                     "`delay` is a variable of each synapse: write `init = \"delay = 2*ms\"`".to_owned()
