@@ -27,6 +27,8 @@ struct Slot {
     /// For an array that moves when it is resized, what has its `size` and gives it anew by `get_value()`.
     resizable: Option<Py<PyAny>>,
     layout: Layout,
+    /// Stands in for a read-only array of booleans that has bytes other than 0 and 1.
+    truths: Option<Vec<bool>>,
 }
 
 /// All that decides whether an array is fit to be borrowed.
@@ -65,7 +67,7 @@ impl Slot {
             Err(_) => (present_array(&source)?, Some(source.unbind())),
         };
         let VariableInfo { name, storage, written, .. } = wanted;
-        Ok(Self { name: name.to_owned(), storage, written, array, resizable, layout: Layout::default() })
+        Ok(Self { name: name.to_owned(), storage, written, array, resizable, layout: Layout::default(), truths: None })
     }
 
     fn follow_resizing(&mut self, py: Python<'_>) -> PyResult<()> {
@@ -101,6 +103,35 @@ impl Slot {
         Err(refusal(Kind::Type, format!("`{}` {why}", self.name)))
     }
 
+    /// Makes an array of booleans fit to be borrowed: to NumPy any byte but 0 is true, while Rust allows only 1.
+    ///
+    /// # Safety
+    ///
+    /// As for [`borrow`](Self::borrow).
+    #[allow(unsafe_code)]
+    unsafe fn normalise_booleans(&mut self) {
+        let Layout { address, length, .. } = self.layout;
+        self.truths = None;
+        if self.storage != Storage::Bool || length == 0 {
+            return;
+        }
+        let start = std::ptr::with_exposed_provenance_mut::<u8>(address);
+        // SAFETY: a verified array of booleans is `length` bytes, and the caller answers for other uses.
+        let bytes = unsafe { std::slice::from_raw_parts(start, length) };
+        // A fold has no early exit, so it is vectorised.
+        if bytes.iter().fold(0, |bits, byte| bits | byte) <= 1 {
+            return;
+        }
+        if !self.written {
+            self.truths = Some(bytes.iter().map(|&byte| byte != 0).collect());
+            return;
+        }
+        // SAFETY: as above. The array of a written slot is writeable, and `bytes` is not used again.
+        for byte in unsafe { std::slice::from_raw_parts_mut(start, length) } {
+            *byte = u8::from(*byte != 0);
+        }
+    }
+
     /// # Safety
     ///
     /// Its layout must be that of its array now, and verified. While the result lives, nothing else may write that
@@ -108,6 +139,9 @@ impl Slot {
     #[allow(unsafe_code)]
     unsafe fn borrow<T: Element>(&self) -> Argument<'_> {
         let Layout { address, length, .. } = self.layout;
+        if let Some(truths) = &self.truths {
+            return truths.into();
+        }
         let start = if length == 0 { std::ptr::dangling_mut() } else { std::ptr::with_exposed_provenance_mut(address) };
         // SAFETY: a verified array is `length` aligned values of its storage, which may be written if the slot is.
         // `self.array` keeps them alive, and the caller answers for other uses.
@@ -175,6 +209,10 @@ impl Call {
         work: impl FnOnce(&mut saltate::kernel::Call<'_>, &[u32], &mut Vec<u32>) -> Result<T>,
     ) -> PyResult<T> {
         let has_moved = self.refresh(py)?;
+        for slot in &mut self.slots {
+            // SAFETY: `refresh` has just verified the layout, the GIL is held, and nothing is borrowed yet.
+            unsafe { slot.normalise_booleans() };
+        }
         let idle = self.idle.get_mut().unwrap_or_else(PoisonError::into_inner);
         let mut call = idle.take().map_or_else(|| self.kernel.call(), saltate::kernel::Call::unbind);
         call.set_checks_indices(has_moved || !self.trusts_indices);

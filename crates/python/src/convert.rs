@@ -5,7 +5,7 @@ use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use saltate::diagnostics::{Diagnostic, Kind, Style};
 use saltate::quantity::Rank;
-use saltate::{Dimension, Error, Quantity, Scalar, Values};
+use saltate::{Dimension, Error, Kernel, Quantity, Scalar, Target, Value, Values};
 
 /// An array of SI numbers, and its unit.
 pub type WithUnit<'py> = (Bound<'py, PyAny>, String);
@@ -88,7 +88,20 @@ impl Numbers<'_> {
     }
 }
 
-/// The value of an expression such as `10*ms`.
+/// The value of an expression such as `10*ms`, at a place where there is no element.
+pub fn constant(expression: &str) -> PyResult<Value> {
+    let value = saltate::evaluate(expression).or_raise()?;
+    // A constant is refused for what would differ between elements: an index, or a random number.
+    let as_constant = Kernel::builder().constant("given_value", expression).expression("given_value");
+    if as_constant.compile(Target::Ndarray).is_ok() {
+        return Ok(value);
+    }
+    let message = format!("`{}` differs from element to element, but one value is needed", expression.escape_debug());
+    let error = Diagnostic::error(Kind::Model, message).with_help("compute the values first, and give those");
+    Err(error.into()).or_raise()
+}
+
+/// The same as a float.
 pub fn quantity(expression: &str) -> PyResult<Quantity> {
-    saltate::evaluate(expression).map(Into::into).or_raise()
+    constant(expression).map(Into::into)
 }

@@ -44,6 +44,7 @@ struct Description<'py> {
     condition: Option<String>,
     method: Option<String>,
     dt: Option<String>,
+    name: Option<String>,
 }
 
 impl Declaration {
@@ -73,6 +74,9 @@ impl Description<'_> {
         builder = self.statements.as_deref().into_iter().fold(builder, KernelBuilder::statements);
         builder = self.expression.as_deref().into_iter().fold(builder, KernelBuilder::expression);
         builder = self.condition.as_deref().into_iter().fold(builder, KernelBuilder::condition);
+        if let Some(name) = &self.name {
+            builder = builder.name(name);
+        }
         Ok(self.dt.iter().fold(builder, KernelBuilder::dt))
     }
 }

@@ -20,7 +20,7 @@ mod _native {
 
     #[pymodule_export]
     use crate::call::Call;
-    use crate::convert::{OrRaise, diagnostics, scalar};
+    use crate::convert::{constant, diagnostics, scalar};
     #[pymodule_export]
     use crate::function::Function;
     #[pymodule_export]
@@ -40,8 +40,14 @@ mod _native {
     /// The SI value of an expression, and its unit.
     #[pyfunction]
     fn evaluate<'py>(py: Python<'py>, expression: &str) -> PyResult<(Bound<'py, PyAny>, String)> {
-        let value = saltate::evaluate(expression).or_raise()?;
+        let value = constant(expression)?;
         Ok((scalar(py, value.si)?, value.dimension.to_string()))
+    }
+
+    /// The exponent of each base unit in a unit.
+    #[pyfunction]
+    fn exponents(unit: &str) -> PyResult<[f64; 7]> {
+        Ok(constant(unit)?.dimension.exponents().map(|exponent| exponent.to_f64()))
     }
 
     /// What is wrong with an NMODL file, or with a text that stands for it.

@@ -7,7 +7,7 @@ use numpy::IntoPyArray;
 use pyo3::prelude::*;
 use saltate::diagnostics::Kind;
 
-use crate::convert::{Numbers, OrRaise, WithUnit, diagnostics, quantity, refusal, with_unit};
+use crate::convert::{Numbers, OrRaise, WithUnit, constant, diagnostics, quantity, refusal, with_unit};
 use crate::function::Function;
 
 #[pyclass(frozen, module = "saltate._native")]
@@ -41,6 +41,10 @@ impl Model {
 
     fn check<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyAny>>> {
         diagnostics(py, &py.detach(|| self.0.check()))
+    }
+
+    fn write_cpp(&self, py: Python<'_>, folder: PathBuf) -> PyResult<()> {
+        py.detach(|| self.0.write_cpp(folder)).or_raise()
     }
 
     /// A simulation at step 0, and the model's warnings.
@@ -115,6 +119,16 @@ impl Simulation {
             None => self.running.values(part, variable).or_raise()?.dimension(),
         };
         self.running.set(part, variable, values.to_values(dimension)).or_raise()
+    }
+
+    fn set_text(&mut self, part: &str, variable: &str, text: &str) -> PyResult<()> {
+        let value = constant(text)?;
+        let values: saltate::Values = match value.si {
+            saltate::Scalar::Boolean(value) => value.into(),
+            saltate::Scalar::Integer(value) => value.into(),
+            saltate::Scalar::Float(_) => saltate::Quantity::from(value).into(),
+        };
+        self.running.set(part, variable, values).or_raise()
     }
 
     fn take_spikes<'py>(&mut self, py: Python<'py>, group: &str) -> PyResult<(Bound<'py, PyAny>, WithUnit<'py>)> {

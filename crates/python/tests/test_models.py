@@ -99,7 +99,7 @@ def test_variables_are_set_and_read_in_their_own_types():
         ("v", "5*ms", "unit"),
         ("v", [1, 2], "model"),
         ("v", np.ones((3, 1)), "type"),
-        ("v", [Quantity(1, "mV")] * 3, "type"),
+        ("v", [Quantity(1, "ms")] * 3, "unit"),
         ("v", [[1], [2, 3]], "type"),
         ("v", None, "type"),
         ("n", 0.5, "type"),
@@ -141,7 +141,7 @@ def test_a_warning_points_at_the_caller():
     ("mistake", "message"),
     [
         (lambda: Model.load("no such file.toml"), "no such file.toml"),
-        (lambda: Model({"groups": {"cells": {"size": object()}}}), "type object"),
+        (lambda: Model({"groups": {"cells": {"size": object()}}}), "groups.cells.size.*not object"),
         (lambda: Model({"groups": {1: {}}}), "keys"),
         (lambda: cells("v : 1").run(), "no `duration`"),
         (lambda: cells("v : 1").run("1*mV"), "must be in second"),

@@ -101,3 +101,15 @@ def test_a_dask_cluster_gives_the_same_bits_also_when_a_worker_is_ended(network,
         assert int(ended.read_text()) in workers
         client.wait_for_workers(2, timeout=60)
         assert int(ended.read_text()) not in client.run(os.getpid).values()
+
+
+def test_equal_points_are_separate_runs_and_the_model_is_written_once(monkeypatch):
+    fresh = saltate.Function("fresh", {}, "integer", lambda: int.from_bytes(os.urandom(7)), stateful=True)
+    table = {"duration": 0.001, "groups": {"cells": {"size": 1, "equations": "n : integer", "init": "n = fresh()"}}}
+    model, written, to_toml = saltate.Model(table).with_functions(fresh), [], saltate.Model.to_toml
+    monkeypatch.setattr(saltate.Model, "to_toml", lambda self: written.append(self) or to_toml(self))
+    options = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with Client(processes=False, n_workers=1, **options) as client:
+        points = sweep(model, [{}] * 4, executor=client.get_executor())
+    assert len({int(point.result.final["cells"]["n"][0]) for point in points}) == 4
+    assert len(written) == 1

@@ -23,7 +23,8 @@ class Diagnostic:
     _rendered: str = field(default="", repr=False)
 
     def __str__(self) -> str:
-        return self._rendered or f"{self.severity}[{self.kind}]: {self.message}"
+        help = f"\n  = help: {self.help}" if self.help else ""
+        return self._rendered or f"{self.severity}[{self.kind}]: {self.message}{help}"
 
 
 class Error(Exception):
@@ -41,9 +42,9 @@ class ModelWarning(UserWarning):
     """Something in a model or a kernel may not do what was meant."""
 
 
-def refusal(kind: str, message: str) -> Error:
+def refusal(kind: str, message: str, help: str | None = None) -> Error:
     """An error that has no place in any text."""
-    diagnostic = Diagnostic("error", kind, message)
+    diagnostic = Diagnostic("error", kind, message, help=help)
     return Error(str(diagnostic), [diagnostic])
 
 

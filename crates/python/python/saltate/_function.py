@@ -60,7 +60,7 @@ class FunctionSet:
         name, arguments, returns, code = function._name, function._arguments, function._returns, function._code
         self.calls_python |= callable(code)
         # The adapter must not hold this set: the garbage collector cannot follow a cycle through native objects.
-        native_code = code if isinstance(code, str) else _adapter(code, returns, self._raised)
+        native_code = code if isinstance(code, str) else _adapter(code, returns, function._stateful, self._raised)
         return _native.Function(name, list(arguments.items()), returns, native_code, function._stateful)
 
     def __enter__(self) -> None:
@@ -76,13 +76,21 @@ class FunctionSet:
 
 
 def _adapter(
-    code: Callable[..., ArrayLike], returns: str, raised: list[BaseException]
+    code: Callable[..., ArrayLike], returns: str, stateful: bool, raised: list[BaseException]
 ) -> Callable[[int, tuple[NDArray[Any], ...]], NDArray[Any]]:
+    def checked(arrays: Iterable[NDArray[Any]]) -> NDArray[Any]:
+        numbers, unit = split(code(*arrays))
+        if unit is not None and unit != split("1" if returns in ("integer", "boolean") else returns)[1]:
+            raise refusal("unit", f"the result must be in {returns}, not {unit}")
+        return numbers
+
     def call(length: int, arrays: tuple[NDArray[Any], ...]) -> NDArray[Any]:
         try:
-            numbers, unit = split(code(*arrays))
-            if unit is not None and unit != split("1" if returns in ("integer", "boolean") else returns)[1]:
-                raise refusal("unit", f"the result must be in {returns}, not {unit}")
+            numbers = checked(arrays)
+            if numbers.ndim == 0 and stateful:
+                # One draw must not serve all elements.
+                others = (checked(array[at : at + 1] for array in arrays) for at in range(1, length))
+                numbers = np.hstack([numbers, *others])
             return widened(np.broadcast_to(numbers, length) if numbers.ndim == 0 else numbers)
         except BaseException as error:
             raised.append(error)

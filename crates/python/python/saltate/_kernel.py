@@ -1,5 +1,6 @@
 """Kernels on the caller's own arrays."""
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple, TypeVar
@@ -8,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from saltate import _native
-from saltate._errors import refusal, warn
+from saltate._errors import ModelWarning, refusal, warn
 from saltate._function import Function, FunctionSet
 from saltate._quantity import Quantity, Value, split, widened
 from saltate._quantity import expression as as_expression
 
 T = TypeVar("T")
+_MASK_HELP = "`np.flatnonzero` gives the indices of a mask"
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ class Description(NamedTuple):
     condition: str | None = None
     method: str | None = None
     dt: str | None = None
+    name: str | None = None
 
 
 class _VariableInfo(NamedTuple):
@@ -65,7 +68,7 @@ class Kernel:
 
     For each element it advances its `equations` by `dt`, runs its `statements`, computes its `expression` and tests
     its `condition`, in that order. Any of the four may be left out. `variables` gives a unit or a `Variable` for each
-    name that the equations do not define. `constants` are compiled in.
+    name that the equations do not define. `constants` are compiled in. `name` names its stream of random numbers.
     """
 
     def __init__(
@@ -81,6 +84,7 @@ class Kernel:
         dt: Value | None = None,
         method: str | None = None,
         target: str | None = None,
+        name: str | None = None,
     ) -> None:
         self._functions, self._has_expression = FunctionSet(functions), expression is not None
         description = Description(
@@ -93,9 +97,13 @@ class Kernel:
             condition,
             method,
             None if dt is None else as_expression(dt, "second"),
+            name,
         )
         self._native = _native.Kernel(description, self._functions.target(target))
         self._variables = {found[0]: _VariableInfo(*found[1:]) for found in self._native.variables()}
+        self._indices = {it.through for _, it in description.variables}
+        self._indirect = {name for name, it in description.variables if it.through}
+        self._indirect |= {it.in_array_of for _, it in description.variables if it.in_array_of}
         warn(self._native.warnings())
 
     def bind(self, /, **values: Value) -> "Call":
@@ -110,8 +118,14 @@ class Kernel:
         wanted, (numbers, unit) = self._variables[name], split(value)
         if unit not in (None, wanted.unit):
             raise refusal("unit", f"`{name}` is in {wanted.unit}, but these values are in {unit}")
-        if isinstance(value, np.ndarray):
+        if name in self._indices and numbers.dtype == np.bool_:
+            raise refusal("type", f"`{name}` takes indices, not a mask", _MASK_HELP)
+        if _is_own_memory(numbers, value):
             return numbers
+        if wanted.written and unit is not None and np.ndim(numbers):
+            raise refusal(
+                "unit", f"`{name}` is written by the kernel, so it needs an array that is in {unit}, unscaled"
+            )
         if wanted.written:
             raise refusal("type", f"`{name}` is written by the kernel, so it needs a NumPy array")
         if numbers.ndim == 0 and not wanted.shared:
@@ -144,6 +158,7 @@ class Call:
         reads can also be a list, or, if it is shared, a number or an expression such as "10*ms".
         """
         arrays = self._arrays | {name: self._kernel._array(name, value) for name, value in values.items()}
+        _check_shapes({name: it.shape for name, it in arrays.items() if name not in self._kernel._indirect})
         native = self._bound(arrays)
         native.check()
         self._arrays, self._native = arrays, native
@@ -182,8 +197,29 @@ class Call:
         return outcome
 
 
+def _is_own_memory(numbers: NDArray[Any], value: Any) -> bool:
+    """Whether the numbers are the array that the caller holds, and no conversion of it."""
+    held = value if isinstance(value, np.ndarray) else getattr(value, "magnitude", None)
+    return isinstance(held, np.ndarray) and (numbers.size == 0 or np.may_share_memory(numbers, np.asarray(held)))
+
+
+def _check_shapes(shapes: Mapping[str, tuple[int, ...]]) -> None:
+    """Elements are paired in their flat order, which is only what was meant if no two shapes disagree."""
+    tables = [(name, shape) for name, shape in shapes.items() if len(shape) > 1 and np.prod(shape) > 1]
+    for (name, shape), (other, its) in zip(tables, tables[1:], strict=False):
+        if (1,) * len(its) + shape != (1,) * len(shape) + its:
+            message = f"`{name}` has the shape {shape}, but `{other}` has {its}"
+            if max(shape) < np.prod(shape) and max(its) < np.prod(its) and _squeezed(shape) != _squeezed(its):
+                raise refusal("model", message)
+            warnings.warn(f"{message}: they are paired in their flat order", ModelWarning, stacklevel=3)
+
+
+def _squeezed(shape: tuple[int, ...]) -> list[int]:
+    return [length for length in shape if length != 1]
+
+
 def _indices(elements: ArrayLike) -> NDArray[np.int64]:
     indices = np.asarray(elements)
     if indices.ndim != 1 or (indices.size and indices.dtype.kind not in "iu"):
-        raise refusal("type", "the elements of a run must be a list of integer indices")
+        raise refusal("type", "the elements of a run must be a list of integer indices", _MASK_HELP)
     return widened(indices).astype(np.int64, copy=False)

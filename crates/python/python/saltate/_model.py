@@ -4,21 +4,22 @@ from collections.abc import Mapping
 from os import PathLike
 from typing import Any
 
-import numpy as np
 import tomli_w
 
 from saltate import _native
-from saltate._errors import Diagnostic, refusal, warn
+from saltate._errors import Diagnostic, warn
 from saltate._function import Function, FunctionSet
-from saltate._quantity import Value, expression, split
+from saltate._quantity import Value, expression
 from saltate._simulation import Result, Simulation
+from saltate._table import as_toml
 
 
 class Model:
     """Groups of neurons and their synapses. It never changes, and it pickles with its data.
 
     `Model(table)` takes a dict with the keys of the model file. Arrays can stand for its lists, one quantity for an
-    expression, and a quantity array for a list with its `unit`.
+    expression, and a quantity array for a list with its `unit`. Plain numbers are in SI units, but a plain constant or
+    timed array has no unit.
     """
 
     _native: _native.Model
@@ -27,7 +28,7 @@ class Model:
     def __init__(self, table: Mapping[str, Any]) -> None:
         if not isinstance(table, Mapping):
             raise TypeError("Model takes a dict: use Model.load for a file, and Model.from_toml for its text")
-        self._native = _native.Model.from_toml("model", tomli_w.dumps(_as_toml(table), multiline_strings=True))
+        self._native = _native.Model.from_toml("model", tomli_w.dumps(as_toml(table), multiline_strings=True))
 
     @staticmethod
     def load(path: str | PathLike[str]) -> "Model":
@@ -45,8 +46,7 @@ class Model:
 
     def with_parameters(self, parameters: Mapping[str, Value]) -> "Model":
         """The model with other values for constants, "dt", "PART.CONSTANT" or "GROUP.size"."""
-        settings = [(name, expression(value, "second" if name == "dt" else "1")) for name, value in parameters.items()]
-        return _wrap(self._native.with_parameters(settings), self._functions)
+        return _wrap(self._native.with_parameters(list(as_settings(parameters).items())), self._functions)
 
     def with_functions(self, *functions: Function) -> "Model":
         """The model with more functions. Each takes the place of any that has its name."""
@@ -56,6 +56,10 @@ class Model:
     def check(self) -> list[Diagnostic]:
         """Every error and warning, found without running anything."""
         return self._native.with_functions(FunctionSet(self._functions).native).check()
+
+    def write_cpp(self, folder: str | PathLike[str]) -> None:
+        """Write a C++17 project that runs the model, and needs neither Saltate nor Python."""
+        self._native.with_functions(FunctionSet(self._functions).native).write_cpp(folder)
 
     def start(self, *, seed: int | None = None, target: str | None = None, threads: int | None = None) -> Simulation:
         """Compile the model, and make its synapses and start values.
@@ -101,31 +105,6 @@ def _wrap(native: _native.Model, functions: tuple[Function, ...] = ()) -> Model:
     return model
 
 
-def _as_table(mapping: Mapping[str, Any]) -> dict[str, Any]:
-    if not all(isinstance(key, str) for key in mapping):
-        raise refusal("type", f"the keys of a model are strings, and not all of {list(mapping)} are")
-    table = {key: _as_toml(item) for key, item in mapping.items() if item is not None}
-    # The values of a timed array and the times of given spikes have their unit beside them.
-    for key, beside in (("data", "dt"), ("t", "i")):
-        if isinstance(mapping.get(key), np.ndarray) and isinstance(table[key], dict) and beside in table:
-            if "unit" in table:
-                raise refusal("unit", f"`{key}` is a quantity, so it takes no `unit`")
-            table[key], table["unit"] = table[key]["data"], table[key]["unit"]
-    return table
-
-
-def _as_toml(value: Any) -> Any:
-    if isinstance(value, str | bool | int | float):
-        return value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, Mapping):
-        return _as_table(value)
-    if isinstance(value, list | tuple | range):
-        return [_as_toml(item) for item in value]
-    if isinstance(value, PathLike):
-        return value.__fspath__()
-    if not isinstance(value, np.ndarray | np.generic):
-        raise refusal("type", f"a model cannot hold a value of type {type(value).__name__}")
-    numbers, unit = split(value)
-    if unit is None:
-        return numbers.tolist()
-    return {"data": numbers.tolist(), "unit": unit} if numbers.ndim else expression(value)
+def as_settings(parameters: Mapping[str, Value]) -> dict[str, str]:
+    """Each value of `Model.with_parameters` as an expression."""
+    return {name: expression(value, "second" if name == "dt" else "1") for name, value in parameters.items()}

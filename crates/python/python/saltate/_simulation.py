@@ -99,7 +99,14 @@ class Simulation:
         return Quantity._of_si(*self._native.get(part, variable))
 
     def set(self, part: str, variable: str, values: Value) -> None:
-        """Set a variable to one value, or to a value for each element. Plain numbers are in SI units."""
+        """Set a variable to one value, or to a value for each element. Plain numbers are in SI units.
+
+        Text is evaluated for each element, as in `init`, so it can use `i` and `rand()`.
+        """
+        if isinstance(values, str):
+            with self._functions:
+                self._native.set_text(part, variable, values)
+            return
         numbers, unit = split(values)
         if numbers.ndim > 1:
             raise refusal("type", f"`{variable}` takes an array with one axis, not {numbers.ndim}")
