@@ -35,7 +35,7 @@ impl Algebra {
     pub fn simplify(&mut self, builder: &mut Builder, roots: &[Value]) -> Vec<Value> {
         let opens = |builder: &Builder, value: Value| !self.settled.contains(&value) && is_smooth(builder, value);
         let mut forms: FxHashMap<Value, Form> = FxHashMap::default();
-        for value in builder.cone(roots, |value| opens(builder, value)) {
+        for value in builder.backward_slice(roots, |value| opens(builder, value)) {
             let form = if opens(builder, value) { rewrite(builder, value, &forms) } else { Form::of(builder, value) };
             forms.insert(value, form);
         }
@@ -66,7 +66,7 @@ fn is_smooth(builder: &Builder, value: Value) -> bool {
         Op::Unary(op, _) => matches!(op, Unary::Negate | Unary::Abs | Unary::Sqrt),
         Op::Binary(op, ..) => matches!(op, Add | Subtract | Multiply | Divide | Min | Max),
         Op::Math1(function, _) => function.operand() == Type::Float,
-        Op::Math2(Math2::Power, ..) | Op::Select(..) => true,
+        Op::Math2(Math2::Power | Math2::Hypot, ..) | Op::Select(..) => true,
         _ => false,
     };
     smooth && builder.ty(value) == Type::Float && builder.rate(value).per_step

@@ -89,8 +89,13 @@ impl Builder {
         if let Op::Constant(constant) = self.op(value) { Some(constant) } else { None }
     }
 
+    /// The same as [`backward_slice`](Self::backward_slice).
+    pub fn cone(&self, roots: &[Value], enter: impl FnMut(Value) -> bool) -> Vec<Value> {
+        self.backward_slice(roots, enter)
+    }
+
     /// `roots` and what they are computed from, in order. The search does not go past a value that `enter` refuses.
-    pub fn cone(&self, roots: &[Value], mut enter: impl FnMut(Value) -> bool) -> Vec<Value> {
+    pub fn backward_slice(&self, roots: &[Value], mut enter: impl FnMut(Value) -> bool) -> Vec<Value> {
         let mut seen = rustc_hash::FxHashSet::default();
         let mut pending = roots.to_vec();
         while let Some(value) = pending.pop() {
@@ -98,9 +103,9 @@ impl Builder {
                 pending.extend(self.operands(value));
             }
         }
-        let mut cone: Vec<Value> = seen.into_iter().collect();
-        cone.sort_unstable();
-        cone
+        let mut slice: Vec<Value> = seen.into_iter().collect();
+        slice.sort_unstable();
+        slice
     }
 
     /// Makes an array known. This must precede its loads and stores, and may be repeated.
@@ -341,6 +346,49 @@ impl Builder {
         }
         let zero = self.constant(0);
         self.subtract(zero, a)
+    }
+
+    /// The lesser of two values of one type. As in NumPy, it is NaN if either is.
+    pub fn minimum(&mut self, a: Value, b: Value) -> Value {
+        self.extreme(Binary::Min, a, b)
+    }
+
+    /// The greater of two values of one type. As in NumPy, it is NaN if either is.
+    pub fn maximum(&mut self, a: Value, b: Value) -> Value {
+        self.extreme(Binary::Max, a, b)
+    }
+
+    fn extreme(&mut self, op: Binary, a: Value, b: Value) -> Value {
+        match self.ty(a) {
+            Type::Boolean => self.binary(if op == Binary::Min { Binary::And } else { Binary::Or }, a, b),
+            Type::Integer => {
+                let (low, high) = if op == Binary::Min { (a, b) } else { (b, a) };
+                let is_first = self.compare(Comparison::Less, low, high);
+                self.select(is_first, a, b)
+            }
+            Type::Float => {
+                // The primitive gives `b` where either is NaN.
+                let (is_nan, extreme) = (self.is_nan(a), self.binary(op, a, b));
+                self.select(is_nan, a, extreme)
+            }
+        }
+    }
+
+    /// Whether a value of any type is NaN.
+    pub fn is_nan(&mut self, value: Value) -> Value {
+        if self.ty(value) != Type::Float {
+            return self.constant(false);
+        }
+        self.compare(Comparison::NotEqual, value, value)
+    }
+
+    /// Whether a value of any type is neither NaN nor infinite.
+    pub fn is_finite(&mut self, value: Value) -> Value {
+        if self.ty(value) != Type::Float {
+            return self.constant(true);
+        }
+        let (size, infinity) = (self.unary(Unary::Abs, value), self.constant(f64::INFINITY));
+        self.compare(Comparison::Less, size, infinity)
     }
 
     /// `base` to a whole power, by squaring.

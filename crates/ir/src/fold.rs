@@ -32,7 +32,10 @@ impl Builder {
             | (Unary::Not, Op::Unary(Unary::Not, inner))
             | (Unary::ToBits, Op::Unary(Unary::FromBits, inner))
             | (Unary::FromBits, Op::Unary(Unary::ToBits, inner)) => Some(inner),
-            (Unary::Floor | Unary::Ceil, Op::Unary(Unary::ToFloat | Unary::Floor | Unary::Ceil, _)) => Some(a),
+            (
+                Unary::Floor | Unary::Ceil | Unary::Round,
+                Op::Unary(Unary::ToFloat | Unary::Floor | Unary::Ceil | Unary::Round, _),
+            ) => Some(a),
             // `int(condition)` in a float expression never needs the integer.
             (Unary::ToFloat, Op::Select(condition, x, y)) if self.known(x).and(self.known(y)).is_some() => {
                 let (x, y) = (self.unary(op, x), self.unary(op, y));

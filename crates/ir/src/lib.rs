@@ -5,6 +5,7 @@
 //!
 //! - [`Builder`] makes kernels. It folds constants, shares equal values, and drops what is dead.
 //! - [`Algebra`] rewrites the inside of an integration step; [`hoist`] moves out what does not change between steps.
+//! - [`Builder::derivatives`] differentiates values symbolically.
 //! - [`math`] defines the elementary functions and the random numbers, once for all targets.
 //! - [`Target`] turns kernels into [`Code`]; [`Reference`] is the plain evaluation that the others are held against.
 //!
@@ -14,6 +15,7 @@ mod algebra;
 mod array;
 mod builder;
 mod callee;
+mod derivative;
 mod finish;
 mod fold;
 mod hoist;
@@ -33,6 +35,7 @@ pub use callee::{
     ArrayCall, ArrayFunction, Build, Callee, CalleeCode, CppDependency, CppFunction, ScalarCall, ScalarFunction, Table,
     Values, ValuesMut,
 };
+pub use derivative::NoDerivative;
 pub use hoist::{Hoisted, hoist};
 pub use kernel::{Access, ArrayDecl, ArrayId, ArrayUse, CallId, CallSite, Inst, Kernel, Note, TableId, Usage, Value};
 pub use math::{Math1, Math2, Rare};

@@ -129,6 +129,8 @@ pub enum Unary {
     Floor,
     /// Rounds a float up.
     Ceil,
+    /// Rounds a float to the nearest whole number, and a half to the even one.
+    Round,
     /// The other boolean.
     Not,
     /// The float nearest to an integer.
@@ -149,7 +151,9 @@ impl Unary {
     /// The types of its operand and of its result.
     pub fn types(self) -> (Type, Type) {
         match self {
-            Self::Negate | Self::Abs | Self::Sqrt | Self::Floor | Self::Ceil => (Type::Float, Type::Float),
+            Self::Negate | Self::Abs | Self::Sqrt | Self::Floor | Self::Ceil | Self::Round => {
+                (Type::Float, Type::Float)
+            }
             Self::Not => (Type::Boolean, Type::Boolean),
             Self::ToFloat | Self::FromBits => (Type::Integer, Type::Float),
             Self::ToInteger | Self::ToBits => (Type::Float, Type::Integer),
@@ -166,6 +170,7 @@ impl Unary {
             Self::Sqrt => a.to_f64().sqrt().into(),
             Self::Floor => a.to_f64().floor().into(),
             Self::Ceil => a.to_f64().ceil().into(),
+            Self::Round => a.to_f64().round_ties_even().into(),
             Self::Not => (!a.to_bool()).into(),
             Self::ToFloat => a.to_f64().into(),
             Self::ToInteger => a.to_i64().into(),

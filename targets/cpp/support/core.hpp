@@ -65,6 +65,8 @@ inline double abs(double x) { return __builtin_fabs(x); }
 inline double sqrt(double x) { return __builtin_sqrt(x); }
 inline double floor(double x) { return __builtin_floor(x); }
 inline double ceil(double x) { return __builtin_ceil(x); }
+// A half goes to the even neighbour.
+inline double round(double x) { return __builtin_rint(x); }
 // x * y + z, rounded once.
 inline double fma(double x, double y, double z) { return __builtin_fma(x, y, z); }
 // With a NaN, these two give y.

@@ -43,7 +43,7 @@ pub fn helper(op: Op) -> Option<Helper> {
 }
 
 /// What Cranelift calls on processors that lack the instruction, under the names that it uses.
-pub fn library() -> [(&'static str, *const u8); 3] {
+pub fn library() -> [(&'static str, *const u8); 4] {
     extern "C" fn fma(a: f64, b: f64, c: f64) -> f64 {
         a.mul_add(b, c)
     }
@@ -53,7 +53,15 @@ pub fn library() -> [(&'static str, *const u8); 3] {
     extern "C" fn ceil(a: f64) -> f64 {
         a.ceil()
     }
-    [("fma", fma as *const u8), ("floor", floor as *const u8), ("ceil", ceil as *const u8)]
+    extern "C" fn nearest(a: f64) -> f64 {
+        a.round_ties_even()
+    }
+    [
+        ("fma", fma as *const u8),
+        ("floor", floor as *const u8),
+        ("ceil", ceil as *const u8),
+        ("nearbyint", nearest as *const u8),
+    ]
 }
 
 /// What the calls of users' functions share during one call of a kernel.

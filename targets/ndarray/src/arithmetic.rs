@@ -1,6 +1,7 @@
 //! The loops of the operations that depend on their operands alone. What each computes is the IR's own definition.
 
-use saltate_ir::{Binary, Comparison, Math1, Math2, Rare, Scalar, Type, Unary};
+use bytemuck::{cast_slice, cast_slice_mut};
+use saltate_ir::{Binary, Comparison, Math1, Math2, Rare, Scalar, Type, Unary, math};
 
 use crate::lanes::{Lanes, fill, to_word, vectorised};
 
@@ -37,7 +38,7 @@ fn float(word: u64) -> f64 {
 vectorised! {
     pub fn unary(op: Unary, out: &mut [u64], a: Lanes<'_>) {
         for_variant!(
-            op: Unary::{Negate, Abs, Sqrt, Floor, Ceil, ToFloat, ToInteger} => fill!(out, |a| unary_word(op, a)),
+            op: Unary::{Negate, Abs, Sqrt, Floor, Ceil, Round, ToFloat, ToInteger} => fill!(out, |a| unary_word(op, a)),
             Unary::Not => fill!(out, |a| !a),
             Unary::ToBits | Unary::FromBits => fill!(out, |a| a),
             Unary::ShiftLeft(by) => fill!(out, |a| a << by),
@@ -74,8 +75,8 @@ vectorised! {
     pub fn math1(function: Math1, out: &mut [u64], a: Lanes<'_>) {
         let mut any_rare = false;
         for_variant!(function: Math1::{
-            Exp, Expm1, Exprel, Exp2, Exprel2, InverseExprel2, Logistic2, Log, Log1p, Log10, Sin, Cos, Tan,
-            Sinh, Cosh, Tanh, Arcsin, Arccos, Arctan, Uniform, Normal
+            Exp, Expm1, Exprel, Exp2, Exprel2, InverseExprel2, Logistic2, Log, Log1p, Log10, Log2, Sin, Cos, Tan,
+            Sinh, Cosh, Tanh, Arcsin, Arccos, Arctan, Arcsinh, Arccosh, Arctanh, Erf, Erfc, Uniform, Normal
         } => fill!(out, |a| {
             any_rare |= function.is_rare(float(a));
             function.usual(float(a)).to_bits()
@@ -87,7 +88,7 @@ vectorised! {
 
     pub fn math2(function: Math2, out: &mut [u64], a: Lanes<'_>, b: Lanes<'_>) {
         let mut any_rare = false;
-        for_variant!(function: Math2::{Power, FloorDivide, Modulo, Random} => fill!(out, |a, b| {
+        for_variant!(function: Math2::{Power, FloorDivide, Modulo, Arctan2, Hypot, Random} => fill!(out, |a, b| {
             any_rare |= function.is_rare(float(a), float(b));
             function.usual(float(a), float(b)).to_bits()
         }));
@@ -98,6 +99,9 @@ vectorised! {
 }
 
 pub fn rare(function: Rare, out: &mut [u64], guard: Lanes<'_>, a: Lanes<'_>, b: Lanes<'_>) {
+    if function == Rare::Poisson && out.len() > 1 {
+        return poisson(out, guard, a, b);
+    }
     let [first, second] = function.operands();
     for (lane, out) in out.iter_mut().enumerate() {
         *out = match guard.get(lane) {
@@ -106,5 +110,18 @@ pub fn rare(function: Rare, out: &mut [u64], guard: Lanes<'_>, a: Lanes<'_>, b: 
                 function.evaluate(Scalar::from_bits(a.get(lane), first), Scalar::from_bits(b.get(lane), second)),
             ),
         };
+    }
+}
+
+fn poisson(out: &mut [u64], guard: Lanes<'_>, mean: Lanes<'_>, key: Lanes<'_>) {
+    const PART: usize = 256;
+    let (mut means, mut keys) = ([0; PART], [0; PART]);
+    for (start, out) in (0..).step_by(PART).zip(out.chunks_mut(PART)) {
+        let [guard, mean, key] = [guard, mean, key].map(|lanes| lanes.skip(start));
+        let (means, keys) = (&mut means[..out.len()], &mut keys[..out.len()]);
+        // A mean of zero draws zero.
+        fill!(means, |guard, mean| guard & mean);
+        fill!(keys, |key| key);
+        math::poisson_block(cast_slice(means), cast_slice(keys), cast_slice_mut(out));
     }
 }

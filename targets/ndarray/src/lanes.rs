@@ -21,6 +21,14 @@ pub enum Lanes<'a> {
 }
 
 impl Lanes<'_> {
+    /// Without its first lanes.
+    pub fn skip(self, lanes: usize) -> Self {
+        match self {
+            Self::Same(_) => self,
+            Self::Each(words) => Self::Each(&words[lanes..]),
+        }
+    }
+
     #[inline(always)]
     pub fn get(self, lane: usize) -> u64 {
         match self {

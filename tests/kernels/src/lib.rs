@@ -13,6 +13,7 @@ pub mod access;
 pub mod callees;
 mod case;
 mod column;
+pub mod draws;
 pub mod operations;
 pub mod random;
 pub mod refusals;
@@ -36,6 +37,7 @@ macro_rules! enrol {
     ($target:expr, without_callees) => {
         $crate::enrol!(@tests $target;
             operations::every_operation_agrees_on_awkward_inputs,
+            draws::poisson_numbers_agree,
             access::every_way_to_reach_an_array_agrees,
             refusals::calls_that_do_not_fit_are_refused,
             random::random_kernels_agree

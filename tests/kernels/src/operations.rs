@@ -8,10 +8,10 @@ use crate::column::awkward;
 use crate::{Case, Column, Run, Span, agree, array};
 
 #[rustfmt::skip]
-pub(crate) const UNARIES: [Unary; 16] = {
+pub(crate) const UNARIES: [Unary; 17] = {
     use Unary::*;
     [
-        Negate, Abs, Sqrt, Floor, Ceil, Not, ToFloat, ToInteger, ToBits, FromBits,
+        Negate, Abs, Sqrt, Floor, Ceil, Round, Not, ToFloat, ToInteger, ToBits, FromBits,
         ShiftLeft(0), ShiftLeft(7), ShiftLeft(63), ShiftRight(1), ShiftRight(32), ShiftRight(63),
     ]
 };
@@ -28,17 +28,6 @@ pub(crate) const BINARIES: [Binary; 16] = {
 
 pub(crate) const COMPARISONS: [Comparison; 4] =
     [Comparison::Less, Comparison::LessOrEqual, Comparison::Equal, Comparison::NotEqual];
-
-#[rustfmt::skip]
-pub(crate) const MATH1: [Math1; 21] = {
-    use Math1::*;
-    [
-        Exp, Expm1, Exprel, Exp2, Exprel2, InverseExprel2, Logistic2, Log, Log1p, Log10, Sin, Cos, Tan, Sinh, Cosh, Tanh,
-        Arcsin, Arccos, Arctan, Uniform, Normal,
-    ]
-};
-
-pub(crate) const MATH2: [Math2; 4] = [Math2::Power, Math2::FloorDivide, Math2::Modulo, Math2::Random];
 
 /// The bits of a float, with a zero for a NaN, whose bits targets need not agree on.
 pub(crate) fn unary(builder: &mut Builder, op: Unary, mut a: Value) -> Value {
@@ -121,6 +110,9 @@ fn cases() -> Vec<Case> {
     for op in BINARIES {
         add(format!("{op:?}"), &two(op.ty()), &|b, x| b.binary(op, x[0], x[1]));
     }
+    let halves = floats(&[0.5, -0.5, 1.5, 2.5, -3.5, 0.5f64.next_down(), 4_503_599_627_370_495.5]);
+    add("Round of halves".into(), &[halves], &|b, x| b.unary(Unary::Round, x[0]));
+    add("minimum".into(), &two(Type::Float), &|b, x| b.minimum(x[0], x[1]));
     let fractions = floats(&[1.0, -1.0, 0.07, 15.9, 1.234_567_890_123_456_7, f64::NAN]);
     let exponents = floats(&[0.0, 1.0, -3.0, 1023.0, 1024.0, -1022.0, -1040.0, -1074.0, -1075.0, 2000.0, -2000.0]);
     add("Scale".into(), &[fractions, exponents], &|b, x| b.binary(Binary::Scale, x[0], x[1]));
@@ -133,10 +125,10 @@ fn cases() -> Vec<Case> {
             b.select(x[0], x[1], x[2])
         });
     }
-    for function in MATH1 {
+    for function in Math1::ALL {
         add(format!("{function:?}"), &[awkward(function.operand())], &|b, x| b.math1(function, x[0]));
     }
-    for function in MATH2 {
+    for function in Math2::ALL {
         add(format!("{function:?}"), &two(function.ty()), &|b, x| b.math2(function, x[0], x[1]));
     }
     for function in [Rare::Sin, Rare::Cos, Rare::Tan, Rare::Fmod, Rare::Poisson] {

@@ -4,10 +4,12 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use fastrand::Rng;
-use saltate_ir::{ArrayDecl, Binary, Builder, Comparison, Op, Storage, Table, Target, Type, Usage, Value};
+use saltate_ir::{
+    ArrayDecl, Binary, Builder, Comparison, Math1, Math2, Op, Storage, Table, Target, Type, Usage, Value,
+};
 
 use crate::column::{STORAGES, random_scalar};
-use crate::operations::{BINARIES, COMPARISONS, MATH1, MATH2, UNARIES, unary};
+use crate::operations::{BINARIES, COMPARISONS, UNARIES, unary};
 use crate::{Case, Run, Span, agree, array};
 
 const TYPES: [Type; 3] = [Type::Boolean, Type::Integer, Type::Float];
@@ -118,12 +120,12 @@ impl Generator<'_> {
         let element = self.builder.push(Op::Element);
         let value = match self.rng.u8(..40) {
             0..2 if self.shape.functions => {
-                let function = self.one_of(&MATH1);
+                let function = self.one_of(&Math1::ALL);
                 let a = self.operand(function.operand());
                 self.builder.math1(function, a)
             }
             2 if self.shape.functions => {
-                let function = self.one_of(&MATH2);
+                let function = self.one_of(&Math2::ALL);
                 let [a, b] = self.operands(function.ty());
                 self.builder.math2(function, a, b)
             }

@@ -5,7 +5,7 @@ use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Neg, Shl, Shr, Sub};
 
 use super::exponential::{SCALE_ROUNDER, scale_in_halves};
 use super::real::{Operand, Real, Word};
-use super::{Escapes, Math1, Math2, Rare, random};
+use super::{Escapes, Math1, Math2, PoissonPart, Rare, random};
 use crate::{Binary, Builder, Comparison, Kernel, Op, Scalar, Unary, Value};
 
 /// A kernel that gives the same bits with no [`Op::Math1`] or [`Op::Math2`], and with no [`Binary::Scale`] unless the
@@ -38,6 +38,17 @@ impl Math2 {
     /// Appends the primitives that compute it.
     pub fn expand(self, builder: &mut Builder, a: Value, b: Value) -> Value {
         expand_op(builder, Op::Math2(self, a, b), false)
+    }
+}
+
+impl PoissonPart {
+    /// Appends the primitives that compute it.
+    pub fn expand(self, builder: &mut Builder, operands: [Value; 3]) -> Value {
+        let tape = Tape { builder: RefCell::new(std::mem::take(builder)), native_scale: false };
+        let [mean, a, b] = operands.map(|value| Traced { tape: &tape, value });
+        let value = self.apply(mean, a, b).value;
+        *builder = tape.builder.into_inner();
+        value
     }
 }
 

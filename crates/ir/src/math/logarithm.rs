@@ -1,6 +1,8 @@
-//! Logarithms and powers. Each writes `x = 2^k (1 + f)`, and `log(1 + f) = 2 atanh(s)` with `s = f/(2 + f)`.
+//! Logarithms, powers and the inverse hyperbolic functions.
+//!
+//! Each writes `x = 2^k (1 + f)`, and `log(1 + f) = 2 atanh(s)` with `s = f/(2 + f)`.
 
-use std::f64::consts::{LN_2, LOG10_E};
+use std::f64::consts::{LN_2, LOG2_E, LOG10_E};
 
 use super::coefficients::{LOG, LONG_LOG};
 use super::exponential::{EXP_LIMIT, LN_2_REST, long_exp};
@@ -10,6 +12,10 @@ use super::real::{Real, two_to};
 const SHORT_LN_2: [f64; 2] = [0.6931471805592082, 7.371002565167799e-13];
 /// What [`LOG10_E`] lacks.
 const LOG10_E_REST: f64 = 1.098319650216765e-17;
+/// What [`LOG2_E`] lacks.
+const LOG2_E_REST: f64 = 2.0355273740931033e-17;
+/// Beyond this, `arcsinh(x)` and `arccosh(x)` are `log(2x)`, which has no square that could overflow.
+const ASYMPTOTIC: f64 = two_to(60);
 const TWO_THIRDS: [f64; 2] = [2.0 / 3.0, 3.700743415417188e-17];
 
 /// [`Real::decompose`] for subnormal numbers too.
@@ -27,12 +33,26 @@ fn with_special_values<R: Real>(x: R, result: R) -> R {
     not_positive.unless(x.above(0.0), result.unless(x.equals(f64::INFINITY), x))
 }
 
-/// `log(1 + f)`. Since `2s = f - s*f`, the error of the division falls on the small term alone.
+/// Two factors of `log(1 + f) - f`. Since `2s = f - s*f`, the error of the division falls on this small term alone.
 #[inline(always)]
-fn small_log1p<R: Real>(f: R) -> R {
+fn beyond_linear<R: Real>(f: R) -> (R, R) {
     let s = f / (f + 2.0);
     let z = s * s;
-    s.fma(z.polynomial(&LOG).fma(z, -f), f)
+    (s, z.polynomial(&LOG).fma(z, -f))
+}
+
+/// `log(1 + f)`.
+#[inline(always)]
+fn small_log1p<R: Real>(f: R) -> R {
+    let (s, factor) = beyond_linear(f);
+    s.fma(factor, f)
+}
+
+#[inline(always)]
+pub fn log2<R: Real>(x: R) -> R {
+    let (k, f) = decompose(x);
+    let (s, factor) = beyond_linear(f);
+    with_special_values(x, k + f.fma(LOG2_E, (s * factor).fma(LOG2_E, f * LOG2_E_REST)))
 }
 
 #[inline(always)]
@@ -47,6 +67,37 @@ pub fn log1p<R: Real>(x: R) -> R {
     let (k, f) = sum.decompose();
     let lost = (x - (sum - 1.0)) / sum;
     with_special_values(sum, k.fma(LN_2, small_log1p(f) + k.fma(LN_2_REST, lost))).unless(x.equals(0.0), x)
+}
+
+/// `log1p(excess)`, or `log(2*size)` where `size` is huge.
+#[inline(always)]
+fn area<R: Real>(size: R, excess: R) -> R {
+    let is_huge = size.above(ASYMPTOTIC);
+    let log = log1p(excess.unless(is_huge, size));
+    log.unless(is_huge, log + LN_2)
+}
+
+/// `log1p(x + x²/(1 + sqrt(1 + x²)))`, in which nothing cancels.
+#[inline(always)]
+pub fn arcsinh<R: Real>(x: R) -> R {
+    let size = x.magnitude();
+    area(size, size.fma(size / (size.fma(size, 1.0).root() + 1.0), size)).times_sign(x)
+}
+
+/// `log1p(t + sqrt(t² + 2t))`, where `t = x - 1`.
+#[inline(always)]
+pub fn arccosh<R: Real>(x: R) -> R {
+    let t = x - 1.0;
+    area(x, t + t.fma(t, t + t).root()).unless(x.below(1.0), f64::NAN)
+}
+
+/// `log1p(2x + 2x²/(1 - x))/2`.
+#[inline(always)]
+pub fn arctanh<R: Real>(x: R) -> R {
+    let size = x.magnitude();
+    let twice = size + size;
+    let log = log1p(twice.fma(size / (x.constant(1.0) - size), twice));
+    (log * 0.5).unless(size.above(1.0), f64::NAN).times_sign(x)
 }
 
 /// The logarithm of a finite positive number as a sum of two floats, to about 64 bits.

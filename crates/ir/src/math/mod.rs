@@ -6,10 +6,12 @@
 
 mod base_two;
 mod coefficients;
+mod error_function;
 mod expansion;
 mod exponential;
 mod logarithm;
 mod poisson;
+mod poisson_block;
 mod random;
 mod real;
 mod remainder;
@@ -18,7 +20,8 @@ mod tests;
 mod trigonometry;
 
 pub use expansion::{expand, expand_scale};
-pub use poisson::poisson;
+pub use poisson::{PoissonPart, inline_poisson, inlined_poisson_mean, poisson};
+pub use poisson_block::poisson_block;
 use real::{Real, Word};
 
 use crate::{Scalar, Type};
@@ -48,6 +51,7 @@ pub enum Math1 {
     Log,
     Log1p,
     Log10,
+    Log2,
     Sin,
     Cos,
     Tan,
@@ -57,6 +61,11 @@ pub enum Math1 {
     Arcsin,
     Arccos,
     Arctan,
+    Arcsinh,
+    Arccosh,
+    Arctanh,
+    Erf,
+    Erfc,
     /// A number that is uniform on [0, 1), from an integer of random bits.
     Uniform,
     /// A standard normal number, from an integer of random bits.
@@ -64,6 +73,16 @@ pub enum Math1 {
 }
 
 impl Math1 {
+    /// Every one.
+    #[rustfmt::skip]
+    pub const ALL: [Self; 27] = {
+        use Math1::*;
+        [
+            Exp, Expm1, Exprel, Exp2, Exprel2, InverseExprel2, Logistic2, Log, Log1p, Log10, Log2, Sin, Cos, Tan,
+            Sinh, Cosh, Tanh, Arcsin, Arccos, Arctan, Arcsinh, Arccosh, Arctanh, Erf, Erfc, Uniform, Normal,
+        ]
+    };
+
     /// The type of its operand.
     pub fn operand(self) -> Type {
         if matches!(self, Self::Uniform | Self::Normal) { Type::Integer } else { Type::Float }
@@ -118,6 +137,12 @@ impl Math1 {
             Self::Log => logarithm::log(x),
             Self::Log1p => logarithm::log1p(x),
             Self::Log10 => logarithm::log10(x),
+            Self::Log2 => logarithm::log2(x),
+            Self::Arcsinh => logarithm::arcsinh(x),
+            Self::Arccosh => logarithm::arccosh(x),
+            Self::Arctanh => logarithm::arctanh(x),
+            Self::Erf => error_function::erf(x),
+            Self::Erfc => error_function::erfc(x),
             Self::Sin => trigonometry::sin(x),
             Self::Cos => trigonometry::cos(x),
             Self::Tan => trigonometry::tan(x),
@@ -142,11 +167,18 @@ pub enum Math2 {
     FloorDivide,
     /// Python's `%` on floats; by zero, NaN.
     Modulo,
+    /// The angle of the point whose `y` is `a` and whose `x` is `b`, with the special values of C's `atan2`.
+    Arctan2,
+    /// `sqrt(a² + b²)` without overflow or underflow on the way. It is infinite if a side is, even beside NaN.
+    Hypot,
     /// The random bits at position `b` of the stream with key `a`. They serve as the key of a further stream, too.
     Random,
 }
 
 impl Math2 {
+    /// Every one.
+    pub const ALL: [Self; 6] = [Self::Power, Self::FloorDivide, Self::Modulo, Self::Arctan2, Self::Hypot, Self::Random];
+
     /// The type of its operands and of its result.
     pub fn ty(self) -> Type {
         if self == Self::Random { Type::Integer } else { Type::Float }
@@ -181,6 +213,8 @@ impl Math2 {
             Self::Power => logarithm::power(a, b),
             Self::FloorDivide => remainder::divide(a, b, escapes).0,
             Self::Modulo => remainder::divide(a, b, escapes).1,
+            Self::Arctan2 => trigonometry::arctan2(a, b),
+            Self::Hypot => trigonometry::hypot(a, b),
             Self::Random => random::random(a.bits(), b.bits()).real(),
         }
     }

@@ -1,5 +1,7 @@
 //! The functions against the C library, their expansions against them, and the random numbers against statistics.
 
+mod draws;
+
 use super::*;
 use crate::{Binary, Builder, Op, Value};
 
@@ -8,7 +10,7 @@ const SAMPLES: u64 = 4000;
 /// A function, an independent way to compute it, and how many floats may lie between the two.
 type Check = (Math1, fn(f64) -> f64, u64);
 
-const CHECKS: [Check; 19] = [
+const CHECKS: [Check; 23] = [
     (Math1::Exp, f64::exp, 1),
     (Math1::Expm1, f64::exp_m1, 2),
     (Math1::Exprel, plain_exprel, 3),
@@ -28,6 +30,10 @@ const CHECKS: [Check; 19] = [
     (Math1::Arcsin, f64::asin, 2),
     (Math1::Arccos, f64::acos, 2),
     (Math1::Arctan, f64::atan, 2),
+    (Math1::Log2, f64::log2, 2),
+    (Math1::Arcsinh, |x| if x.abs() > 1e300 { (x.abs().ln() + 2f64.ln()).copysign(x) } else { x.asinh() }, 3),
+    (Math1::Arccosh, plain_arccosh, 3),
+    (Math1::Arctanh, |x| (0.5 * (x.abs().ln_1p() - (-x.abs()).ln_1p())).copysign(x), 3),
 ];
 
 fn plain_exprel(x: f64) -> f64 {
@@ -37,6 +43,10 @@ fn plain_exprel(x: f64) -> f64 {
         700.0.. => (x / 2.0).exp() / x * (x / 2.0).exp(),
         _ => x.exp_m1() / x,
     }
+}
+
+fn plain_arccosh(x: f64) -> f64 {
+    if x > 1e150 { x.ln() + 2f64.ln() } else { 2.0 * ((x - 1.0) / 2.0).sqrt().asinh() }
 }
 
 fn plain_exprel2(y: f64) -> f64 {
@@ -127,6 +137,38 @@ fn powers_are_close_to_the_c_library() {
 }
 
 #[test]
+fn polar_coordinates_are_close_to_the_c_library() {
+    let alike = samples(3, SAMPLES).zip(samples(4, SAMPLES)).map(|(x, ratio)| (x, x * (ratio % 3.0)));
+    for (a, b) in pairs(SAMPLES).into_iter().chain(alike) {
+        for (function, wanted, ulps) in [(Math2::Arctan2, a.atan2(b), 2), (Math2::Hypot, a.hypot(b), 1)] {
+            let got = of_two(function, a, b);
+            assert!(is_within(ulps, got, wanted), "{function:?}({a:e}, {b:e}) is {got:e}, not {wanted:e}");
+        }
+    }
+}
+
+/// Rust has no error function, and the C library's has no safe binding.
+#[expect(unsafe_code, reason = "it declares two functions of the C library")]
+mod c {
+    // SAFETY: these are their signatures in C, and they take any float.
+    unsafe extern "C" {
+        pub safe fn erf(x: f64) -> f64;
+        pub safe fn erfc(x: f64) -> f64;
+    }
+}
+
+#[test]
+fn error_functions_are_close_to_the_c_library() {
+    let tail = (0..SAMPLES).map(|position| 28.0 * uniform(random(8, position)));
+    for x in awkward().into_iter().chain(samples(0, SAMPLES)).chain(tail) {
+        for (function, wanted, ulps) in [(Math1::Erf, c::erf(x), 2), (Math1::Erfc, c::erfc(x), 5)] {
+            let got = function.usual(x);
+            assert!(is_within(ulps, got, wanted), "{function:?}({x:e}) is {got:e}, not {wanted:e}");
+        }
+    }
+}
+
+#[test]
 fn results_that_are_floats_are_exact() {
     for base in 2..300_u64 {
         for exponent in (1..).take_while(|&exponent| base.pow(exponent) < 1 << 53) {
@@ -138,6 +180,10 @@ fn results_that_are_floats_are_exact() {
         let power: f64 = format!("1e{exponent}").parse().unwrap();
         assert_eq!(Math1::Log10.usual(power), f64::from(exponent));
     }
+    for exponent in -1074..=1023 {
+        assert_eq!(Math1::Log2.usual(scale(1.0, exponent.into())), f64::from(exponent));
+    }
+    assert_eq!([of_two(Math2::Hypot, 3.0, -4.0), Math1::Erfc.usual(0.0), Math1::Arccosh.usual(1.0)], [5.0, 1.0, 0.0]);
     assert_eq!([exp(0.0), log(1.0), Math1::Cos.usual(0.0), Math1::Arccos.usual(1.0)], [1.0, 0.0, 1.0, 0.0]);
 }
 
@@ -216,11 +262,11 @@ fn check_expansion(op: Op, ty: Type, operands: &[(f64, f64)]) {
 fn expansions_give_the_same_bits() {
     let (a, b) = (Value(0), Value(1));
     let singles: Vec<(f64, f64)> = awkward().into_iter().chain(samples(7, 300)).map(|x| (x, x)).collect();
-    for function in CHECKS.map(|(function, ..)| function).into_iter().chain([Math1::Uniform, Math1::Normal]) {
+    for function in Math1::ALL {
         check_expansion(Op::Math1(function, a), function.operand(), &singles);
     }
     let pairs: Vec<(f64, f64)> = pairs(SAMPLES).into_iter().step_by(13).collect();
-    for function in [Math2::Power, Math2::FloorDivide, Math2::Modulo, Math2::Random] {
+    for function in Math2::ALL {
         check_expansion(Op::Math2(function, a, b), function.ty(), &pairs);
     }
     let scalings: Vec<(f64, f64)> = (-2000..=2000).step_by(5).map(|exponent| (-1.1, f64::from(exponent))).collect();

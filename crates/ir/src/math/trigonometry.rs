@@ -1,4 +1,4 @@
-//! The circular functions and their inverses.
+//! The circular functions, their inverses, and polar coordinates.
 
 use std::f64::consts::{FRAC_2_PI, FRAC_PI_2};
 
@@ -100,7 +100,43 @@ pub fn arctan<R: Real>(x: R) -> R {
     let rise = size.unless(is_middle, size - 1.0).unless(is_large, -1.0);
     let run = x.constant(1.0).unless(is_middle, size + 1.0).unless(is_large, size);
     let quarters = x.constant(0.0).unless(is_middle, 0.5).unless(is_large, 1.0);
-    let r = rise / run;
+    turned(quarters, small_arctan(rise / run)).times_sign(x)
+}
+
+#[inline(always)]
+fn small_arctan<R: Real>(r: R) -> R {
     let z = r * r;
-    turned(quarters, (r * z).fma(z.polynomial(&ARCTAN), r)).times_sign(x)
+    (r * z).fma(z.polynomial(&ARCTAN), r)
+}
+
+/// As [`arctan`] for the point `(|x|, |y|)`, which is then mirrored into its quadrant.
+#[inline(always)]
+pub fn arctan2<R: Real>(y: R, x: R) -> R {
+    let (height, width) = (y.magnitude(), x.magnitude());
+    // Equal sides are on the diagonal even if they are infinite, and the origin counts as a point of the x axis.
+    let is_diagonal = height.equals(width);
+    let (height, width) = (height.unless(is_diagonal & height.above(0.0), 1.0), width.unless(is_diagonal, 1.0));
+    // The sum of the sides must not overflow. Where a side is this large, the bits that the other loses do not count.
+    let factor = x.constant(1.0).unless((height + width).above(two_to(1000)), 0.25);
+    let (height, width) = (height * factor, width * factor);
+
+    let (is_middle, is_large) = (width.below(height + height), (width + width).below(height));
+    let rise = height.unless(is_middle, height - width).unless(is_large, -width);
+    let run = width.unless(is_middle, height + width).unless(is_large, height);
+    let quarters = x.constant(0.0).unless(is_middle, 0.5).unless(is_large, 1.0);
+    let is_left = x.constant(1.0).times_sign(x).below(0.0);
+    let quarters = quarters.unless(is_left, x.constant(2.0) - quarters);
+    turned(quarters, small_arctan(rise / run).times_sign(x)).times_sign(y)
+}
+
+/// The root of the sum of squares. Very large and very small sides are first scaled by a power of two.
+#[inline(always)]
+pub fn hypot<R: Real>(x: R, y: R) -> R {
+    let (x, y) = (x.magnitude(), y.magnitude());
+    let (long, short) = (x.unless(x.below(y), y), y.unless(x.below(y), x));
+    let (is_huge, is_tiny) = (long.above(two_to(450)), long.below(two_to(-450)));
+    let scale = |exponent: i64| x.constant(1.0).unless(is_huge, two_to(exponent)).unless(is_tiny, two_to(-exponent));
+    let (long, short) = (long * scale(-600), short * scale(-600));
+    let length = long.fma(long, short * short).root() * scale(600);
+    length.unless(x.equals(f64::INFINITY) | y.equals(f64::INFINITY), f64::INFINITY)
 }

@@ -54,6 +54,7 @@ impl Expression {
             Unary::Sqrt => Self::support("sqrt", [a]),
             Unary::Floor => Self::support("floor", [a]),
             Unary::Ceil => Self::support("ceil", [a]),
+            Unary::Round => Self::support("round", [a]),
             Unary::ToFloat => Self::support("to_float", [a]),
             Unary::ToInteger => Self::support("to_integer", [a]),
             Unary::ToBits => Self::support("to_bits", [a]),

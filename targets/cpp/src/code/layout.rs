@@ -37,6 +37,8 @@ pub enum StageKind {
     Scalar,
     /// One function that vectorises unless an argument is huge.
     Guarded,
+    /// One Poisson draw, for which the support has vector loops of its own.
+    Poisson,
 }
 
 pub struct Stage {
@@ -47,7 +49,7 @@ pub struct Stage {
 pub struct Layout<'a> {
     pub prologue: Vec<Item>,
     pub body: Vec<Item>,
-    /// The parts of `body`. There is at least one, and the last is not guarded.
+    /// The parts of `body`. There is at least one, and the last is a plain vector or scalar loop.
     pub stages: Vec<Stage>,
     pub notes: FxHashMap<Value, Vec<&'a Note>>,
     /// How often each value is used.
@@ -160,6 +162,7 @@ pub fn operands(kernel: &Kernel, value: Value) -> impl Iterator<Item = Value> + 
 
 fn stage_kind(op: Op) -> StageKind {
     match op {
+        Op::Rare { function: Rare::Poisson, .. } => StageKind::Poisson,
         Op::Call(_) | Op::Rare { .. } => StageKind::Scalar,
         _ if math::Function::of(op).is_some_and(math::Function::is_guarded) => StageKind::Guarded,
         _ => StageKind::Vector,

@@ -1,6 +1,7 @@
 //! The loops around a kernel's statements.
 
-use saltate_ir::{Access, Fault, Kernel, Value};
+use saltate_ir::math::inline_poisson;
+use saltate_ir::{Access, Fault, Kernel, Type, Value};
 
 use super::Shared;
 use super::body::{Body, Place, Scope, Used};
@@ -63,6 +64,7 @@ impl Loop {
         scope: &mut Scope,
         shared: &mut Shared,
     ) -> Result<Self, Fault> {
+        let kernel = &*inline_poisson(kernel);
         let is_inlined = kernel.usage.repeated && inlined_size(kernel) <= MOST_INLINED;
         let is_worth_vectors = is_inlined && kernel.usage.most_elements >= LEAST_VECTORISED;
         let division = match form {
@@ -173,6 +175,10 @@ impl Loops<'_> {
                 self.write_guarded(*value, &block, &mut stages);
                 continue;
             }
+            if let (StageKind::Poisson, [Item::Value(value)]) = (kind, &items[..]) {
+                self.write_poisson(*value, &block, &mut stages);
+                continue;
+            }
             let mut inside = Writer::default();
             self.body.write(&items, &mut inside)?;
             if number + 1 == count {
@@ -211,6 +217,22 @@ impl Loops<'_> {
         out.open(format!("if ({huge})"));
         self.write_loop(StageKind::Scalar, block, "", &format!("{place} = {};", careful.text), out);
         out.close();
+    }
+
+    /// The means and the keys of a block go into arrays, from which the support draws all its numbers at once.
+    fn write_poisson(&mut self, value: Value, block: &[String; 2], out: &mut Writer) {
+        let [guard, mut mean, key] = <[Expression; 3]>::try_from(self.body.operands(value)).ok().expect("it has three");
+        if guard.text != "true" {
+            mean = Expression::select(Type::Float, &[guard, mean, Expression::constant(0.0.into())]);
+        }
+        let [means, keys] = ["means", "keys"].map(|name| self.body.scope.names.fresh(name));
+        let (place, lane, [first, last]) = (self.body.carry(value), &self.body.lane, block);
+        let counts = place.split('[').next().unwrap_or_default();
+        out.line(format!("double {means}[saltate::block];"));
+        out.line(format!("int64_t {keys}[saltate::block];"));
+        let statements = format!("{means}[{lane}] = {};\n{keys}[{lane}] = {};", mean.text, key.text);
+        self.write_loop(StageKind::Vector, block, "", &statements, out);
+        out.line(format!("saltate::poisson({last} - {first}, {means}, {keys}, {counts});"));
     }
 
     /// A scalar loop over a list asks for the values of the element that is `ahead` places further on.

@@ -2,6 +2,7 @@
 
 use std::sync::LazyLock;
 
+use saltate_ir::math::PoissonPart;
 use saltate_ir::{ArrayDecl, ArrayId, Binary, Builder, Kernel, Math1, Math2, Op, Storage, Type, Usage, Value};
 
 use super::body::{Body, Place, Scope};
@@ -28,15 +29,14 @@ pub enum Function {
     One(Math1),
     Two(Math2),
     Scale,
+    /// The arithmetic that the loops of `poisson.hpp` call.
+    Poisson(PoissonPart),
 }
 
 impl Function {
     pub fn all() -> impl Iterator<Item = Self> {
-        use Math1::*;
-        let exponentials = [Exp, Expm1, Exprel, Exp2, Exprel2, InverseExprel2, Logistic2, Sinh, Cosh, Tanh];
-        let others = [Log, Log1p, Log10, Sin, Cos, Tan, Arcsin, Arccos, Arctan, Uniform, Normal];
-        let binary = [Math2::Power, Math2::FloorDivide, Math2::Modulo, Math2::Random];
-        exponentials.into_iter().chain(others).map(Self::One).chain(binary.map(Self::Two)).chain([Self::Scale])
+        let functions = Math1::ALL.map(Self::One).into_iter().chain(Math2::ALL.map(Self::Two));
+        functions.chain([Self::Scale]).chain(PoissonPart::ALL.map(Self::Poisson))
     }
 
     pub fn of(op: Op) -> Option<Self> {
@@ -55,6 +55,7 @@ impl Function {
             Self::One(function) => format!("{function:?}").to_lowercase(),
             Self::Two(function) => format!("{function:?}").to_lowercase(),
             Self::Scale => "scale".into(),
+            Self::Poisson(part) => format!("poisson_{part:?}").to_lowercase(),
         }
     }
 
@@ -97,6 +98,8 @@ impl Function {
             Self::One(_) => vec![("x", Type::Float)],
             Self::Two(Math2::Random) => vec![("key", Type::Integer), ("position", Type::Integer)],
             Self::Two(_) | Self::Scale => vec![("x", Type::Float), ("y", Type::Float)],
+            Self::Poisson(PoissonPart::Probability) => ["mean", "previous", "count"].map(|it| (it, Type::Float)).into(),
+            Self::Poisson(_) => ["mean", "u", "v"].map(|name| (name, Type::Float)).into(),
         }
     }
 
@@ -110,6 +113,7 @@ impl Function {
             Self::One(function) => function.expand(&mut builder, x[0]),
             Self::Two(function) => function.expand(&mut builder, x[0], x[1]),
             Self::Scale => saltate_ir::math::expand_scale(&mut builder, x[0], x[1]),
+            Self::Poisson(part) => part.expand(&mut builder, [x[0], x[1], x[2]]),
         };
         builder.store(&slot(x.len(), builder.ty(result)), element, result);
         builder.finish(&self.name(), Usage::default())

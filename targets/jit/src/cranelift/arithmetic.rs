@@ -114,6 +114,7 @@ fn unary(b: &mut FunctionBuilder<'_>, op: Unary, x: Value) -> Value {
         Unary::Sqrt => b.ins().sqrt(x),
         Unary::Floor => b.ins().floor(x),
         Unary::Ceil => b.ins().ceil(x),
+        Unary::Round => b.ins().nearest(x),
         Unary::Not if is_pair => b.ins().bnot(x),
         Unary::Not => b.ins().bxor_imm_u(x, 1),
         Unary::ToFloat => b.ins().fcvt_from_sint(result, x),

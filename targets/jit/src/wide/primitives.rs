@@ -12,6 +12,7 @@ const LOW_HALF: u64 = u32::MAX as u64;
 const ROUNDER: f64 = 1.5 * two_to(52);
 
 /// The immediates of [`ROUND`], which raise no exception.
+const NEAREST: u8 = 8;
 const DOWN: u8 = 9;
 const UP: u8 = 10;
 const TOWARDS_ZERO: u8 = 11;
@@ -92,6 +93,7 @@ impl Vectors {
             Unary::Sqrt => self.apply(SQRT, &[a], None),
             Unary::Floor => self.apply(ROUND, &[a], Some(DOWN)),
             Unary::Ceil => self.apply(ROUND, &[a], Some(UP)),
+            Unary::Round => self.apply(ROUND, &[a], Some(NEAREST)),
             Unary::Not if native => self.apply(NOT, &[a], None),
             Unary::Not => self.with_bits(BIT_XOR, a, u64::MAX),
             Unary::ToFloat if native => self.apply(TO_FLOAT, &[a], None),
