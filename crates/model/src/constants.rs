@@ -5,8 +5,8 @@ use std::sync::Arc;
 use saltate_check::{Constant, Scope, Symbol};
 use saltate_syntax::Text;
 
-use crate::globals::Globals;
 use crate::spec;
+use crate::symbols::{DEFAULT_DT, Globals};
 
 /// A constant of a model.
 #[derive(Clone, Debug)]
@@ -24,7 +24,7 @@ pub struct NamedConstant {
 /// The constants of a model that has passed its check.
 pub fn constants(model: &spec::Model) -> Vec<NamedConstant> {
     let mut spec = model.globals.clone();
-    spec.dt.get_or_insert_with(|| Text::new("dt", crate::schedule::DEFAULT_DT));
+    spec.dt.get_or_insert_with(|| Text::new("dt", DEFAULT_DT));
     let globals = Arc::new(Globals::of_model(&spec, &mut Vec::new()));
     let mut all = Vec::new();
     let mut add = |part: Option<&Text>, scope: &Globals, constants: &[(Text, Text)]| {
@@ -37,7 +37,11 @@ pub fn constants(model: &spec::Model) -> Vec<NamedConstant> {
     };
     add(None, &globals, &spec.constants);
     for part in model.groups.iter().map(|it| &it.part).chain(model.synapses.iter().map(|it| &it.part)) {
-        add(Some(&part.name), &Globals::of_part(&globals, &part.constants, &mut Vec::new()), &part.constants);
+        add(
+            Some(&part.name),
+            &Globals::inside(&globals, part.dt.as_ref(), &part.constants, &mut Vec::new()),
+            &part.constants,
+        );
     }
     all
 }

@@ -3,15 +3,20 @@
 use saltate_check::{Audience, Shape, check_declaration};
 use saltate_diagnostics::{Diagnostic, Kind};
 use saltate_ir::{Kernel, Storage, Type, Usage};
+use saltate_plan::PartId;
 use saltate_syntax::{Text, is_name};
 use saltate_units::Dimension;
 
-use crate::compiler::Compiler;
-use crate::globals::{Globals, parse};
-use crate::names::{Namespace, Noise};
-use crate::statements::{Block, When};
-use crate::variable::{Changes, Expr, Place, Role, Stored, Variable, VariableId};
-use crate::{Method, spec};
+use crate::check::{self, Block, Equations, When};
+use crate::frame::Frame;
+use crate::integrate::{self, Method};
+use crate::symbols::{
+    Changes, Context, Expr, Globals, Namespace, Place, Role, Site, SpaceKind, Stored, Variable, VariableId, parse,
+};
+use crate::{lower, spec};
+
+/// A kernel's variables all belong to one part.
+const PART: PartId = PartId::FIRST;
 
 /// The most index arrays that one access may go through.
 const LONGEST_INDEX_CHAIN: usize = 8;
@@ -87,40 +92,39 @@ pub struct Argument {
 ///
 /// `name` keeps its random numbers apart from those of other kernels.
 pub fn compile(name: &str, spec: &Spec, audiences: &[Audience]) -> (Option<Lowered>, Vec<Diagnostic>) {
-    let mut compiler = Compiler { audiences: audiences.to_vec(), ..Compiler::default() };
-    let lowered = compiler.host_kernel(name, spec).filter(|_| !compiler.has_errors());
-    (lowered, compiler.take_diagnostics())
+    let mut cx = Context::new(audiences);
+    let lowered = cx.host_kernel(name, spec).filter(|_| !cx.has_errors());
+    (lowered, cx.take_diagnostics())
 }
 
-impl Compiler {
+impl Context {
     fn host_kernel(&mut self, name: &str, spec: &Spec) -> Option<Lowered> {
         let constants = Globals::of_model(&spec.globals, &mut self.diagnostics);
-        self.dt = constants.dt();
-        self.spaces.push(Namespace { constants, ..Namespace::default() });
+        self.spaces.push(Namespace::new(SpaceKind::Kernel, constants));
         let defined: Vec<String> = (spec.equations.iter().flat_map(saltate_syntax::parse_equations).flatten())
             .map(|equation| equation.name.as_str().to_owned())
             .collect();
         for declaration in spec.variables.iter().filter(|declaration| !defined.contains(&declaration.name)) {
             self.declare_argument(declaration);
         }
-        let equations = self.equations(0, spec.equations.as_ref());
+        let equations = Equations::standalone(self, PART, spec.equations.as_ref());
         for declaration in &spec.variables {
             defined.contains(&declaration.name).then(|| self.check_agreement(declaration));
             let laid_out = self.lay_out(declaration);
             self.accept(laid_out);
         }
         self.check_index_chains()?;
-        let states = self.with_role(&equations, Role::State);
+        let states = equations.with_role(self, Role::State);
         let system = (equations.is_sound && !self.has_errors())
-            .then(|| self.system(0, states, spec.method.map(|it| (it, None))))
+            .then(|| integrate::system(self, PART, states, spec.method.map(|it| (it, None))))
             .flatten();
         let dt = system.as_ref().and_then(|_| self.time_step(spec));
-        let block = self.block(0, spec.statements.as_ref(), When::Call);
+        let block = check::block(self, PART, spec.statements.as_ref(), When::Call);
         let expression = spec.expression.as_ref().and_then(|text| self.expression_after(&block, text));
         let condition = spec.condition.as_ref().and_then(|text| self.expression_after(&block, text));
         condition.as_ref().map(|condition| self.accept(condition.expect_boolean("this")));
         let result = expression.map(|expression| {
-            let id = self.add_unnamed(Variable::new(RESULT, 0, Some(expression.shape()), Role::Parameter));
+            let id = self.add_unnamed(Variable::new(RESULT, PART, Some(expression.shape()), Role::Parameter));
             self.store(id);
             (id, expression)
         });
@@ -133,7 +137,7 @@ impl Compiler {
             .filter(|variable| !variable.shared)
             .for_each(|variable| variable.changes = Changes::Often);
 
-        let mut frame = self.frame(0, name);
+        let mut frame = Frame::new(self, PART, name);
         for &id in &equations.frozen {
             let value = frame.evaluate(self.variables[id].value.as_ref()?);
             frame.write(id, Place::Own, value, &self.variables[id].text);
@@ -142,7 +146,7 @@ impl Compiler {
             let dt = frame.evaluate(dt);
             system.advance(&mut frame, dt);
         }
-        block.lower(&mut frame);
+        lower::statements(&mut frame, &block);
         if let Some((id, expression)) = &result {
             let value = frame.evaluate(expression);
             frame.write(*id, Place::Own, value, &expression.fragment().on_one_line());
@@ -157,14 +161,13 @@ impl Compiler {
 
     /// Checks an expression that can read the temporaries of some statements.
     fn expression_after(&mut self, block: &Block, text: &Text) -> Option<Expr> {
-        let expression = parse(text, &mut self.diagnostics)?;
-        self.check(0, &expression, Some(&block.temporaries), Noise::None)
+        check::expression(self, Site { temporaries: Some(&block.temporaries), ..PART.into() }, text)
     }
 
     /// Makes sure that a variable of the equations was not declared with another unit.
     fn check_agreement(&mut self, declaration: &Declaration) -> Option<()> {
         let declared = check_declaration(&parse(&declaration.unit, &mut self.diagnostics)?, &mut self.diagnostics)?;
-        let variable = &self.variables[*self.spaces[0].variables.get(&declaration.name)?];
+        let variable = &self.variables[*self.spaces[PART].variables.get(&declaration.name)?];
         let error = Diagnostic::error(Kind::Unit, format!("the equations give `{}` another unit", variable.name));
         let error = error.at(declaration.unit.location()).at(variable.declared.clone());
         self.accept((variable.shape? == declared).then_some(()).ok_or(error))
@@ -172,9 +175,9 @@ impl Compiler {
 
     fn declare_argument(&mut self, declaration: &Declaration) {
         let name = declaration.name.as_str();
-        let why = match self.spaces[0].reserves(name) {
+        let why = match self.spaces[PART].reserves(name) {
             _ if !is_name(name) => Some("it is not a name".to_owned()),
-            _ if self.spaces[0].variables.contains_key(name) => Some("it is declared already".to_owned()),
+            _ if self.spaces[PART].variables.contains_key(name) => Some("it is declared already".to_owned()),
             meaning => meaning.map(|meaning| format!("it is {meaning}")),
         };
         if let Some(why) = why {
@@ -183,7 +186,7 @@ impl Compiler {
         }
         let shape = parse(&declaration.unit, &mut self.diagnostics)
             .and_then(|unit| check_declaration(&unit, &mut self.diagnostics));
-        let id = self.add(Variable::new(name, 0, shape, Role::Parameter));
+        let id = self.add(Variable::new(name, PART, shape, Role::Parameter));
         self.variables[id].shared = declaration.shared;
         self.store(id);
     }
@@ -195,13 +198,13 @@ impl Compiler {
             let fits = |id: &VariableId| {
                 self.variables[*id].stored.is_some() && self.variables[*id].shape == Some(Shape::plain(ty))
             };
-            let id = self.spaces[0].variables.get(name).copied().filter(fits);
+            let id = self.spaces[PART].variables.get(name).copied().filter(fits);
             id.map(Some)
                 .ok_or_else(|| refuse(Kind::Name, format!("needs `{}` to be declared as {ty}", name.escape_debug())))
         };
         let (through, guard) =
             (helper(&declaration.through, Type::Integer)?, helper(&declaration.guard, Type::Boolean)?);
-        let Some(&id) = self.spaces[0].variables.get(&declaration.name) else { return Ok(()) };
+        let Some(&id) = self.spaces[PART].variables.get(&declaration.name) else { return Ok(()) };
         let variable = &mut self.variables[id];
         let (Some(stored), Some(shape)) = (&mut variable.stored, variable.shape) else { return Ok(()) };
         let storage = declaration.storage.unwrap_or(stored.storage);
@@ -236,11 +239,11 @@ impl Compiler {
 
     /// `dt` as a constant, or as a variable.
     fn time_step(&mut self, spec: &Spec) -> Option<Expr> {
-        if spec.globals.dt.is_none() && !self.spaces[0].variables.contains_key("dt") {
+        if spec.globals.dt.is_none() && !self.spaces[PART].variables.contains_key("dt") {
             let error = Diagnostic::error(Kind::Model, "differential equations need a time step");
             return self.accept(Err(error.with_help("give the kernel a `dt`, or declare `dt` as a variable")));
         }
-        let dt = self.expression(0, &Text::new("dt", "dt"))?;
+        let dt = check::expression(self, PART, &Text::new("dt", "dt"))?;
         self.accept(dt.expect_dimension(Dimension::SECOND, "`dt`", None)).map(|()| dt)
     }
 

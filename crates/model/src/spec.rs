@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use saltate_diagnostics::Location;
 use saltate_ir::Scalar;
-use saltate_plan::Given;
+use saltate_plan::{Side, TypedVec};
 use saltate_syntax::Text;
 
 /// A whole model.
@@ -20,6 +20,10 @@ pub struct Model {
     pub globals: Globals,
     pub groups: Vec<Group>,
     pub synapses: Vec<Synapses>,
+    pub run_regularly: Vec<RunRegularly>,
+    pub poisson_inputs: Vec<PoissonInput>,
+    pub monitors: Vec<Monitor>,
+    pub host_tasks: Vec<HostTask>,
 }
 
 /// What every part of a model can use.
@@ -62,6 +66,16 @@ pub struct Binomial {
     pub approximate: bool,
 }
 
+/// When a task runs. What is not given has the default of its kind of task.
+#[derive(Clone, Debug, Default)]
+pub struct Timing {
+    pub dt: Option<Text>,
+    pub times: Option<Data>,
+    pub when: Option<Text>,
+    pub order: Option<i64>,
+    pub active: Option<bool>,
+}
+
 /// The keys that groups and synapses share.
 #[derive(Clone, Debug)]
 pub struct Part {
@@ -75,26 +89,61 @@ pub struct Part {
     pub record_every: Option<Text>,
     pub constants: Vec<(Text, Text)>,
     pub values: Vec<(Text, Data)>,
+    pub dt: Option<Text>,
+    pub order: Option<i64>,
+    pub active: Option<bool>,
+    /// `dtype` as a string, which holds for all variables of its type.
+    pub dtype: Option<Text>,
+    /// `dtype` as a table: variables with their types.
+    pub dtypes: Vec<(Text, Text)>,
+    pub keep: Vec<Text>,
+    pub links: Vec<Link>,
+    /// The names of built-in tasks, with their timing.
+    pub schedule: Vec<(Text, Timing)>,
 }
 
 impl Part {
     /// A part with nothing in it.
     pub fn new(name: Text) -> Self {
-        let (record, constants, values) = (Vec::new(), Vec::new(), Vec::new());
-        let (equations, method, init, every_step, record_every) = (None, None, None, None, None);
         Self {
             name,
-            equations,
-            method,
-            init,
-            every_step,
-            record,
+            equations: None,
+            method: None,
+            init: None,
+            every_step: None,
+            record: Vec::new(),
             record_indices: None,
-            record_every,
-            constants,
-            values,
+            record_every: None,
+            constants: Vec::new(),
+            values: Vec::new(),
+            dt: None,
+            order: None,
+            active: None,
+            dtype: None,
+            dtypes: Vec::new(),
+            keep: Vec::new(),
+            links: Vec::new(),
+            schedule: Vec::new(),
         }
     }
+}
+
+/// `links.NAME`
+#[derive(Clone, Debug)]
+pub struct Link {
+    pub name: Text,
+    pub source: Text,
+    /// By default, the same as `name`.
+    pub variable: Option<Text>,
+    pub index: Option<LinkIndex>,
+}
+
+/// Which element of its source each element of a linked variable is.
+#[derive(Clone, Debug)]
+pub enum LinkIndex {
+    Numbers(Data),
+    /// The name of an integer variable.
+    Variable(Text),
 }
 
 /// `[groups.NAME]`
@@ -107,6 +156,31 @@ pub struct Group {
     pub refractory: Option<Text>,
     /// The indices and the times of given spikes.
     pub spikes: Option<(Data, Data)>,
+    /// `spikes.period`
+    pub period: Option<Text>,
+    /// Custom events with their conditions.
+    pub events: Vec<(Text, Text)>,
+    /// Events with their statements.
+    pub run_on_event: Vec<(Text, Text)>,
+    pub record_spikes: bool,
+}
+
+impl Group {
+    /// A group that has only a size.
+    pub fn new(name: Text, size: Text) -> Self {
+        Self {
+            part: Part::new(name),
+            size,
+            threshold: None,
+            reset: None,
+            refractory: None,
+            spikes: None,
+            period: None,
+            events: Vec::new(),
+            run_on_event: Vec::new(),
+            record_spikes: true,
+        }
+    }
 }
 
 /// `[synapses.NAME]`
@@ -117,10 +191,118 @@ pub struct Synapses {
     pub target: Text,
     pub on_pre: Option<Text>,
     pub on_post: Option<Text>,
+    pub delay: Option<Text>,
+    pub pathways: Vec<Pathway>,
+    pub delivery_order: Option<Text>,
+    pub multisynaptic_index: Option<Text>,
+    /// The keys of the single rule, which stand in the table of the synapses itself.
+    pub rule: Connection,
+    /// Any number of rules, in place of `rule`.
+    pub connections: Option<Vec<Connection>>,
+}
+
+impl Synapses {
+    /// Synapses between every pair, which do nothing.
+    pub fn new(name: Text, source: Text, target: Text) -> Self {
+        Self {
+            part: Part::new(name),
+            source,
+            target,
+            on_pre: None,
+            on_post: None,
+            delay: None,
+            pathways: Vec::new(),
+            delivery_order: None,
+            multisynaptic_index: None,
+            rule: Connection::default(),
+            connections: None,
+        }
+    }
+
+    /// The rules that make the synapses, in order.
+    pub fn rules(&self) -> &[Connection] {
+        self.connections.as_deref().unwrap_or(std::slice::from_ref(&self.rule))
+    }
+}
+
+/// One rule that makes synapses. The default connects every pair.
+#[derive(Clone, Debug, Default)]
+pub struct Connection {
     pub connect: Option<Text>,
     pub p: Option<Text>,
+    pub n: Option<Text>,
     /// The lists `i` and `j`.
     pub pairs: Option<(Data, Data)>,
+    /// `i` or `j` as a string, with the end whose indices it gives: `Side::Post` for `j`.
+    pub generator: Option<(Side, Text)>,
+    pub skip_if_invalid: bool,
+}
+
+impl Connection {
+    /// The place of the key that says most about the number of synapses.
+    pub fn location(&self) -> Option<Location> {
+        if let Some((sources, _)) = &self.pairs {
+            return sources.location.clone();
+        }
+        let generator = self.generator.as_ref().map(|(_, text)| text);
+        generator.or(self.p.as_ref()).or(self.connect.as_ref()).or(self.n.as_ref()).map(Text::location)
+    }
+}
+
+/// `[synapses.NAME.pathways.NAME]`
+#[derive(Clone, Debug)]
+pub struct Pathway {
+    pub name: Text,
+    /// `pre` or `post`. By default it is `post` for the pathway of that name, and otherwise `pre`.
+    pub side: Option<Text>,
+    pub code: Option<Text>,
+    pub event: Option<Text>,
+    pub delay: Option<Text>,
+    pub timing: Timing,
+}
+
+/// `[run_regularly.NAME]`
+#[derive(Clone, Debug)]
+pub struct RunRegularly {
+    pub name: Text,
+    pub group: Text,
+    pub code: Text,
+    pub constants: Vec<(Text, Text)>,
+    pub timing: Timing,
+}
+
+/// `[poisson_inputs.NAME]`
+#[derive(Clone, Debug)]
+pub struct PoissonInput {
+    pub name: Text,
+    pub target: Text,
+    pub target_var: Text,
+    /// `N`
+    pub n: Text,
+    pub rate: Text,
+    pub weight: Text,
+    pub constants: Vec<(Text, Text)>,
+    pub timing: Timing,
+}
+
+/// `[monitors.NAME]`
+#[derive(Clone, Debug)]
+pub struct Monitor {
+    pub name: Text,
+    pub source: Text,
+    /// `state`, which is the default, `spikes` or `rate`.
+    pub kind: Option<Text>,
+    pub variables: Vec<Text>,
+    pub record: Option<Data>,
+    pub event: Option<Text>,
+    pub timing: Timing,
+}
+
+/// `[host_tasks.NAME]`
+#[derive(Clone, Debug)]
+pub struct HostTask {
+    pub name: Text,
+    pub timing: Timing,
 }
 
 /// Finds the place of a row of [`Data`].
@@ -130,7 +312,7 @@ pub type RowLocator = dyn Fn(usize) -> Option<Location> + Send + Sync;
 #[derive(Clone)]
 pub struct Data {
     /// Row after row.
-    pub values: Arc<Given>,
+    pub values: Arc<TypedVec>,
     /// The length of a row, if the numbers have two axes.
     pub columns: Option<usize>,
     pub unit: Option<Text>,
@@ -141,7 +323,7 @@ pub struct Data {
 
 impl Data {
     /// Numbers along one axis, with no unit and no place.
-    pub fn new(values: Given) -> Self {
+    pub fn new(values: TypedVec) -> Self {
         Self { values: Arc::new(values), columns: None, unit: None, location: None, rows: None }
     }
 

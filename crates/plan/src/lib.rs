@@ -59,6 +59,11 @@ ids! {
     HostTaskId "host",
 }
 
+impl PartId {
+    /// The first part.
+    pub const FIRST: Self = Self(0);
+}
+
 impl ClockId {
     /// The clock of the model's own `dt`, whose ticks the user counts as steps. It need not have any task.
     pub const MAIN: Self = Self(0);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use saltate_diagnostics::{Diagnostic, Kind};
 use saltate_ir::{Scalar, Type};
-use saltate_plan::Given;
+use saltate_plan::TypedVec;
 
 use super::table::{Item, Table};
 use crate::spec::{Data, RowLocator};
@@ -12,7 +12,7 @@ use crate::spec::{Data, RowLocator};
 /// The numbers in a file that a model names.
 pub struct DataFile {
     /// Row after row.
-    pub values: Given,
+    pub values: TypedVec,
     /// The length along each axis.
     pub shape: Vec<usize>,
     /// The names of the columns, if it has any.
@@ -43,7 +43,12 @@ pub(super) fn list(item: Item<'_>) -> Option<Data> {
     let (source, spans): (_, Vec<_>) = (item.file.source.clone(), rows.map(|row| row.value.span()).collect());
     let rows: Arc<RowLocator> = Arc::new(move |row| Some(source.at(spans.get(row)?.clone())));
     let ty = numbers.iter().map(|number| number.ty()).max().unwrap_or(Type::Integer);
-    Some(Data { columns, location: Some(item.location()), rows: Some(rows), ..Data::new(Given::collect(ty, numbers)) })
+    Some(Data {
+        columns,
+        location: Some(item.location()),
+        rows: Some(rows),
+        ..Data::new(TypedVec::collect(ty, numbers))
+    })
 }
 
 /// A list, or a table with `data` or `file`, and perhaps `unit`.
@@ -86,9 +91,8 @@ fn file(path: Item<'_>, columns: Option<usize>) -> Option<(Data, Vec<String>)> {
     ))
 }
 
-/// The indices and the times of `spikes`.
-pub(super) fn spikes(item: Item<'_>) -> Option<(Data, Data)> {
-    let mut table = item.table()?;
+/// The indices and the times in the table `spikes`.
+pub(super) fn spikes(mut table: Table<'_>) -> Option<(Data, Data)> {
     let (path, indices, times, unit) = (table.get("file"), table.get("i"), table.get("t"), table.require("unit"));
     let spikes = match (path, indices, times) {
         (Some(path), None, None) => spike_file(path),
@@ -118,7 +122,7 @@ fn spike_file(path: Item<'_>) -> Option<(Data, Data)> {
     let is_swapped = matches!(header.as_slice(), [first, second] if names_time(first) && !names_time(second));
     let column = |position: usize| {
         let values = data.values.iter().skip(position).step_by(2).map(Scalar::to_f64).collect();
-        Data { values: Arc::new(Given::Float(values)), columns: None, ..data.clone() }
+        Data { values: Arc::new(TypedVec::Float(values)), columns: None, ..data.clone() }
     };
     Some((column(usize::from(is_swapped)), column(usize::from(!is_swapped))))
 }

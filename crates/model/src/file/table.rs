@@ -11,8 +11,8 @@ use toml::de::{DeTable, DeValue};
 use super::{ReadData, strings};
 use crate::spec::literal;
 
-/// The most words and signs in all the strings of a model file. Each costs some hundred bytes while it is compiled.
-const MOST_TOKENS: usize = 3_000_000;
+/// The most tokens in all the strings of a model file. Each costs some hundred bytes while it is compiled.
+const MAX_TOKENS: usize = 3_000_000;
 
 /// The key that holds what Brian's classes take under another name.
 fn our_word_for(key: &str) -> Option<&'static str> {
@@ -30,6 +30,8 @@ fn our_word_for(key: &str) -> Option<&'static str> {
         "tstop" | "t_stop" | "runtime" | "simtime" => "duration",
         "neurons" | "populations" => "groups",
         "connections" | "projections" => "synapses",
+        "network_operations" => "host_tasks",
+        "statements" => "code",
         "parameters" | "params" => "constants",
         "namespace" => "constants",
         "run_regularly" => "every_step",
@@ -43,7 +45,7 @@ pub(super) struct File<'a> {
     pub source: &'a Source,
     pub read_data: &'a ReadData<'a>,
     pub diagnostics: RefCell<Vec<Diagnostic>>,
-    /// The words and signs in the strings that have been read.
+    /// The tokens in the strings that have been read.
     pub tokens: Cell<usize>,
 }
 
@@ -84,8 +86,8 @@ impl<'a> Item<'a> {
         let tokens = string.as_bytes().chunk_by(|a, b| is_word(a) && is_word(b));
         let before = self.file.tokens.get();
         self.file.tokens.set(before + tokens.filter(|token| !token[0].is_ascii_whitespace()).count());
-        if before <= MOST_TOKENS && self.file.tokens.get() > MOST_TOKENS {
-            let message = format!("the model's code has more than {MOST_TOKENS} words and signs");
+        if before <= MAX_TOKENS && self.file.tokens.get() > MAX_TOKENS {
+            let message = format!("the model's code has more than {MAX_TOKENS} words and signs");
             self.file.report(Diagnostic::error(Kind::Limit, message).at(self.name().location()));
         }
         Some(strings::text(self.file.source, self.value.span(), string))
@@ -174,6 +176,10 @@ impl<'a> Table<'a> {
         match key {
             "pre" if lacks("source") => Some("source"),
             "post" if lacks("target") => Some("target"),
+            "source" | "target" if self.asked.contains(&"group") => Some("group"),
+            "group" if self.asked.contains(&"target_var") => Some("target"),
+            "group" => Some("source"),
+            "n" if self.asked.contains(&"N") => Some("N"),
             _ => our_word_for(key),
         }
     }
@@ -193,8 +199,8 @@ impl<'a> Table<'a> {
             let key = item.key.get_ref().as_ref();
             let translated = self.meaning_of(key).filter(|ours| self.asked.contains(ours));
             let help = match translated.or_else(|| nearest(key, self.asked.iter().copied())) {
-                _ if key == "delay" && self.asked.contains(&"on_pre") => {
-                    "`delay` is a variable of each synapse: write `init = \"delay = 2*ms\"`".to_owned()
+                _ if matches!(key, "when" | "times") && self.asked.contains(&"schedule") => {
+                    format!("each task of a part has its own, as in `schedule.every_step.{key} = ...`")
                 }
                 Some(near) => format!("did you mean `{near}`?"),
                 None if self.name.is_some() && matches!(key, "dt" | "duration" | "seed") => {

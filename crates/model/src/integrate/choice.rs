@@ -11,54 +11,55 @@ use super::linear::{Linear, linear, linear_with_functions_held, linear_within};
 use super::singular::is_singular;
 use super::stepper::Stepper;
 use super::{Method, System};
-use crate::compiler::Compiler;
 use crate::frame::Frame;
-use crate::variable::{Expr, VariableId};
+use crate::symbols::{Context, Expr, VariableId};
 
-impl Compiler {
-    /// The method of a name.
-    pub fn method_named(&mut self, name: &Text) -> Option<Method> {
-        self.accept(name.as_str().parse().map_err(|error: Diagnostic| error.at(name.location())))
-    }
+/// The method of a name.
+pub(crate) fn method_named(cx: &mut Context, name: &Text) -> Option<Method> {
+    cx.accept(name.as_str().parse().map_err(|error: Diagnostic| error.at(name.location())))
+}
 
-    /// The system of some sound differential equations, by the method that was asked for at a place, or by the default.
-    pub fn system(
-        &mut self,
-        part: PartId,
-        states: Vec<VariableId>,
-        asked: Option<(Method, Option<Location>)>,
-    ) -> Option<System> {
-        states.first()?;
-        let mut frame = self.frame(part, "probe").probe();
-        let is_default = asked.is_none();
-        let method = Probe::new(&mut frame, &states).choose(asked);
-        let mut method = self.accept(method)?;
-        if is_default && method == Method::Exact && is_too_large_to_compute(&mut self.frame(part, "probe"), &states) {
-            let message = "too many of these equations are coupled through parameters for `exact`, so `euler` is used";
-            let place = self.variables[states[0]].value.as_ref().map(Expr::location);
-            let help = "name a `method`, such as `rk4`; or make constants of the parameters in the coefficients";
-            self.report(Diagnostic::warning(Kind::Limit, message).at(place).with_help(help));
-            method = Method::Euler;
-        }
-        Some(System { method, states })
+/// The system of some sound differential equations, by the method that was asked for at a place, or by the default.
+pub(crate) fn system(
+    cx: &mut Context,
+    part: PartId,
+    states: Vec<VariableId>,
+    asked: Option<(Method, Option<Location>)>,
+) -> Option<System> {
+    if states.is_empty() {
+        return None;
     }
+    let mut frame = Frame::new(cx, part, "probe").probe();
+    let is_default = asked.is_none();
+    let method = Probe::new(&mut frame, &states).choose(asked);
+    let mut method = cx.accept(method)?;
+    if is_default && method == Method::Exact && is_too_large_to_compute(&mut Frame::new(cx, part, "probe"), &states) {
+        let message = "too many of these equations are coupled through parameters for `exact`, so `euler` is used";
+        let place = cx.variables[states[0]].value.as_ref().map(Expr::location);
+        let help = "name a `method`, such as `rk4`; or make constants of the parameters in the coefficients";
+        cx.report(Diagnostic::warning(Kind::Limit, message).at(place).with_help(help));
+        method = Method::Euler;
+    }
+    Some(System { method, states })
+}
 
-    /// The system of some sound event-driven equations.
-    pub fn event_driven_system(&mut self, part: PartId, states: Vec<VariableId>) -> Option<System> {
-        states.first()?;
-        let mut frame = self.frame(part, "probe").probe();
-        let mut probe = Probe::new(&mut frame, &states);
-        let error = probe.misfit(Method::Exact).map(|(equation, why)| {
-            Diagnostic::error(Kind::Model, "an event-driven equation must have an exact solution")
-                .with_label(probe.location(equation), why)
-                .with_help("flag it `(clock-driven)`, so that it is integrated in each step")
-        });
-        self.accept(error.map_or(Ok(System { method: Method::Exact, states }), Err))
+/// The system of some sound event-driven equations.
+pub(crate) fn event_driven_system(cx: &mut Context, part: PartId, states: Vec<VariableId>) -> Option<System> {
+    if states.is_empty() {
+        return None;
     }
+    let mut frame = Frame::new(cx, part, "probe").probe();
+    let mut probe = Probe::new(&mut frame, &states);
+    let error = probe.misfit(Method::Exact).map(|(equation, why)| {
+        Diagnostic::error(Kind::Model, "an event-driven equation must have an exact solution")
+            .with_label(probe.location(equation), why)
+            .with_help("flag it `(clock-driven)`, so that it is integrated in each step")
+    });
+    cx.accept(error.map_or(Ok(System { method: Method::Exact, states }), Err))
 }
 
 /// The most coefficients that are multiplied out of shared terms: three thousand equations that all read one mean.
-const MOST_COPIED: usize = 10_000_000;
+const MAX_COPIED: usize = 10_000_000;
 
 const TOO_COUPLED: &str = "too many equations are coupled to this one";
 
@@ -151,7 +152,7 @@ impl<'a, 'm> Probe<'a, 'm> {
     fn linear_system(&mut self) -> Result<Vec<Linear>, Misfit> {
         self.noise().map_or(Ok(()), Err)?;
         let rows =
-            linear_within(&mut self.stepper.frame.lowering.builder, &self.slopes, &self.stepper.state, MOST_COPIED);
+            linear_within(&mut self.stepper.frame.lowering.builder, &self.slopes, &self.stepper.state, MAX_COPIED);
         let rows = rows.ok_or((0, TOO_COUPLED))?;
         if let Some(equation) = rows.iter().position(Option::is_none) {
             return Err((equation, "this is not linear"));

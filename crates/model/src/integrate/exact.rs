@@ -9,7 +9,7 @@ use super::linear::{Linear, linear};
 use super::propagator::{Matrix, Numbers, propagator, squaring_cost};
 use super::stepper::{Stepper, add_product, solve_alone};
 use crate::frame::Frame;
-use crate::variable::{Expr, VariableId};
+use crate::symbols::{Expr, VariableId};
 
 /// The most operations in one squaring of a matrix of numbers: a hundred variables that all reach each other.
 const LARGEST_NUMERIC: usize = 1_000_000;
@@ -18,7 +18,7 @@ const LARGEST_NUMERIC: usize = 1_000_000;
 const LARGEST_COMPUTED: usize = 8_000;
 
 /// The most times that the series evaluates the right sides in one step.
-const MOST_EVALUATIONS: f64 = 2_000.0;
+const MAX_EVALUATIONS: f64 = 2_000.0;
 
 /// Whether a linear system's matrix depends on variables, and is too large for a kernel to compute.
 pub(super) fn is_too_large_to_compute(frame: &mut Frame<'_>, states: &[VariableId]) -> bool {
@@ -59,7 +59,7 @@ impl Stepper<'_, '_> {
         let known = numbers(self.builder(), rows).zip(self.builder().known(dt));
         let reach = known.map(|(matrix, dt)| spectral_bound(&matrix) * dt.to_f64());
         let Some((pieces, terms)) =
-            reach.map(series_length).filter(|(pieces, terms)| pieces * f64::from(*terms) <= MOST_EVALUATIONS)
+            reach.map(series_length).filter(|(pieces, terms)| pieces * f64::from(*terms) <= MAX_EVALUATIONS)
         else {
             return Err(Diagnostic::error(
                 Kind::Limit,

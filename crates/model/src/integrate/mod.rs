@@ -14,7 +14,8 @@ use saltate_diagnostics::{Diagnostic, Kind, list, nearest};
 use saltate_ir::Value;
 
 use crate::frame::Frame;
-use crate::variable::{Place, VariableId};
+use crate::symbols::{Place, VariableId};
+pub(crate) use choice::{event_driven_system, method_named, system};
 use stepper::Stepper;
 
 /// A way to integrate differential equations.

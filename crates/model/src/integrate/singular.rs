@@ -11,7 +11,7 @@ use super::linear::Linear;
 const CANCELLED: f64 = 1e-10;
 
 /// Elimination gives up after this many operations, which only a huge, dense system takes. It then counts as regular.
-const MOST_WORK: usize = 20_000_000;
+const MAX_WORK: usize = 20_000_000;
 
 pub(super) fn is_singular(builder: &Builder, rows: &[Linear]) -> bool {
     let entries: Vec<Value> = rows.iter().flat_map(|row| row.coefficients.values().copied()).collect();
@@ -29,7 +29,7 @@ pub(super) fn is_singular(builder: &Builder, rows: &[Linear]) -> bool {
                 break;
             };
             work += 1 + pivot.len();
-            if work > MOST_WORK {
+            if work > MAX_WORK {
                 return false;
             }
             for (&column, entry) in pivot {

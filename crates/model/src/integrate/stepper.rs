@@ -4,7 +4,7 @@ use saltate_ir::{Algebra, Builder, Math1, Unary, Value};
 
 use super::linear::{Linear, linear, linear_with_functions_held};
 use crate::frame::Frame;
-use crate::variable::{Place, VariableId};
+use crate::symbols::{Place, VariableId};
 
 /// One step of a system, in the making.
 pub(super) struct Stepper<'a, 'm> {
@@ -24,7 +24,7 @@ impl<'a, 'm> Stepper<'a, 'm> {
         let state = states.iter().map(|&id| frame.read(id, Place::Own)).collect();
         let guards = states.iter().map(|&id| Some(frame.read(frame.variable(id).guard?, Place::Own))).collect();
         // Each noise stands for a standard normal number. The methods scale it.
-        let noises = frame.bindings.compiler.spaces[frame.bindings.part].noises.iter().map(|_| {
+        let noises = frame.bindings.cx.spaces[frame.bindings.part].noises.iter().map(|_| {
             let bits = frame.lowering.draw();
             frame.lowering.builder.math1(Math1::Normal, bits)
         });

@@ -45,11 +45,11 @@ pub(crate) fn dependency_order(uses: &[Vec<usize>]) -> (Vec<usize>, Vec<Vec<usiz
 
 /// The error for a cycle, given the name and the place of each item in it.
 pub(crate) fn cycle_error<'a>(members: impl Iterator<Item = (&'a str, Option<Location>)>) -> Diagnostic {
-    const MOST_SHOWN: usize = 6;
-    let (names, places): (Vec<&str>, Vec<Option<Location>>) = members.take(MOST_SHOWN).unzip();
+    const MAX_SHOWN: usize = 6;
+    let (names, places): (Vec<&str>, Vec<Option<Location>>) = members.take(MAX_SHOWN).unzip();
     let message = match names.as_slice() {
         [name] => format!("`{name}` is defined by itself"),
-        _ if names.len() == MOST_SHOWN => {
+        _ if names.len() == MAX_SHOWN => {
             format!("definitions go round in a circle that starts with {}", list(&names, "and"))
         }
         _ => format!("{} are defined by each other", list(&names, "and")),

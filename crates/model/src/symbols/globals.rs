@@ -12,8 +12,11 @@ use saltate_ir::{CppFunction, Type};
 use saltate_syntax::{Expression, Text, is_name, parse_argument, parse_expression};
 use saltate_units::{Dimension, format_quantity};
 
-use crate::order::{cycle_error, dependency_order};
-use crate::{data, spec};
+use super::order::{cycle_error, dependency_order};
+use crate::spec;
+
+/// The time step of a model that names none.
+pub(crate) const DEFAULT_DT: &str = "0.1*ms";
 
 /// The built-in functions that C++ lacks under their names here.
 const NOT_IN_CPP: [&str; 10] =
@@ -88,13 +91,18 @@ impl Globals {
         globals
     }
 
-    /// A part's own constants, inside the model's names.
-    pub fn of_part(outer: &Arc<Self>, constants: &[(Text, Text)], diagnostics: &mut Vec<Diagnostic>) -> Self {
+    /// The constants of a part or a task, inside the names around it. `dt` is a part's own time step.
+    pub fn inside(
+        outer: &Arc<Self>,
+        dt: Option<&Text>,
+        constants: &[(Text, Text)],
+        diagnostics: &mut Vec<Diagnostic>,
+    ) -> Self {
         let mut globals = Self { symbols: FxHashMap::default(), outer: Some(outer.clone()) };
-        globals.define_all(
-            constants.iter().map(|(name, value)| (name, Definition::Constant(value))).collect(),
-            diagnostics,
-        );
+        let name = Text::new("dt", "dt");
+        let mut definitions: Vec<_> = constants.iter().map(|(name, it)| (name, Definition::Constant(it))).collect();
+        definitions.extend(dt.map(|value| (&name, Definition::Dt(value))));
+        globals.define_all(definitions, diagnostics);
         globals
     }
 
@@ -119,6 +127,22 @@ impl Globals {
         let (constant, typed) = evaluate(&parse(text, diagnostics)?, self, diagnostics)?;
         typed.expect_dimension(dimension, subject, None).map_err(|error| diagnostics.push(error)).ok()?;
         Some(constant.value.to_f64())
+    }
+
+    /// Some numbers times their unit, and its dimension.
+    pub fn in_si_units(&self, data: &spec::Data, diagnostics: &mut Vec<Diagnostic>) -> Option<(Vec<f64>, Dimension)> {
+        let unit = data.unit.as_ref().map_or(Some(Constant::plain(1)), |unit| self.constant(unit, diagnostics))?;
+        Some((data.values.iter().map(|value| value.to_f64() * unit.value.to_f64()).collect(), unit.dimension))
+    }
+
+    /// The value of a `dt` key.
+    pub fn time_step(&self, text: &Text, diagnostics: &mut Vec<Diagnostic>) -> Option<f64> {
+        let dt = self.quantity(text, Dimension::SECOND, "`dt`", diagnostics)?;
+        if dt > 0.0 && dt.is_finite() {
+            return Some(dt);
+        }
+        diagnostics.push(Diagnostic::error(Kind::Model, "`dt` must be more than zero, and finite").at(text.location()));
+        None
     }
 
     fn define_all(&mut self, mut definitions: Vec<(&Text, Definition<'_>)>, diagnostics: &mut Vec<Diagnostic>) {
@@ -156,25 +180,19 @@ impl Globals {
         let function = match definition {
             Definition::Constant(text) => return self.constant(text, diagnostics).map(Symbol::Constant),
             Definition::Dt(text) => {
-                let dt = self.quantity(text, Dimension::SECOND, "`dt`", diagnostics)?;
-                if dt > 0.0 && dt.is_finite() {
-                    return Some(Symbol::Constant(Constant { value: dt.into(), dimension: Dimension::SECOND }));
-                }
-                diagnostics.push(
-                    Diagnostic::error(Kind::Model, "`dt` must be more than zero, and finite").at(text.location()),
-                );
-                return None;
+                let dt = self.time_step(text, diagnostics)?;
+                return Some(Symbol::Constant(Constant { value: dt.into(), dimension: Dimension::SECOND }));
             }
             Definition::Function(function) => Ok(self.function(function, diagnostics)?),
             Definition::TimedArray(array) => {
                 let interval = self.quantity(&array.dt, Dimension::SECOND, "`dt`", diagnostics);
-                let (values, dimension) = data::in_si_units(&array.data, self, diagnostics)?;
+                let (values, dimension) = self.in_si_units(&array.data, diagnostics)?;
                 timed_array(name.as_str(), values, array.data.columns, dimension, interval?)
             }
             Definition::Binomial(spec) => {
                 let [n, p] = [(&spec.n, "`n`"), (&spec.p, "`p`")]
                     .map(|(text, key)| self.quantity(text, Dimension::NONE, key, diagnostics));
-                binomial(name.as_str(), data::nearly_whole(n?).unwrap_or(n?), p?, spec.approximate)
+                binomial(name.as_str(), nearly_whole(n?).unwrap_or(n?), p?, spec.approximate)
             }
         };
         let mut function = function.map_err(|error| diagnostics.push(error.at(name.location()))).ok()?;
@@ -247,6 +265,12 @@ pub fn implement_by_body(
     if let Some(body) = parse(body, diagnostics) {
         function.implement_by_body(&body, &globals, diagnostics);
     }
+}
+
+/// The whole number that `value` is but for rounding, as `0.7*170` is 119.
+pub(crate) fn nearly_whole(value: f64) -> Option<f64> {
+    let tolerance = (1e-9 * value.abs().max(1.0)).min(1e-3);
+    ((value - value.round()).abs() <= tolerance).then_some(value.round())
 }
 
 pub(crate) fn parse(text: &Text, diagnostics: &mut Vec<Diagnostic>) -> Option<Expression> {

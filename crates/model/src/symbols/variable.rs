@@ -3,7 +3,7 @@
 use saltate_check::{Shape, Typed};
 use saltate_diagnostics::Location;
 use saltate_ir::{ArrayId, Storage};
-use saltate_plan::PartId;
+use saltate_plan::{PartId, Side};
 use saltate_units::Dimension;
 
 /// A position among all the variables of a model.
@@ -17,10 +17,9 @@ pub(crate) enum Place {
     Post,
 }
 
-impl Place {
-    /// What this means inside a subexpression that is itself read at `outer`.
-    pub fn within(self, outer: Self) -> Self {
-        if self == Self::Own { outer } else { self }
+impl From<Side> for Place {
+    fn from(side: Side) -> Self {
+        if side == Side::Pre { Self::Pre } else { Self::Post }
     }
 }
 
@@ -28,8 +27,11 @@ impl Place {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Ref {
     Variable(VariableId, Place),
-    /// The index of an element.
-    Element(Place),
+    /// The index of an element, counted from the `first` of a subgroup.
+    Element {
+        place: Place,
+        first: u32,
+    },
     Time,
     Step,
     /// One of the part's noises.
@@ -49,18 +51,20 @@ pub(crate) enum Role {
     /// A subexpression that is flagged `constant over dt`.
     Frozen,
     /// The sum over synapses that goes into a variable at one of their ends.
-    Summed(VariableId, Place),
+    Summed(VariableId, Side),
+    /// Another name for the values of some other variable; see [`Variable::link`].
+    Linked,
     Temporary,
     /// Something that Saltate keeps, and that statements may only read.
     BuiltIn,
 }
 
-/// How often a variable is written once the run has begun.
+/// How often the model's text writes a variable once the run has begun, whether that text is active or not.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Changes {
     Never,
-    /// Only for the elements of its group that spike.
-    OnSpike,
+    /// Only for the elements of its group that fire an event.
+    OnEvent,
     Often,
 }
 
@@ -71,6 +75,25 @@ pub(crate) struct Stored {
     pub storage: Storage,
     /// The variable that gives its index, where that is not the element's own.
     pub through: Option<VariableId>,
+}
+
+/// Where the values of a linked variable are.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Link {
+    pub variable: VariableId,
+    /// The start of the subgroup that `index` counts in.
+    pub first: u32,
+    pub index: LinkIndex,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum LinkIndex {
+    /// One to one.
+    Same,
+    /// All elements share the source's only value.
+    First,
+    /// An integer variable of the linking part gives it.
+    Through(VariableId),
 }
 
 #[derive(Clone, Debug)]
@@ -88,6 +111,9 @@ pub(crate) struct Variable {
     pub is_noisy: bool,
     pub changes: Changes,
     pub stored: Option<Stored>,
+    pub link: Option<Link>,
+    /// The summed variables that go into it.
+    pub sums: Vec<VariableId>,
     /// A boolean without which it keeps its value: `not_refractory`.
     pub guard: Option<VariableId>,
     /// Its derivative, or what it stands for.
@@ -109,11 +135,18 @@ impl Variable {
             is_noisy: false,
             changes: Changes::Never,
             stored: None,
+            link: None,
+            sums: Vec::new(),
             guard: None,
             value: None,
             declared: None,
             text: String::new(),
         }
+    }
+
+    /// Whether `values` and the host may set it.
+    pub fn is_settable(&self) -> bool {
+        matches!(self.role, Role::Parameter | Role::State | Role::EventDriven)
     }
 
     /// The cure if it was given the unit of its derivative, as seems likely where it meets a value of `meant`.

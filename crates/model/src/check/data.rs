@@ -2,50 +2,34 @@
 
 use std::sync::Arc;
 
-use saltate_check::{Constant, Shape, describe, usual_unit};
+use saltate_check::{Shape, describe, usual_unit};
 use saltate_diagnostics::{Diagnostic, Kind};
 use saltate_ir::{Scalar, Type};
-use saltate_plan::{Given, GivenSpike};
+use saltate_plan::{GivenSpike, TypedVec};
 use saltate_units::{Dimension, format_quantity};
 
-use crate::globals::Globals;
 use crate::spec::Data;
-
-/// The whole number that `value` is but for rounding, as `0.7*170` is 119.
-pub(crate) fn nearly_whole(value: f64) -> Option<f64> {
-    let tolerance = (1e-9 * value.abs().max(1.0)).min(1e-3);
-    ((value - value.round()).abs() <= tolerance).then_some(value.round())
-}
-
-/// The numbers times their unit, and its dimension.
-pub(crate) fn in_si_units(
-    data: &Data,
-    globals: &Globals,
-    diagnostics: &mut Vec<Diagnostic>,
-) -> Option<(Vec<f64>, Dimension)> {
-    let unit = data.unit.as_ref().map_or(Some(Constant::plain(1)), |unit| globals.constant(unit, diagnostics))?;
-    Some((data.values.iter().map(|value| value.to_f64() * unit.value.to_f64()).collect(), unit.dimension))
-}
+use crate::symbols::{Globals, nearly_whole};
 
 /// The numbers as values of a variable or key called `name`.
-pub(crate) fn values(
+pub(super) fn values(
     data: &Data,
     name: &str,
     shape: Shape,
     globals: &Globals,
     diagnostics: &mut Vec<Diagnostic>,
-) -> Option<Arc<Given>> {
+) -> Option<Arc<TypedVec>> {
     let mut values = data.values.clone();
     let mut dimension = Dimension::NONE;
     if data.unit.is_some() {
         let scaled;
-        (scaled, dimension) = in_si_units(data, globals, diagnostics)?;
+        (scaled, dimension) = globals.in_si_units(data, diagnostics)?;
         if scaled.iter().zip(values.iter()).any(|(scaled, given)| *scaled != given.to_f64()) {
-            values = Arc::new(Given::Float(scaled));
+            values = Arc::new(TypedVec::Float(scaled));
         }
     }
-    if let (Type::Integer, Given::Float(floats)) = (shape.ty, &*values) {
-        values = Arc::new(Given::Float(floats.iter().map(|&value| nearly_whole(value).unwrap_or(value)).collect()));
+    if let (Type::Integer, TypedVec::Float(floats)) = (shape.ty, &*values) {
+        values = Arc::new(TypedVec::Float(floats.iter().map(|&value| nearly_whole(value).unwrap_or(value)).collect()));
     }
     let fits = |value: Scalar| value.ty() <= shape.ty || value.cast(shape.ty).to_f64() == value.to_f64();
     let fault = if data.columns.is_some_and(|columns| columns != 1 && columns != values.len()) {
@@ -64,14 +48,14 @@ pub(crate) fn values(
     } else if values.ty() == shape.ty {
         return Some(values);
     } else {
-        return Some(Arc::new(Given::collect(shape.ty, values.iter())));
+        return Some(Arc::new(TypedVec::collect(shape.ty, values.iter())));
     };
     diagnostics.push(fault);
     None
 }
 
 /// The numbers of a key as indices into a part, whose size may not be known yet.
-pub(crate) fn indices(
+pub(super) fn indices(
     data: &Data,
     key: &str,
     (part, size): (&str, Option<usize>),
@@ -92,7 +76,7 @@ pub(crate) fn indices(
 }
 
 /// Makes sure that two lists go together item by item.
-pub(crate) fn same_length(lists: [(&str, &Data); 2], diagnostics: &mut Vec<Diagnostic>) -> Option<()> {
+pub(super) fn same_length(lists: [(&str, &Data); 2], diagnostics: &mut Vec<Diagnostic>) -> Option<()> {
     let [(first, a), (second, b)] = lists;
     if a.values.len() == b.values.len() {
         return Some(());
@@ -105,17 +89,18 @@ pub(crate) fn same_length(lists: [(&str, &Data); 2], diagnostics: &mut Vec<Diagn
     None
 }
 
-/// The spikes of a group, each in the step that holds its time.
-pub(crate) fn spikes(
+/// The spikes of a group, each in the step that holds its time. `period` is in steps.
+pub(super) fn spikes(
     (elements, times): &(Data, Data),
     part: (&str, Option<usize>),
+    (dt, period): (f64, Option<u64>),
     globals: &Globals,
     diagnostics: &mut Vec<Diagnostic>,
 ) -> Option<Vec<GivenSpike>> {
     same_length([("i", elements), ("t", times)], diagnostics)?;
     let (indices, seconds) =
         (indices(elements, "i", part, globals, diagnostics), values(times, "t", Shape::TIME, globals, diagnostics));
-    let (indices, seconds, dt) = (indices?, seconds?, globals.dt()?);
+    let (indices, seconds) = (indices?, seconds?);
     if let Some(row) = seconds.iter().position(|time| !(0.0..f64::INFINITY).contains(&time.to_f64())) {
         diagnostics.push(
             Diagnostic::error(Kind::Model, "a spike's time must be finite, and not negative").at(times.locate(row)),
@@ -126,6 +111,13 @@ pub(crate) fn spikes(
         |(time, element): (Scalar, u32)| GivenSpike { step: ((time.to_f64() + dt * 1e-3) / dt) as u64, element };
     let mut spikes: Vec<(GivenSpike, usize)> = seconds.iter().zip(indices).map(spike).zip(0..).collect();
     spikes.sort_unstable();
+    if let (Some((last, row)), Some(period)) = (spikes.last(), period)
+        && last.step >= period
+    {
+        let error = Diagnostic::error(Kind::Model, "a spike must come before the end of the `period`");
+        diagnostics.push(error.at(times.locate(*row)));
+        return None;
+    }
     if let Some([(spike, first), (_, second)]) = spikes.array_windows().find(|[a, b]| a.0 == b.0) {
         let when = format_quantity(spike.step as f64 * dt, Dimension::SECOND);
         diagnostics.push(
