@@ -14,6 +14,7 @@ mod mistakes;
 mod networks;
 mod nothing_lost;
 mod projects;
+mod resuming;
 mod simulations;
 
 use std::path::{Path, PathBuf};

@@ -146,6 +146,11 @@ std::vector<std::string> warnings_of_run(const Folder& folder) {
     for (const auto& [wanted, name] : folder.renamed()) warnings.push_back("`" + wanted + "` is written as `" + name + "`");
     for (const Watched& it : simulation.watched) {
         if (!it.has_failed()) continue;
+        if (it.found_at == 0) {
+            warnings.push_back("`" + std::string(it.name) + "` of `" + it.part->name + "` starts as NaN at index " +
+                               std::to_string(it.index));
+            continue;
+        }
         warnings.push_back("`" + std::string(it.name) + "` of `" + it.part->name + "` became " +
                            (it.is_nan ? "NaN" : "infinite") + " at index " + std::to_string(it.index) + ", between " +
                            short_text(to_float(it.finite_at) * simulation.dt) + " s and " +

@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 use std::num::NonZero;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::error::ErrorKind;
@@ -25,12 +26,16 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    /// Parses the words, and applies the one rule that clap's attributes cannot state.
+    /// Parses the words, and applies the rules that clap's attributes cannot state.
     pub fn read(words: impl Iterator<Item = OsString>) -> Result<Self, clap::Error> {
         let arguments = Self::try_parse_from(words)?;
         match arguments.command {
             Command::Emit(Emit { target, out: Some(_), .. }) if !matches!(target, Emitted::Cpp) => {
                 let message = "`--out` is for `--target cpp`: the others print their text\n";
+                Err(clap::Error::raw(ErrorKind::ArgumentConflict, message))
+            }
+            Command::Run(Run { target: Target::Cpp, checkpoint: Some(_), .. } | Run { target: Target::Cpp, resume: Some(_), .. }) => {
+                let message = "`--target cpp` has no checkpoints: use `jit`, which gives the same results\n";
                 Err(clap::Error::raw(ErrorKind::ArgumentConflict, message))
             }
             _ => Ok(arguments),
@@ -119,6 +124,15 @@ pub struct Run {
     /// Draw the spikes, rates and traces to a .png or .svg file
     #[arg(long, value_name = "FILE")]
     pub plot: Option<PathBuf>,
+    /// Save the whole state to this file at intervals, on Ctrl-C or SIGTERM, and at the end
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub checkpoint: Option<PathBuf>,
+    /// The wall-clock time between checkpoints [default: 600]
+    #[arg(long, value_name = "SECONDS", value_parser = interval, requires = "checkpoint")]
+    pub checkpoint_every: Option<Duration>,
+    /// Go on from this checkpoint until the model's duration
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub resume: Option<PathBuf>,
     /// Print nothing but errors and warnings
     #[arg(long, short)]
     pub quiet: bool,
@@ -203,6 +217,11 @@ pub enum Emitted {
 fn target() -> impl TypedValueParser<Value = Target> {
     PossibleValuesParser::new([Target::Jit, Target::Ndarray, Target::Cpp].map(Target::name))
         .try_map(|name| name.parse::<Target>())
+}
+
+fn interval(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    seconds.ok_or("expected a number of seconds, such as 600")
 }
 
 fn positive(text: &str) -> Result<NonZero<usize>, &'static str> {

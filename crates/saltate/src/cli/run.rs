@@ -2,13 +2,14 @@
 
 use std::num::NonZero;
 use std::ops::ControlFlow;
+use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 use saltate::diagnostics::{Diagnostic, Kind};
-use saltate::{PartReport, Progress, Report, Result, RunOptions};
+use saltate::{Checkpoint, PartReport, Progress, Report, Result, RunOptions};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::arguments::Run;
@@ -19,9 +20,7 @@ const PATIENCE: Duration = Duration::from_secs(1);
 
 pub fn run(arguments: &Run) -> Result<()> {
     let model = arguments.model.load()?;
-    let options = RunOptions::new().target(arguments.target).threads(arguments.threads.map_or(0, NonZero::get));
-    let options = arguments.out.iter().fold(options, RunOptions::out);
-    let options = arguments.plot.iter().fold(options, RunOptions::plot);
+    let options = options(arguments)?;
 
     let (interrupted, mut bar) = (catch_interrupts(), Bar::default());
     let shown = bar.shown.clone();
@@ -45,8 +44,43 @@ pub fn run(arguments: &Run) -> Result<()> {
     })?;
     if outcome.interrupted {
         say(format!("Interrupted at {}.", outcome.duration));
+        if let Some(file) = &arguments.checkpoint {
+            say(format!("To go on, add `--resume {}`.", file.display()));
+        }
     }
     if arguments.quiet { Ok(()) } else { print(summary(&outcome)) }
+}
+
+fn options(arguments: &Run) -> Result<RunOptions> {
+    let mut options = RunOptions::new().target(arguments.target).threads(arguments.threads.map_or(0, NonZero::get));
+    if let Some(folder) = &arguments.out {
+        options = options.out(folder);
+    }
+    if let Some(file) = &arguments.plot {
+        options = options.plot(file);
+    }
+    if let Some(file) = &arguments.checkpoint {
+        options = options.checkpoint(file);
+    }
+    if let Some(interval) = arguments.checkpoint_every {
+        options = options.checkpoint_every(interval);
+    }
+    if let Some(file) = &arguments.resume {
+        if let Some(seed) = arguments.model.seed {
+            expect_seed(file, seed)?;
+        }
+        options = options.resume(file);
+    }
+    Ok(options)
+}
+
+fn expect_seed(checkpoint: &Path, seed: u64) -> Result<()> {
+    let saved = Checkpoint::load(checkpoint)?.seed();
+    if saved == seed {
+        return Ok(());
+    }
+    let message = format!("the checkpoint `{}` was made with the seed {saved}, not {seed}", checkpoint.display());
+    Err(Diagnostic::error(Kind::Model, message).with_help("leave `--seed` out").into())
 }
 
 /// The first Ctrl-C sets the flag, and a second ends the program at once.

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use saltate_diagnostics::{Diagnostic, Kind};
 use saltate_ir::{ArrayId, Cell, Type};
 use saltate_model::Compiled;
-use saltate_plan::{Plan, Role};
+use saltate_plan::{Action, Plan, Role};
 use saltate_runtime::ColumnView;
 use saltate_units::{Dimension, format_quantity};
 
@@ -24,11 +24,9 @@ pub(super) struct FiniteWatch {
 
 impl FiniteWatch {
     pub fn new(simulation: &Simulation) -> Self {
-        // A variable that starts infinite is meant to be.
-        let starts_infinite =
-            |&column: &ArrayId| first_fault(simulation, column).is_some_and(|(_, value)| value.is_infinite());
-        let columns = watched(&simulation.compiled.plan).filter(|column| !starts_infinite(column)).collect();
-        Self { columns, last_clean: 0.0, next_look: Instant::now() }
+        // A variable that starts infinite is meant to be, and one that starts NaN has had its warning.
+        let columns = watched(&simulation.compiled.plan).filter(|&it| first_fault(simulation, it).is_none()).collect();
+        Self { columns, last_clean: simulation.time().si(), next_look: Instant::now() }
     }
 
     pub fn look(&mut self, simulation: &Simulation, is_last: bool) -> Vec<Diagnostic> {
@@ -53,9 +51,14 @@ impl FiniteWatch {
 
 /// The float variables that a step writes.
 pub(super) fn watched(plan: &Plan) -> impl Iterator<Item = ArrayId> {
+    written_by(plan, plan.step.iter().map(|task| task.action))
+}
+
+/// The float variables that some actions write.
+pub(super) fn written_by(plan: &Plan, actions: impl Iterator<Item = Action>) -> impl Iterator<Item = ArrayId> {
     let mut written = BTreeSet::new();
-    for task in &plan.step {
-        written.extend(plan.effects(task.action).columns().filter(|(_, effect)| effect.written).map(|(id, _)| id));
+    for action in actions {
+        written.extend(plan.effects(action).columns().filter(|(_, effect)| effect.written).map(|(id, _)| id));
     }
     written
         .into_iter()

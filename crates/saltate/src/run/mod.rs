@@ -1,5 +1,6 @@
 //! A whole run, as `saltate run` makes it: results stream to a folder and a plot, and a report comes back.
 
+mod checkpoints;
 mod finite;
 mod folder;
 mod in_process;
@@ -33,6 +34,9 @@ pub struct RunOptions {
     out: Option<PathBuf>,
     #[cfg(feature = "plot")]
     plot: Option<PathBuf>,
+    checkpoint: Option<PathBuf>,
+    checkpoint_every: Option<Duration>,
+    resume: Option<PathBuf>,
     on_warnings: Option<Listener>,
 }
 
@@ -74,6 +78,25 @@ impl RunOptions {
         Self { plot: Some(file.into()), ..self }
     }
 
+    /// Saves a [`Checkpoint`](crate::Checkpoint) to a file at intervals, and when the run ends or is stopped.
+    ///
+    /// The checkpoint holds all that was recorded, so the run keeps that in memory until its end.
+    pub fn checkpoint(self, file: impl Into<PathBuf>) -> Self {
+        Self { checkpoint: Some(file.into()), ..self }
+    }
+
+    /// Sets the wall-clock time between checkpoints, which is ten minutes otherwise.
+    pub fn checkpoint_every(self, interval: Duration) -> Self {
+        Self { checkpoint_every: Some(interval), ..self }
+    }
+
+    /// Goes on from a checkpoint of the same model, with the checkpoint's seed, until the model's `duration`.
+    ///
+    /// The results and the report's steps count from time 0.
+    pub fn resume(self, file: impl Into<PathBuf>) -> Self {
+        Self { resume: Some(file.into()), ..self }
+    }
+
     /// Passes warnings to a function as soon as they are known, which may be long before the [`Report`] has them.
     pub fn on_warnings(self, listener: impl Fn(&[Diagnostic]) + Send + Sync + 'static) -> Self {
         Self { on_warnings: Some(Listener(Arc::new(listener))), ..self }
@@ -97,7 +120,7 @@ pub struct Report {
     pub threads: usize,
     /// The width in bits of the JIT's vectors.
     pub vector_bits: Option<u32>,
-    /// The steps that it took.
+    /// The steps that it took, with those before the checkpoint if it was resumed.
     pub steps: u64,
     /// The time that those steps span.
     pub duration: Quantity,
@@ -176,7 +199,7 @@ fn spike_monitors(plan: &Plan) -> HashMap<PartId, MonitorId> {
 type Watch<'a> = &'a mut dyn FnMut(Progress) -> ControlFlow<()>;
 
 impl Model {
-    /// Compiles the model and runs it for its `duration`. However long it is, its recordings take little memory.
+    /// Compiles the model and runs it for its `duration`. Without checkpoints, its recordings take little memory.
     pub fn run(&self, options: &RunOptions) -> Result<Report> {
         self.run_with(options, |_| ControlFlow::Continue(()))
     }

@@ -16,6 +16,7 @@ use saltate_units::{Dimension, Quantity};
 use super::folder::{Output, final_path, monitor_path};
 use super::{Report, RunOptions, Watch, finite, spike_monitors, steps_of, summary};
 use crate::failure::explain;
+use crate::simulation::left_nan;
 use crate::{Error, Model, Progress, Result, Target};
 
 /// How many values are read back at a time.
@@ -23,6 +24,10 @@ use crate::{Error, Model, Progress, Result, Target};
 const PIECE: usize = 1 << 18;
 
 pub(super) fn run(model: &Model, options: &RunOptions, watch: Watch<'_>) -> Result<Report> {
+    if options.checkpoint.is_some() || options.resume.is_some() {
+        let error = Diagnostic::error(Kind::Model, "the standalone C++ program has no checkpoints");
+        return Err(error.with_help("use the target `jit`, which gives the same results").into());
+    }
     let started = Instant::now();
     let (compiled, warnings) = model.lower(Target::Cpp)?;
     let (compiled, lowering) = (&compiled, started.elapsed());
@@ -75,18 +80,23 @@ pub(super) fn run(model: &Model, options: &RunOptions, watch: Watch<'_>) -> Resu
     results.complete(&mut report)?;
     #[cfg(feature = "plot")]
     let picture = picture.map(|picture| results.draw(picture, compiled, &report)).transpose()?;
-    summary::commit(out, model, compiled, &report)?;
+    summary::commit(out, model, compiled, &report, model.spec.seed)?;
     #[cfg(feature = "plot")]
     picture.map_or(Ok(()), |picture| picture.save(&report))?;
     Ok(report)
 }
 
-/// A warning for the first variable of each part that failed, among those that steps write.
+/// A warning for each variable that `init` left NaN, and for the first of each part that a step made NaN or infinite.
 fn warn_of_not_finite(compiled: &Compiled, mut found: Vec<NotFinite>) -> Vec<Diagnostic> {
     let column = |id: ArrayId| &compiled.plan.columns[id.index()];
     let watched: HashMap<_, _> =
         finite::watched(&compiled.plan).map(|id| ((column(id).part, &column(id).name), id)).collect();
-    found.retain(|it| watched.contains_key(&(it.part, &it.name)));
+    let mut warnings = Vec::new();
+    for id in finite::written_by(&compiled.plan, compiled.plan.setup.iter().copied().filter(|it| it.kernel().is_some())) {
+        let is_left_nan = |it: &&NotFinite| it.found_at == 0 && (it.part, &it.name) == (column(id).part, &column(id).name);
+        warnings.extend(found.iter().find(is_left_nan).map(|it| left_nan(compiled, id, it.index)));
+    }
+    found.retain(|it| it.found_at > 0 && watched.contains_key(&(it.part, &it.name)));
     found.sort_by_key(|it| (it.part, it.found_at));
     found.dedup_by_key(|it| it.part);
     let warning = |it: &NotFinite| {
@@ -94,7 +104,8 @@ fn warn_of_not_finite(compiled: &Compiled, mut found: Vec<NotFinite>) -> Vec<Dia
         let value = if it.is_nan { f64::NAN } else { f64::INFINITY };
         finite::warning(compiled, watched[&(it.part, &it.name)], (it.index, value), between)
     };
-    found.iter().map(warning).collect()
+    warnings.extend(found.iter().map(warning));
+    warnings
 }
 
 /// The files that the program wrote.

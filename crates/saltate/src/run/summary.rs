@@ -16,13 +16,13 @@ use crate::Model;
 const FORMAT: u32 = 1;
 
 /// Writes `run.json`, and puts the results in the place of the earlier ones.
-pub(super) fn commit(out: Output, model: &Model, compiled: &Compiled, report: &Report) -> Result<(), Diagnostic> {
+pub(super) fn commit(out: Output, model: &Model, compiled: &Compiled, report: &Report, seed: u64) -> Result<(), Diagnostic> {
     let mut summary = json!({
         "format": FORMAT,
         "target": report.target.name(),
         "threads": report.threads,
         "simd": report.vector_bits,
-        "seed": model.spec.seed,
+        "seed": seed,
         "steps": report.steps,
         "interrupted": report.interrupted,
         "compile_seconds": report.compile_time.as_secs_f64(),
