@@ -1,154 +1,46 @@
-//! All that changes as a simulation runs, apart from its columns, and what each action does to it.
+//! All that changes as a simulation runs, apart from its columns and its clocks.
 
 use std::sync::Arc;
 
-use saltate_ir::{Array, Cells, Elements, with_cells};
-use saltate_plan::{Action, Firing, Group, KernelId, Over, PartId, PartKind, Plan, Side};
+use saltate_ir::ArrayId;
+use saltate_plan::{EventId, Extent, KernelId, MonitorId, PartId, PathwayId, Plan, PrimaryMap, SecondaryMap};
 
-use crate::layers::Layers;
-use crate::layout::Moved;
-use crate::pathway::Pathway;
-use crate::record::Recorder;
-use crate::runner::{Desk, Runner};
-use crate::wiring::Wiring;
-use crate::{Error, Spikes, Traces};
+use crate::memory::column::{Buffer, ColumnView};
+use crate::monitor::Recorder;
+use crate::synapses::connectivity::Connectivity;
+use crate::synapses::ellpack::Ellpack;
+use crate::synapses::pathway::PathwayState;
 
-/// What the runtime keeps for a group or a set of synapses.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct PartState {
-    pub size: usize,
-    /// The spikes of this step, in ascending order.
-    pub fired: Vec<u32>,
-    pub spikes: Spikes,
-    /// For a group that has run ahead: the runs and the indices of `spikes` that the other parts have caught up with.
-    pub replayed: Option<(usize, usize)>,
-    pub recorder: Option<Arc<Recorder>>,
-    pub traces: Traces,
-    pub wiring: Option<Arc<Wiring>>,
-    /// By [`Side`]: the group at that end, and the way from its spikes, if the synapses act on them.
-    pub pathways: [Option<(PartId, Pathway)>; 2],
-    pub moved: Option<Moved>,
-    pub layers: Vec<Arc<Layers>>,
-}
-
-impl PartState {
-    /// The layers by which one of its kernels runs, if it does.
-    #[inline]
-    pub fn layers_for(&self, kernel: KernelId) -> Option<&Layers> {
-        self.layers.iter().map(|layers| &**layers).find(|layers| layers.sum.kernel == kernel)
-    }
-}
-
-/// The parts of a simulation.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct State {
-    pub parts: Vec<PartState>,
-    pub desk: Desk,
-}
-
-/// All that the steps of a run work on.
-pub(crate) struct World<'a, 'data> {
-    pub plan: &'a Plan,
-    pub runner: Runner<'a>,
-    /// Every column, whole.
-    pub arrays: &'a mut [Array<'data>],
-    pub state: &'a mut State,
-}
-
-impl World<'_, '_> {
-    /// Does what some actions say, on this thread.
-    #[inline]
-    pub fn act(&mut self, actions: &[Action], step: u64) -> Result<(), Error> {
-        actions.iter().try_for_each(|&action| self.state.act(self.plan, self.runner, self.arrays, action, step))
-    }
+    /// The number of elements of each part.
+    pub sizes: SecondaryMap<PartId, usize>,
+    /// The ends of each part's synapses. A group has none.
+    pub connectivity: SecondaryMap<PartId, Connectivity>,
+    /// For each event, the elements that fired last, in ascending order.
+    pub fired: SecondaryMap<EventId, Vec<u32>>,
+    pub pathways: PrimaryMap<PathwayId, PathwayState>,
+    pub monitors: PrimaryMap<MonitorId, Recorder>,
+    /// For a kernel that sums over synapses, the copy of them that it runs on, if there is one.
+    pub sums: SecondaryMap<KernelId, Option<Arc<Ellpack>>>,
 }
 
 impl State {
-    /// Does what an action says, on this thread.
-    #[inline]
-    pub fn act(
-        &mut self,
-        plan: &Plan,
-        runner: Runner<'_>,
-        arrays: &mut [Array<'_>],
-        action: Action,
-        step: u64,
-    ) -> Result<(), Error> {
-        match action {
-            Action::Create(_) => {}
-            Action::Run { kernel, part, over } => {
-                let part = &self.parts[part];
-                if let Some(layers) = part.layers_for(kernel) {
-                    return Ok(layers.add(0..layers.cells, runner, arrays, step, &mut self.desk)?);
-                }
-                let elements = match over {
-                    Over::Once => Elements::Range(0..1),
-                    Over::All => Elements::Range(0..part.size),
-                    Over::Spiked => Elements::List(&part.fired),
-                    Over::Recorded => match &part.recorder {
-                        Some(recorder) if recorder.is_due(step) => recorder.elements_in(0..part.size),
-                        _ => return Ok(()),
-                    },
-                };
-                runner.run(kernel, arrays, elements, step, &mut self.desk)?;
-            }
-            Action::Clear(column) => clear(&mut arrays[column.index()]),
-            Action::Record(part) => {
-                let part = &mut self.parts[part];
-                if let Some(recorder) = part.recorder.as_ref().filter(|recorder| recorder.is_due(step)) {
-                    recorder.record(&mut part.traces, step, arrays);
-                }
-            }
-            Action::Fire { kernel, part } => {
-                let PartState { size, fired, spikes, .. } = &mut self.parts[part];
-                fired.clear();
-                runner.select(kernel, arrays, Elements::Range(0..*size), step, &mut self.desk, fired)?;
-                spikes.push(step, fired, part)?;
-            }
-            Action::FireGiven(part) => self.fire_given(plan, part, step)?,
-            Action::Deliver { kernel, part, side, .. } => {
-                self.send(part, side, step)?;
-                if let Some((_, pathway)) = &self.parts[part].pathways[side as usize] {
-                    pathway.for_each(|synapses| runner.run(kernel, arrays, synapses, step, &mut self.desk))?;
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// Looks up the spikes of a step: in the plan, or among those of a group that has run ahead.
-    #[inline]
-    pub fn fire_given(&mut self, plan: &Plan, part: PartId, step: u64) -> Result<(), Error> {
-        let PartState { fired, spikes, replayed, .. } = &mut self.parts[part];
-        fired.clear();
-        if let Some((run, index)) = replayed {
-            if let Some(&(_, count)) = spikes.runs.get(*run).filter(|next| next.0 == step) {
-                fired.extend_from_slice(&spikes.indices[*index..][..count as usize]);
-                (*run, *index) = (*run + 1, *index + count as usize);
-            }
-        } else if let PartKind::Group(Group { firing: Firing::Given(given), .. }) = &plan.parts[part].kind {
-            let coming = &given[given.partition_point(|spike| spike.step < step)..];
-            fired.extend(coming.iter().take_while(|spike| spike.step == step).map(|spike| spike.element));
-            spikes.push(step, fired, part)?;
-        }
-        Ok(())
-    }
-
-    /// Hands a step's spikes to one end of a set of synapses.
-    #[inline]
-    pub fn send(&mut self, part: PartId, side: Side, step: u64) -> Result<(), Error> {
-        // Groups come before synapses.
-        let (groups, synapses) = self.parts.split_at_mut(part);
-        match &mut synapses[0].pathways[side as usize] {
-            Some((group, pathway)) => pathway.advance(step, &groups[*group].fired),
-            None => Ok(()),
-        }
+    /// A column, in the order of its elements.
+    pub fn view<'a>(&'a self, plan: &Plan, columns: &'a [Buffer], id: ArrayId) -> ColumnView<'a> {
+        let (column, stored) = (plan.column(id), columns[id.index()].read());
+        let is_reordered = column.extent == Extent::Each && !stored.is_empty();
+        ColumnView { stored, places: self.connectivity[column.part].places().filter(|_| is_reordered) }
     }
 }
 
-/// Sets a column, or a window of one, to zero.
-pub(crate) fn clear(array: &mut Array<'_>) {
-    with_cells!(&mut array.data, cells => if let Cells::Write(values) = cells {
-        values.fill(Default::default());
-    });
+/// The part that has an element for each value of a column, if there is one.
+pub(crate) fn indexed_by(plan: &Plan, id: ArrayId) -> Option<PartId> {
+    let column = plan.column(id);
+    match column.extent {
+        Extent::Each => Some(column.part),
+        Extent::Sources => Some(plan.synapses(column.part)?.source),
+        Extent::Targets => Some(plan.synapses(column.part)?.target),
+        Extent::Shared | Extent::Candidates => None,
+    }
 }

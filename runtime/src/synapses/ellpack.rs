@@ -6,21 +6,22 @@
 use std::ops::Range;
 
 use saltate_ir::{Access, Array, ArrayDecl, ArrayId, Builder, Elements, Fault, Kernel, Op, Storage, with_cells};
-use saltate_plan::{Action, KernelId, Over, PartId, PartKind, Plan, Start};
+use saltate_plan::{Action, EntityRef, KernelId, Over, PartId, Plan, Start};
 
-use crate::column::Buffer;
-use crate::crew::{GRAIN, recycle};
-use crate::layout::sees_places;
-use crate::memory::Claim;
-use crate::runner::{Desk, Runner};
-use crate::wiring::Rows;
+use crate::analysis::Analysis;
+use crate::kernels::{CallScratch, Runner};
+use crate::memory::allocation::Allocator;
+use crate::memory::column::{Buffer, recycle};
+use crate::synapses::csr::Csr;
+use crate::synapses::layout::sees_places;
+use crate::threads::fork::GRAIN;
 use crate::{Error, Purpose};
 
 /// With fewer cells, a layer is too short to repay its call.
-const LEAST_CELLS: usize = 32;
+const MIN_CELLS: usize = 32;
 
 /// The most places in the layers for each synapse. Cells with few synapses leave the others empty.
-const MOST_PLACES: usize = 2;
+const MAX_PLACES: usize = 2;
 
 /// A kernel of a plan that adds to one end of each synapse, and can do so by layers.
 #[derive(Clone, Debug)]
@@ -48,29 +49,31 @@ enum Source {
 }
 
 /// The sums of a plan, each with its kernel for one layer.
-pub(crate) fn find(plan: &Plan) -> Vec<(Sum, Kernel)> {
+pub(crate) fn find(plan: &Plan, analysis: &Analysis) -> Vec<(Sum, Kernel)> {
     let mut ids = plan.kernels.len()..;
-    let sum = |action: &Action| {
-        let Action::Run { kernel: id, part, over: Over::All } = *action else { return None };
+    let sum = |task: &saltate_plan::Task| {
+        let Action::Run { kernel: id, part, over: Over::All } = task.action else { return None };
         let kernel = &plan.kernels[id];
-        let (end, total) = ends(plan, part, kernel)?;
+        let (end, total) = ends(plan, analysis, part, kernel)?;
         let (layered, sources) = rewrite(kernel, end);
         let reads_other_totals = sources.contains(&Source::Elsewhere(total));
-        (!reads_other_totals)
-            .then(|| Some((Sum { part, kernel: id, by_layer: ids.next()?, end, total, sources }, layered)))?
+        (!reads_other_totals).then(|| {
+            Some((Sum { part, kernel: id, by_layer: KernelId::new(ids.next()?), end, total, sources }, layered))
+        })?
     };
     plan.step.iter().filter_map(sum).collect()
 }
 
 /// [`Sum::end`] and [`Sum::total`], if a kernel is a sum.
-fn ends(plan: &Plan, part: PartId, kernel: &Kernel) -> Option<(ArrayId, ArrayId)> {
+fn ends(plan: &Plan, analysis: &Analysis, part: PartId, kernel: &Kernel) -> Option<(ArrayId, ArrayId)> {
     let mut stores = kernel.insts.iter().filter(|inst| matches!(inst.op, Op::Store { .. }));
     let (Op::Store { array: total, index, .. }, None) = (stores.next()?.op, stores.next()) else { return None };
     let Op::Load(end, _) = kernel.inst(index).op else { return None };
-    let fits = matches!(plan.parts[part].kind, PartKind::Synapses(_))
+    let fits = plan.synapses(part).is_some()
+        && kernel.calls.is_empty()
         && matches!(plan.columns[end.index()].start, Start::SourceIndex | Start::TargetIndex)
         && !sees_places(plan, part, kernel)
-        && kernel.arrays.iter().all(|used| used.access != Access::Element || used.decl.steady || used.decl.id == end);
+        && kernel.arrays.iter().all(|used| used.access != Access::Element || !analysis.is_written(used.decl.id));
     fits.then_some((end, total))
 }
 
@@ -101,29 +104,27 @@ fn rewrite(kernel: &Kernel, end: ArrayId) -> (Kernel, Vec<Source>) {
 
 /// The synapses of a [`Sum`], layer after layer.
 #[derive(Debug)]
-pub(crate) struct Layers {
-    pub sum: Sum,
-    pub cells: usize,
+pub(crate) struct Ellpack {
+    sum: Sum,
+    cells: usize,
     count: usize,
     /// One for each of the sum's sources; empty for those that are not in layers.
     copies: Vec<Buffer>,
 }
 
 impl Sum {
-    /// Whether its layers may be out of date once the host has written to a column.
-    pub fn depends_on(&self, plan: &Plan, column: ArrayId) -> bool {
-        let has_caches =
-            plan.refresh.iter().any(|action| matches!(action, Action::Run { part, .. } if *part == self.part));
-        has_caches || self.sources.contains(&Source::Layer(column))
+    /// The columns that it keeps a copy of.
+    pub fn copied_columns(&self) -> impl Iterator<Item = ArrayId> + '_ {
+        self.sources.iter().filter_map(|source| if let Source::Layer(column) = source { Some(*column) } else { None })
     }
 
     /// Copies the columns into layers, unless those would be too short or too empty.
-    pub fn lay(&self, columns: &[Buffer]) -> Result<Option<Layers>, Error> {
-        let (claim, ends) = (Claim(self.part, Purpose::Synapses), columns[self.end.index()].read());
+    pub fn copy(&self, columns: &[Buffer]) -> Result<Option<Ellpack>, Error> {
+        let (allocator, ends) = (Allocator(self.part, Purpose::Synapses), columns[self.end.index()].read());
         let (ends, cells) = (ends.as_slice::<u32>().unwrap_or_default(), columns[self.total.index()].read().len());
-        let rows = Rows::by_key(ends.iter().copied(), cells, claim)?;
+        let rows = Csr::by_key(ends.iter().map(|&end| end as usize), cells, allocator)?;
         let count = (0..cells).map(|cell| rows.row(cell).len()).max().unwrap_or(0);
-        if cells < LEAST_CELLS || count.saturating_mul(cells) > MOST_PLACES * ends.len() {
+        if cells < MIN_CELLS || count.saturating_mul(cells) > MAX_PLACES * ends.len() {
             return Ok(None);
         }
         let (rows, stride) = (&rows, cells.next_multiple_of(GRAIN));
@@ -131,22 +132,22 @@ impl Sum {
         let places = || (0..count).flat_map(|layer| (0..stride).map(move |cell| synapse(layer, cell)));
         let copy = |(number, source): (usize, &Source)| match *source {
             Source::Presence => {
-                Buffer::new(Storage::Bool, number, count * stride, places().map(|it| it.is_some().into()), claim)
+                Buffer::new(Storage::Bool, number, count * stride, places().map(|it| it.is_some().into()), allocator)
             }
             Source::Layer(column) => {
                 // An empty place repeats a synapse, so that what is computed there is harmless.
                 let column = columns[column.index()].read();
                 let values = places().filter_map(|it| column.get(rows.synapse(it.unwrap_or(0)).into()));
-                Buffer::new(column.storage(), number, count * stride, values, claim)
+                Buffer::new(column.storage(), number, count * stride, values, allocator)
             }
             Source::AtCell(_) | Source::Elsewhere(_) => Ok(Buffer::empty(Storage::F64)),
         };
         let copies = self.sources.iter().enumerate().map(copy).collect::<Result<_, _>>()?;
-        Ok(Some(Layers { sum: self.clone(), cells, count, copies }))
+        Ok(Some(Ellpack { sum: self.clone(), cells, count, copies }))
     }
 }
 
-impl Layers {
+impl Ellpack {
     /// Adds the synapses of some cells to their totals.
     pub fn add(
         &self,
@@ -154,11 +155,12 @@ impl Layers {
         runner: Runner<'_>,
         arrays: &mut [Array<'_>],
         step: u64,
-        desk: &mut Desk,
+        call_scratch: &mut CallScratch,
     ) -> Result<(), Fault> {
+        let cells = cells.start..cells.end.min(self.cells);
         let (sum, stride) = (&self.sum, self.cells.next_multiple_of(GRAIN));
         let mut total = std::mem::take(&mut arrays[sum.total.index()]);
-        let (mut table, mut written) = (recycle(std::mem::take(&mut desk.table)), Some(total.lend()));
+        let (mut table, mut written) = (recycle(std::mem::take(&mut call_scratch.table)), Some(total.lend()));
         table.extend(sum.sources.iter().map(|source| match *source {
             Source::AtCell(column) if column == sum.total => written.take().unwrap_or_default(),
             Source::AtCell(column) | Source::Elsewhere(column) => view(&arrays[column.index()]),
@@ -168,9 +170,9 @@ impl Layers {
             for (array, copy) in table.iter_mut().zip(&self.copies).filter(|(_, copy)| !copy.read().is_empty()) {
                 *array = copy.read_part(layer * stride..(layer + 1) * stride);
             }
-            runner.run(sum.by_layer, &mut table, Elements::Range(cells.clone()), step, desk)
+            runner.run(sum.by_layer, &mut table, Elements::Range(cells.clone()), step, call_scratch)
         });
-        desk.table = recycle(table);
+        call_scratch.table = recycle(table);
         arrays[sum.total.index()] = total;
         outcome
     }
