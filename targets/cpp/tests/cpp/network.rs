@@ -86,7 +86,8 @@ impl Draft {
 
     pub fn column(&mut self, part: PartId, storage: Storage, extent: Extent, start: Start) -> ArrayDecl {
         let id = ArrayId::new(self.0.columns.len());
-        let name = AWKWARD_NAMES[id.index() % AWKWARD_NAMES.len()].to_owned();
+        let is_free = |name: &&&str| !self.0.columns.iter().any(|it| it.part == part && it.name == **name);
+        let name = AWKWARD_NAMES.iter().cycle().skip(id.index()).find(is_free).unwrap().to_string();
         let role = if storage == Storage::U32 { Role::Internal } else { Role::Variable };
         self.0.columns.push(Column {
             name: name.clone(),

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use saltate_cpp::{Program, Project, ProjectSettings, RunError, RunSettings, Toolchain};
-use saltate_ir::{Builder, Op, Scalar, Storage};
+use saltate_ir::{Builder, Op, Storage};
 use saltate_plan::{Action, Connect, Extent, HostTask, MonitorKind, PartKind, Plan, Sampling, Start, TypedVec};
 use tempfile::tempdir;
 
