@@ -1,9 +1,8 @@
 // The count of memory, and the columns.
 #include <stdlib.h>
-#include <sys/mman.h>
 
-#include "limits.hpp"
 #include "simulation.hpp"
+#include "system.hpp"
 
 namespace saltate {
 namespace {
@@ -30,9 +29,7 @@ void* new_column(Part& part, size_t bytes) {
     Buffer<char> memory(part);
     memory.resize(whole + alignment);
     char* const aligned = memory.begin() + (0 - reinterpret_cast<uintptr_t>(memory.begin())) % alignment;
-#if defined(MADV_HUGEPAGE)
-    if (alignment == huge_page) madvise(aligned, whole, MADV_HUGEPAGE);
-#endif
+    if (alignment == huge_page) os::ask_for_huge_pages(aligned, whole);
     part.columns.push_back({aligned + stagger, std::move(memory)});
     return aligned + stagger;
 }
@@ -40,7 +37,7 @@ void* new_column(Part& part, size_t bytes) {
 }  // namespace
 
 void require_memory(const Part& owner, double bytes) {
-    static const double total = free_memory();
+    static const double total = os::free_memory();
     if (bytes > total - bytes_in_use) fail_for_memory(owner, bytes, max(total - bytes_in_use, 0));
 }
 
@@ -80,6 +77,21 @@ template <class T> T* given(Part* part, int64_t length, const T* values, int64_t
     for (int64_t at = 0; at < length; ++at) column[at] = values[at];
     return column;
 }
+
+template <class T> void check_indices(Part* part, const T* column, int64_t length, int64_t bound, Label label) {
+    for (int64_t at = 0; at < length; ++at) {
+        const int64_t index = static_cast<int64_t>(column[at]);
+        if (index >= 0 && index < bound) continue;
+        throw Failure{"`" + std::string(label.name) + "` of `" + part->name + "` links element " + std::to_string(at) +
+                          " to element " + std::to_string(index) + " of a group of " + std::to_string(bound),
+                      report_of("link_index", member("column", label.number) + ", " + member("element", at) + ", " +
+                                                  member("index", index))};
+    }
+}
+
+template void check_indices(Part*, const int64_t*, int64_t, int64_t, Label);
+template void check_indices(Part*, const int32_t*, int64_t, int64_t, Label);
+template void check_indices(Part*, const uint32_t*, int64_t, int64_t, Label);
 
 #define SALTATE_INSTANTIATE(T)                \
     template T* filled<T>(Part*, int64_t, T); \

@@ -1,9 +1,6 @@
 // The run from its flags to its exit status.
-#include <poll.h>
 #include <signal.h>
 #include <stdio.h>
-#include <time.h>
-#include <unistd.h>
 
 #include <new>
 
@@ -11,28 +8,14 @@
 #include "json.hpp"
 #include "options.hpp"
 #include "simulation.hpp"
+#include "system.hpp"
 
 namespace saltate {
 namespace {
 
+using os::now;
+
 volatile sig_atomic_t is_interrupted = 0;
-
-// The first Ctrl-C or SIGTERM stops at a step. A second one ends the program, and the earlier results stay.
-void catch_signals() {
-    struct sigaction action = {};
-    action.sa_handler = [](int) { is_interrupted = 1; };
-    action.sa_flags = SA_RESETHAND | SA_RESTART;
-    sigaction(SIGINT, &action, nullptr);
-    sigaction(SIGTERM, &action, nullptr);
-    // A file that outgrows its limit is then an error like any other.
-    signal(SIGXFSZ, SIG_IGN);
-}
-
-double now() {
-    timespec time;
-    clock_gettime(CLOCK_MONOTONIC, &time);
-    return static_cast<double>(time.tv_sec) + 1e-9 * static_cast<double>(time.tv_nsec);
-}
 
 SALTATE_EXACT_BEGIN
 
@@ -54,9 +37,8 @@ public:
         if (is_watched()) {
             report("{" + member("progress", done) + "}");
             // Saltate stops the run by closing its input, which also happens if Saltate is killed.
-            pollfd input{STDIN_FILENO, POLLIN, 0};
-            if (poll(&input, 1, 0) > 0) is_interrupted = 1;
-        } else if (!options_.quiet && isatty(STDERR_FILENO)) {
+            if (os::is_input_closed()) is_interrupted = 1;
+        } else if (!options_.quiet && os::is_error_output_a_terminal()) {
             const double share = to_float(done) / to_float(simulation.steps);
             fprintf(stderr, "\r%3.0f%%, %.0f s left   ", 100 * share, (now() - start_) * (1 - share) / share);
             has_open_line_ = true;
@@ -68,8 +50,8 @@ public:
         if (is_watched()) return report("{\"summary\": {" + members + "\"not_finite\": [" + not_finite() + "]}}");
         for (const std::string& warning : warnings) fprintf(stderr, "warning: %s\n", warning.c_str());
         if (options_.quiet) return;
-        printf("%s %lld steps in %.3g s; the results are in `%s`\n",
-               steps < simulation.steps ? "interrupted after" : "ran", static_cast<long long>(steps), seconds,
+        printf("%s %s steps in %.3g s; the results are in `%s`\n",
+               steps < simulation.steps ? "interrupted after" : "ran", std::to_string(steps).c_str(), seconds,
                options_.out.c_str());
     }
 
@@ -102,35 +84,36 @@ private:
         if (has_open_line_) fputs("\r                              \r", stderr);
     }
 
-    void report(const std::string& text) const {
-        if (FILE* const file = fopen(options_.report.c_str(), "w")) {
-            fputs(text.c_str(), file);
-            fclose(file);
-        }
+    void report(std::string text) {
+        // Padding covers what is left of a longer report.
+        if (text.size() < report_size_) text.resize(report_size_, ' ');
+        report_size_ = text.size();
+        os::write_at(options_.report, 0, text.data(), text.size());
     }
 
     const Options& options_;
     double start_ = now();
     bool has_open_line_ = false;
+    size_t report_size_ = 0;
 };
 
-// Returns how many steps were taken.
-int64_t take_steps(void (*step)(Clock), int64_t seed, Reporter& reporter) {
+// Returns how many steps the main clock took.
+int64_t take_steps(const Schedule& schedule, Reporter& reporter) {
     constexpr double report_every = 0.1;
     int64_t done = 0;
-    // The steps take this many times longer than the looking for what is not finite.
-    constexpr double thrift = 100;
+    // Looking for NaN and infinity may take one part in this many of the run's time.
+    constexpr double check_ratio = 100;
     double reported = now(), next_look = reported;
     // Reading the time can cost more than a step, so it is read after ever longer strides.
     for (int64_t stride = 1; done < simulation.steps && !is_interrupted;) {
         const int64_t end = simulation.steps - done < stride ? simulation.steps : done + stride;
         const double before = now();
-        for (; done < end && !is_interrupted; ++done) step({done, seed});
+        for (; done < end && !is_interrupted; ++done) take_main_step(schedule, done);
         const double after = now();
         stride = after - before < report_every / 8 ? 2 * stride : (stride + 1) / 2;
         if (after >= next_look) {
             look_for_not_finite(done);
-            next_look = after + thrift * (now() - after - 20e-6);
+            next_look = after + check_ratio * (now() - after - 20e-6);
         }
         if (after - reported >= report_every) {
             reporter.progress(done);
@@ -163,6 +146,11 @@ std::vector<std::string> warnings_of_run(const Folder& folder) {
     for (const auto& [wanted, name] : folder.renamed()) warnings.push_back("`" + wanted + "` is written as `" + name + "`");
     for (const Watched& it : simulation.watched) {
         if (!it.has_failed()) continue;
+        if (it.found_at == 0) {
+            warnings.push_back("`" + std::string(it.name) + "` of `" + it.part->name + "` starts as NaN at index " +
+                               std::to_string(it.index));
+            continue;
+        }
         warnings.push_back("`" + std::string(it.name) + "` of `" + it.part->name + "` became " +
                            (it.is_nan ? "NaN" : "infinite") + " at index " + std::to_string(it.index) + ", between " +
                            short_text(to_float(it.finite_at) * simulation.dt) + " s and " +
@@ -180,33 +168,34 @@ std::string warning_list(const std::vector<std::string>& warnings) {
     return "[" + list + "]";
 }
 
-void run(const Options& options, void (*set_up)(Clock), void (*step)(Clock), Reporter& reporter) {
+void run(const Options& options, const Schedule& schedule, Reporter& reporter) {
     if (!rounds_as_written()) {
         throw fault("this build does not round as written: compile with -ffp-contract=off, and with no unsafe math");
     }
-    catch_signals();
+    os::catch_interrupts([](int) { is_interrupted = 1; });
     Folder folder(options.out);
     simulation.folder = &folder;
-    simulation.dt = options.settings.dt;
+    simulation.dt = schedule.clocks[0]->dt;
     simulation.steps = options.settings.steps;
     simulation.threads = usable_threads(options.threads);
 
     const int64_t seed = integer(options.settings.seed);
     const double started = now();
-    set_up({0, seed});
+    for (Clock* const* clock = schedule.clocks; *clock; ++clock) (*clock)->tick = {0, seed};
+    schedule.set_up({0, seed});
     look_for_not_finite(0);
     const double ready = now();
-    const int64_t steps = take_steps(step, seed, reporter);
+    const int64_t steps = take_steps(schedule, reporter);
     const double ended = now();
     look_for_not_finite(steps);
-    for (const auto& part : simulation.parts) finish_results(*part);
+    for (const auto& finish : simulation.finishers) finish();
 
     std::string members;
     const auto add = [&](const char* name, const std::string& value) {
         members += "  " + json::quote(name) + ": " + value + ",\n";
     };
     add("target", "\"cpp\"");
-    add("threads", std::to_string(simulation.threads));
+    add("threads", std::to_string(simulation.threads_used));
     add("simd", "null");
     add("seed", std::to_string(options.settings.seed));
     add("steps", std::to_string(steps));
@@ -222,15 +211,15 @@ void run(const Options& options, void (*set_up)(Clock), void (*step)(Clock), Rep
 
 }  // namespace
 
-int run_program(int argc, char** argv, Settings settings, void (*set_up)(Clock), void (*step)(Clock)) {
+int run_program(int argc, char** argv, Settings settings, Schedule schedule) {
     Options options;
     Reporter reporter(options);
     try {
-        options = read_options(argc, argv, settings);
+        options = read_options(os::arguments(argc, argv), settings, schedule.clocks[0]->dt);
         if (options.wants_help) {
             fputs(usage, stdout);
         } else {
-            run(options, set_up, step, reporter);
+            run(options, schedule, reporter);
         }
         return 0;
     } catch (const Failure& failure) {
@@ -238,7 +227,7 @@ int run_program(int argc, char** argv, Settings settings, void (*set_up)(Clock),
     } catch (const FunctionError& error) {
         return reporter.failure(fault(std::string("`") + error.function + "` failed: " + error.reason, error.function));
     } catch (const std::bad_alloc&) {
-        simulation.parts.clear();
+        simulation.objects.clear();
         return reporter.failure(fault("there is too little memory"));
     }
 }

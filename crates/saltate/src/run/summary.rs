@@ -16,13 +16,13 @@ use crate::Model;
 const FORMAT: u32 = 1;
 
 /// Writes `run.json`, and puts the results in the place of the earlier ones.
-pub(super) fn commit(out: Output, model: &Model, compiled: &Compiled, report: &Report) -> Result<(), Diagnostic> {
+pub(super) fn commit(out: Output, model: &Model, compiled: &Compiled, report: &Report, seed: u64) -> Result<(), Diagnostic> {
     let mut summary = json!({
         "format": FORMAT,
         "target": report.target.name(),
         "threads": report.threads,
         "simd": report.vector_bits,
-        "seed": model.spec.seed,
+        "seed": seed,
         "steps": report.steps,
         "interrupted": report.interrupted,
         "compile_seconds": report.compile_time.as_secs_f64(),
@@ -40,11 +40,11 @@ pub(super) fn commit(out: Output, model: &Model, compiled: &Compiled, report: &R
 
 /// The members that are the same in every run of a model. An emitted program has them compiled in.
 pub(crate) fn fixed_members(model: &Model, compiled: &Compiled) -> Map<String, Value> {
-    let parts = compiled.plan.parts.iter().zip(&compiled.parts);
+    let parts = compiled.plan.parts.values().zip(compiled.parts.values());
     let methods = parts.filter_map(|(part, info)| Some((part.name.clone(), info.method?.name().into()))).collect();
     Map::from_iter([
         ("version".into(), env!("CARGO_PKG_VERSION").into()),
-        ("dt".into(), compiled.plan.dt.into()),
+        ("dt".into(), compiled.plan.dt().into()),
         ("methods".into(), Value::Object(methods)),
         ("model".into(), describe(model)),
     ])
