@@ -13,7 +13,7 @@ use crate::{Function, Lowering, ResultType, ResultUnit};
 const NEGLIGIBLE: f64 = 1e-18;
 
 /// The largest variance of an exact draw. Its tables then have about two million entries.
-const LARGEST_VARIANCE: f64 = 1e10;
+const MAX_VARIANCE: f64 = 1e10;
 
 /// `name()`, which draws from Binomial(`n`, `p`), or from a normal distribution where that is allowed and close.
 pub fn binomial(name: &str, n: f64, p: f64, may_approximate: bool) -> Result<Function, Diagnostic> {
@@ -32,7 +32,7 @@ pub fn binomial(name: &str, n: f64, p: f64, may_approximate: bool) -> Result<Fun
             let [deviation, mean] = [variance.sqrt(), mean].map(|constant| lowering.builder.constant(constant));
             lowering.builder.fma(deviation, normal, mean)
         })
-    } else if variance <= LARGEST_VARIANCE {
+    } else if variance <= MAX_VARIANCE {
         let tables = AliasTables::new(name, n, p);
         define(name, &[], unit, ty, move |lowering, _| tables.draw(lowering))
     } else {

@@ -13,7 +13,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::{Binary, Builder, Math1, Math2, Note, Op, Scalar, Type, Unary, Value, math};
 
 /// Up to this, a whole exponent becomes multiplications.
-const LARGEST_MULTIPLIED_POWER: f64 = 64.0;
+const MAX_MULTIPLIED_POWER: f64 = 64.0;
 
 /// The sizes of a ratio of two scales that can make no value of a model overflow or vanish.
 const SAFE_RATIOS: Range<f64> = 1e-30..1e30;
@@ -106,7 +106,7 @@ fn rewrite(b: &mut Builder, value: Value, forms: &FxHashMap<Value, Form>) -> For
 
 fn cheaper_power(b: &mut Builder, base: Value, exponent: Value) -> Option<Value> {
     match (b.known(base).map(Scalar::to_f64), b.known(exponent).map(Scalar::to_f64)) {
-        (_, Some(whole)) if whole.fract() == 0.0 && whole.abs() <= LARGEST_MULTIPLIED_POWER => {
+        (_, Some(whole)) if whole.fract() == 0.0 && whole.abs() <= MAX_MULTIPLIED_POWER => {
             let (one, power) = (b.constant(1.0), b.power(base, whole.abs() as u64));
             Some(if whole < 0.0 { b.divide(one, power) } else { power })
         }

@@ -1,6 +1,6 @@
 //! Choosing the routines that each kernel gets.
 
-use saltate_ir::{Call, Code, Elements, Fault, Kernel, Usage, math, verify};
+use saltate_ir::{Call, Code, Elements, Fault, Kernel, Op, Usage, math, verify};
 
 use crate::cranelift::{self, Cranelift, Shape};
 use crate::host;
@@ -8,26 +8,29 @@ use crate::listing::Listing;
 use crate::memory::{Executable, Memory};
 use crate::processor::Processor;
 use crate::routine::Routine;
-use crate::split::{self, Split};
-use crate::staged::Staged;
+use crate::stages::outline::Outline;
+use crate::stages::pipeline::{Pipeline, Stage};
+use crate::stages::split::{self, Split};
+use crate::stages::staged::Staged;
 
-/// With fewer elements in a call, a kernel is not worth splitting.
-const LEAST_TO_SPLIT: usize = 16;
+/// With fewer elements in a call, a kernel is not worth dividing into stages.
+const MIN_TO_SPLIT: usize = 16;
 
 /// Whether a kernel will compute enough elements to repay the compile time of interleaved vectors.
 pub fn is_hot(usage: Usage) -> bool {
     usage.repeated || usage.most_elements >= 100_000
 }
 
-/// A way to run a kernel. Each takes any call, but is made for ranges or for lists.
-enum Way {
+/// A compiled form of a kernel. Each accepts any call, but is tuned for ranges or for lists.
+enum Variant {
     Whole(Routine),
     Staged(Box<Staged>),
+    Outlined(Box<Pipeline>),
 }
 
-struct Ways {
-    usual: Way,
-    for_lists: Option<Way>,
+struct Variants {
+    usual: Variant,
+    for_lists: Option<Variant>,
 }
 
 pub struct Compiler<'a> {
@@ -43,39 +46,43 @@ impl<'a> Compiler<'a> {
     }
 
     pub fn compile(mut self, kernels: &[Kernel]) -> Result<Compiled, Fault> {
-        let kernels = kernels.iter().map(|kernel| self.ways(kernel)).collect::<Result<_, _>>()?;
+        let kernels = kernels.iter().map(|kernel| self.variants(kernel)).collect::<Result<_, _>>()?;
         Ok(Compiled { kernels, code: self.memory.seal()?, vector_bits: self.processor.vector_bits() })
     }
 
-    /// Those that a kernel's usage asks for.
-    fn ways(&mut self, kernel: &Kernel) -> Result<Ways, Fault> {
+    /// Compiles the variants that a kernel's usage asks for.
+    fn variants(&mut self, kernel: &Kernel) -> Result<Variants, Fault> {
         // Anyone can write a kernel's fields, and the code is safe only if they keep the rules.
         verify(kernel).map_err(|rule| Fault::new(format!("the kernel `{}` is malformed: {rule}", kernel.name)))?;
         kernel.calls.iter().try_for_each(|site| host::check(&site.callee))?;
 
+        let kernel = &*math::inline_poisson(kernel);
         let wants_lists = kernel.usage.lists && kernel.usage.most_elements > 1;
         let for_lists = if wants_lists { self.for_lists(kernel)? } else { None };
         match for_lists {
-            Some(usual) if !kernel.usage.ranges => Ok(Ways { usual, for_lists: None }),
-            for_lists => Ok(Ways { usual: self.for_ranges(kernel)?, for_lists }),
+            Some(usual) if !kernel.usage.ranges => Ok(Variants { usual, for_lists: None }),
+            for_lists => Ok(Variants { usual: self.for_ranges(kernel)?, for_lists }),
         }
     }
 
-    fn for_ranges(&mut self, kernel: &Kernel) -> Result<Way, Fault> {
+    fn for_ranges(&mut self, kernel: &Kernel) -> Result<Variant, Fault> {
+        if let Some(outlined) = self.outlined(kernel)? {
+            return Ok(outlined);
+        }
         let wide = match kernel.is_independent() {
-            true => self.wide(kernel, false)?.map(Way::Whole),
+            true => self.wide(kernel, false)?.map(Variant::Whole),
             false => self.staged(kernel, false)?,
         };
-        wide.map_or_else(|| self.narrow(kernel).map(Way::Whole), Ok)
+        wide.map_or_else(|| self.cranelift_for_ranges(kernel).map(Variant::Whole), Ok)
     }
 
-    /// A way of their own, unless the kernel is so long that its loop hardly matters.
-    fn for_lists(&mut self, kernel: &Kernel) -> Result<Option<Way>, Fault> {
+    /// A variant for lists, unless the kernel is so long that the form of its loop hardly matters.
+    fn for_lists(&mut self, kernel: &Kernel) -> Result<Option<Variant>, Fault> {
         if !cranelift::fits_one_function(kernel) {
             return Ok(None);
         }
         let wide = match kernel.is_independent() {
-            true if split::is_worth_gathering(kernel, |_| true) => self.wide(kernel, true)?.map(Way::Whole),
+            true if split::is_worth_gathering(kernel, |_| true) => self.wide(kernel, true)?.map(Variant::Whole),
             true => None,
             false => self.staged(kernel, true)?,
         };
@@ -83,20 +90,51 @@ impl<'a> Compiler<'a> {
             return Ok(wide);
         }
         let kernel = Some(math::expand(kernel, false)).filter(cranelift::fits_one_function);
-        kernel.map(|kernel| self.cranelift(&kernel, Shape::List).map(Way::Whole)).transpose()
+        kernel.map(|kernel| self.cranelift(&kernel, Shape::List).map(Variant::Whole)).transpose()
     }
 
-    fn staged(&mut self, kernel: &Kernel, of_list: bool) -> Result<Option<Way>, Fault> {
-        let pays = self.processor >= Processor::Avx2 && kernel.usage.most_elements >= LEAST_TO_SPLIT;
+    /// A variant for ranges in which host functions and Poisson draws have loops of their own, if the kernel has those.
+    fn outlined(&mut self, kernel: &Kernel) -> Result<Option<Variant>, Fault> {
+        if self.processor < Processor::Pairs || !is_hot(kernel.usage) || kernel.usage.most_elements < MIN_TO_SPLIT {
+            return Ok(None);
+        }
+        let Some(outline) = Outline::new(kernel) else { return Ok(None) };
+        let mut stages = Vec::new();
+        for (number, &operation) in outline.operations.iter().enumerate() {
+            let arguments = outline.arguments(number);
+            let arguments = if arguments.is_empty() { None } else { Some(self.routine_for_ranges(&arguments)?) };
+            let callee = match kernel.inst(operation).op {
+                Op::Call(site) => Some(kernel.calls[site.index()].callee.clone()),
+                _ => None,
+            };
+            stages.push(Stage { arguments, callee });
+        }
+        Ok(Some(Variant::Outlined(Box::new(Pipeline {
+            arrays: kernel.arrays.clone(),
+            stages,
+            uniform_stages: outline.operations.iter().filter(|&&operation| kernel.is_uniform(operation)).count(),
+            rest: self.routine_for_ranges(&outline.rest())?,
+            temporaries: outline.temporaries,
+        }))))
+    }
+
+    fn routine_for_ranges(&mut self, kernel: &Kernel) -> Result<Routine, Fault> {
+        match self.wide(kernel, false)? {
+            Some(routine) => Ok(routine),
+            None => self.cranelift_for_ranges(kernel),
+        }
+    }
+
+    fn staged(&mut self, kernel: &Kernel, of_list: bool) -> Result<Option<Variant>, Fault> {
+        let pays = self.processor >= Processor::Avx2 && kernel.usage.most_elements >= MIN_TO_SPLIT;
         let Some(split) = pays.then(|| Split::new(kernel)).flatten() else { return Ok(None) };
         let Some(early) = self.wide(&split.early(), of_list)? else { return Ok(None) };
-        let late = self.narrow(&split.late())?;
+        let late = self.cranelift_for_ranges(&split.late())?;
         let (arrays, temporaries) = (kernel.arrays.clone(), split.passed.len());
-        Ok(Some(Way::Staged(Box::new(Staged { arrays, early, of_list, late, temporaries }))))
+        Ok(Some(Variant::Staged(Box::new(Staged { arrays, early, of_list, late, temporaries }))))
     }
 
-    /// Cranelift's routine for ranges.
-    fn narrow(&mut self, kernel: &Kernel) -> Result<Routine, Fault> {
+    fn cranelift_for_ranges(&mut self, kernel: &Kernel) -> Result<Routine, Fault> {
         let (kernel, pairs) = (math::expand(kernel, false), self.processor >= Processor::Pairs);
         self.cranelift(
             &kernel,
@@ -123,30 +161,31 @@ impl<'a> Compiler<'a> {
 
 /// Runnable kernels.
 pub struct Compiled {
-    kernels: Vec<Ways>,
+    kernels: Vec<Variants>,
     code: Executable,
     vector_bits: u32,
 }
 
 impl Code for Compiled {
     fn run(&self, kernel: usize, mut call: Call<'_, '_>) -> Result<(), Fault> {
-        let ways = self.kernels.get(kernel).ok_or_else(|| Fault::new("there is no such kernel"))?;
+        let variants = self.kernels.get(kernel).ok_or_else(|| Fault::new("there is no such kernel"))?;
         if call.elements.is_empty() {
             return Ok(());
         }
-        let way = match (&call.elements, &ways.for_lists) {
-            (Elements::List(_), Some(way)) => way,
-            _ => &ways.usual,
+        let variant = match (&call.elements, &variants.for_lists) {
+            (Elements::List(_), Some(variant)) => variant,
+            _ => &variants.usual,
         };
-        match way {
-            Way::Whole(routine) => routine.run(&self.code, &mut call, &mut []),
-            Way::Staged(staged) => staged.run(&self.code, &mut call),
+        match variant {
+            Variant::Whole(routine) => routine.run(&self.code, &mut call, &mut []),
+            Variant::Staged(staged) => staged.run(&self.code, &mut call),
+            Variant::Outlined(pipeline) => pipeline.run(&self.code, &mut call),
         }
     }
 
     fn run_until_selection(&self, kernel: usize, mut call: Call<'_, '_>, end: i64) -> Result<i64, Fault> {
-        match self.kernels.get(kernel).map(|ways| &ways.usual) {
-            Some(Way::Whole(routine)) if !call.elements.is_empty() => {
+        match self.kernels.get(kernel).map(|variants| &variants.usual) {
+            Some(Variant::Whole(routine)) if !call.elements.is_empty() => {
                 routine.run_until_selection(&self.code, &mut call, &mut [], end)
             }
             _ => call.until_selection(end, |call| self.run(kernel, call)),

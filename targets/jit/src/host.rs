@@ -4,6 +4,8 @@
 
 use saltate_ir::{Binary, Callee, CalleeCode, Fault, Op, Rare, Scalar, ScalarCall, Type};
 
+use crate::stages::BLOCK;
+
 /// A scalar function from the bits of two operands to the bits of its result.
 pub type Helper = extern "C" fn(u64, u64) -> u64;
 
@@ -70,6 +72,30 @@ pub struct Host {
     /// Why the last of them failed.
     pub fault: Option<Fault>,
     arguments: Vec<Scalar>,
+}
+
+impl Host {
+    /// Calls a user's function for consecutive elements from `first` on, with one argument from each temporary.
+    pub fn call_on_block(
+        &mut self,
+        callee: &Callee,
+        first: usize,
+        arguments: &[[i64; BLOCK]],
+        results: &mut [i64],
+    ) -> Result<(), Fault> {
+        let CalleeCode::Scalar(function) = &callee.code else { return Err(not_scalar(callee)) };
+        self.arguments.resize(callee.parameters.len(), Scalar::Integer(0));
+        Fault::catch(&callee.name, || {
+            for (position, result) in results.iter_mut().enumerate() {
+                for ((argument, (_, ty)), words) in self.arguments.iter_mut().zip(&callee.parameters).zip(arguments) {
+                    *argument = from_bits(*ty, words[position] as u64);
+                }
+                let value = function(ScalarCall::new(&self.arguments, first + position))?;
+                *result = value.cast(callee.result).to_bits() as i64;
+            }
+            Ok(())
+        })
+    }
 }
 
 /// Refuses a function that [`call`] cannot run.

@@ -4,7 +4,7 @@
 //! is AVX2 or AVX-512, the wide emitter takes the dense loops instead. Both give the IR's bits.
 //!
 //! - `compiler` chooses the routines of each kernel; `cranelift` and `wide` emit them into `memory`.
-//! - `split` separates the arithmetic of a synapse from what must happen in order; `staged` runs both parts.
+//! - `stages` divides a kernel into several loops, so that ordered writes and calls leave the rest as vector code.
 //! - `routine` calls them. All that they are given is in a `frame`, and all that they call is in `host`.
 //!
 //! This crate is internal to Saltate. Only the `saltate` crate is a promised interface.
@@ -18,8 +18,7 @@ mod lists;
 mod memory;
 mod processor;
 mod routine;
-mod split;
-mod staged;
+mod stages;
 #[cfg(target_arch = "x86_64")]
 mod wide;
 

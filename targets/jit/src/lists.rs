@@ -8,7 +8,7 @@ use std::ops::Range;
 use saltate_ir::Elements;
 
 /// The most consecutive elements of a list that the wide emitter computes at once.
-pub const MOST_AT_ONCE: usize = 8;
+pub const MAX_LANES: usize = 8;
 
 /// Defines a function of a list that uses AVX2, where there is that and the list is long enough to gain.
 macro_rules! vectorised {
@@ -50,7 +50,7 @@ vectorised! {
         for (a, b) in pairs(1) {
             descents |= u32::from(a >= b);
         }
-        for distance in 1..if descents == 0 { 0 } else { MOST_AT_ONCE } {
+        for distance in 1..if descents == 0 { 0 } else { MAX_LANES } {
             for (a, b) in pairs(distance) {
                 repeats |= u32::from(a == b);
             }
@@ -71,7 +71,7 @@ mod tests {
             for (first, second) in (0..len).flat_map(|first| (first + 1..len).map(move |second| (first, second))) {
                 let mut list = distinct.clone();
                 list[second] = list[first];
-                assert_eq!(has_near_repeat(&list), second - first < MOST_AT_ONCE, "{list:?}");
+                assert_eq!(has_near_repeat(&list), second - first < MAX_LANES, "{list:?}");
             }
         }
     }

@@ -96,11 +96,15 @@ impl Executable {
     }
 }
 
+/// Held by each unit test that makes code, since one of them counts the executable pages of the process.
+#[cfg(test)]
+pub static TESTS_WITH_CODE: Mutex<()> = Mutex::new(());
+
 #[cfg(all(test, target_os = "linux"))]
 mod tests {
     use saltate_ir::{Builder, Target, Usage};
 
-    /// The permissions of the executable mappings that no file backs. No other unit test may make any.
+    /// The permissions of the executable mappings that no file backs.
     fn code_pages() -> Vec<String> {
         let maps = std::fs::read_to_string("/proc/self/maps").expect("Linux has this file");
         let anonymous = maps.lines().map(|line| line.split_whitespace().collect::<Vec<_>>()).filter(|it| it.len() == 5);
@@ -109,6 +113,7 @@ mod tests {
 
     #[test]
     fn pages_are_not_writable_and_go_with_the_code() {
+        let _alone = super::TESTS_WITH_CODE.lock();
         let mut builder = Builder::new();
         let all = builder.constant(true);
         builder.select_elements(all);

@@ -71,8 +71,7 @@ fn widest() -> Processor {
     }
     if !has!("avx", "fma") {
         Processor::Scalar
-    } else if !cfg!(unix) || !has!("avx2", "bmi1", "bmi2") {
-        // The wide emitter follows the System V calling convention alone.
+    } else if !has!("avx2", "bmi1", "bmi2") {
         Processor::Pairs
     } else if !has!("avx512f", "avx512bw", "avx512dq", "avx512vl") {
         Processor::Avx2

@@ -13,8 +13,7 @@ use crate::frame::{self, Binding, Line, WORD, Window};
 use crate::host::Host;
 use crate::lists;
 use crate::memory::{Entry, Executable};
-use crate::split;
-use crate::staged::BLOCK;
+use crate::stages::{self, BLOCK};
 
 /// A frame of up to so many lines is on the stack.
 const STACK_LINES: usize = 48;
@@ -26,7 +25,7 @@ pub enum Form {
     /// One function, which loops over a list.
     List(usize),
     /// One function, which loops over positions in a list and computes several elements at once. It reaches
-    /// [temporaries](crate::split::temporary) by position, and other arrays by element.
+    /// [temporaries](crate::stages::temporary) by position, and other arrays by element.
     #[cfg_attr(not(target_arch = "x86_64"), expect(dead_code))]
     Listed(usize),
     /// A kernel that is too long for one function: some to call once, then some to call for each element.
@@ -50,7 +49,7 @@ pub struct Routine {
 #[derive(Default)]
 pub struct Workspace {
     frame: Vec<Line>,
-    host: Host,
+    pub host: Host,
     pub temporaries: Vec<[i64; BLOCK]>,
 }
 
@@ -71,7 +70,7 @@ impl Routine {
 
     /// Runs it on one element or more. `code` must be the one that its functions were defined in.
     ///
-    /// `temporaries` are those of a [split](crate::split) kernel.
+    /// `temporaries` are those of a kernel in [stages](crate::stages).
     #[inline(always)]
     pub fn run(&self, code: &Executable, call: &mut Call<'_, '_>, temporaries: &mut [Array<'_>]) -> Result<(), Fault> {
         self.run_until_selection(code, call, temporaries, i64::MIN).map(drop)
@@ -104,7 +103,7 @@ impl Routine {
         // SAFETY: a frame has at least one line.
         unsafe { frame.cast::<[u64; 3]>().write([step as u64, host.expose_provenance() as u64, seed]) };
         for (slot, binding) in self.bindings.iter().enumerate() {
-            let window = match split::temporary(binding.id) {
+            let window = match stages::temporary(binding.id) {
                 None => arrays.get_mut(binding.id.index()).and_then(|array| binding.window(array, &bounds)),
                 Some(position) => {
                     let reached = if matches!(self.form, Form::Listed(_)) { 0..elements.len() } else { bounds.clone() };
@@ -117,7 +116,7 @@ impl Routine {
         }
 
         let first_selected = selected.spare_capacity_mut().as_mut_ptr().cast::<u32>();
-        let mut bound = Bound { code, frame, host, next_selected: first_selected };
+        let mut bound = BoundFrame { code, frame, host, next_selected: first_selected };
         loop {
             match (&self.form, elements) {
                 (&Form::Range(function), Elements::Range(_)) => bound.call(function, bounds.start, bounds.end),
@@ -153,7 +152,7 @@ impl Routine {
 }
 
 /// A frame that is filled for a call. Its methods may be given only that call's elements, and select each once at most.
-struct Bound<'a> {
+struct BoundFrame<'a> {
     code: &'a Executable,
     frame: *mut Line,
     /// It is null if the code calls no function of the user's.
@@ -161,7 +160,7 @@ struct Bound<'a> {
     next_selected: *mut u32,
 }
 
-impl Bound<'_> {
+impl BoundFrame<'_> {
     #[inline(always)]
     fn call(&mut self, function: usize, start: usize, end: usize) {
         let entry: Entry = self.code.entry(function);

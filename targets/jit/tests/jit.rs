@@ -7,8 +7,8 @@ use std::cell::Cell;
 use std::sync::Arc;
 
 use saltate_ir::{
-    Builder, Call, Callee, CalleeCode, Comparison, CppFunction, Kernel, Math1, Op, Scratch, Storage, Target, Type,
-    Usage, Value,
+    Builder, Call, Callee, CalleeCode, Comparison, CppFunction, Kernel, Math1, Op, Rare, Scratch, Storage, Target,
+    Type, Usage, Value,
 };
 use saltate_jit::Jit;
 use saltate_kernel_tests::{Case, Column, Run, Span, agree, array, random};
@@ -192,5 +192,39 @@ fn listings_show_the_code_and_keep_names_in_comments() {
         assert!(used <= bits && assembly.contains("ret"), "{assembly}");
         assert_eq!((assembly.contains("ymm"), assembly.contains("zmm")), (used == 256, used == 512), "{assembly}");
         assert!(!assembly.contains("(bad)"), "{assembly}");
+    }
+}
+
+/// The headings of a kernel's functions in its listing.
+fn functions(kernel: &Kernel) -> Vec<String> {
+    let for_ranges = Kernel { usage: Usage { lists: false, ..kernel.usage }, ..kernel.clone() };
+    let listing = Jit::new().assembly(&[for_ranges]).expect("it compiles");
+    listing.lines().filter(|line| line.starts_with(&format!("; {}", kernel.name))).map(str::to_owned).collect()
+}
+
+#[test]
+fn narrow_storage_host_functions_and_draws_leave_a_kernel_on_the_wide_emitter() {
+    if Jit::new().compile(&[]).expect("nothing compiles").vector_bits() < Some(256) {
+        return;
+    }
+    let narrow = Case::new("narrow", Usage::default(), |b| {
+        let element = b.push(Op::Element);
+        for (position, storage) in [Storage::F32, Storage::I32].into_iter().enumerate() {
+            let old = b.load(&array(position, storage), element);
+            let new = b.multiply(old, old);
+            b.store(&array(position, storage), element, new);
+        }
+    });
+    let drawing = |name: &str, constant: Option<f64>| {
+        updating(name, |b, x| {
+            let (mean, guard, key) = (constant.map_or(x, |it| b.constant(it)), b.constant(true), b.push(Op::Element));
+            let count = b.push(Op::Rare { function: Rare::Poisson, guard, arguments: [mean, key] });
+            b.cast(count, Type::Float)
+        })
+    };
+    let host = calling(CalleeCode::Scalar(Arc::new(|call| Ok(call.arguments[0]))));
+    for (case, count) in [(narrow, 1), (drawing("constant", Some(2.0)), 1), (drawing("own", None), 2), (host, 2)] {
+        let functions = functions(&case.kernel);
+        assert!(functions.len() == count && functions.iter().all(|it| it.contains("AVX")), "{functions:?}");
     }
 }

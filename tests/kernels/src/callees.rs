@@ -4,8 +4,8 @@ use std::sync::atomic::{AtomicI64, Ordering};
 use std::sync::{Arc, Mutex};
 
 use saltate_ir::{
-    Builder, Callee, CalleeCode, Comparison, Kernel, Math1, Op, Scalar, ScalarCall, Scratch, Storage, Target, Type,
-    Usage,
+    Algebra, Builder, Callee, CalleeCode, Comparison, Kernel, Math1, Op, Scalar, ScalarCall, Scratch, Storage, Target,
+    Type, Unary, Usage, hoist,
 };
 
 use crate::{Case, Column, Run, Span, agree, array};
@@ -66,14 +66,82 @@ pub fn callees_agree_with_the_reference(target: &dyn Target) {
         b.store(&array(0, Storage::I64), element, value);
     }));
     cases.push(Case::new("a counter is called three times for each element", Usage::default(), |b| {
-        let count = AtomicI64::new(0);
-        let function = callee(&[], Type::Integer, move |_| Ok(count.fetch_add(1, Ordering::Relaxed).into()));
-        let (function, element) = (Arc::new(Callee { stateful: true, ..function }), b.push(Op::Element));
+        let (function, element) = (counter(), b.push(Op::Element));
         let [first, _, third] = [(); 3].map(|()| b.call(&function, vec![]));
         b.store(&array(0, Storage::I64), element, third);
         b.store(&array(1, Storage::I64), element, first);
     }));
+    cases.extend(nested_cases());
     agree(target, &cases.into_iter().map(Case::with_assorted_runs).collect::<Vec<_>>());
+}
+
+/// Calls that feed each other, in the prologue and in the body, and calls whose arguments a store has changed.
+fn nested_cases() -> Vec<Case> {
+    let halve = Arc::new(callee(&[Type::Float], Type::Float, |call| Ok((call.arguments[0].to_f64() / 2.0).into())));
+    let chain = Case::new("calls feed each other", Usage::default(), |b| {
+        let (element, zero) = (b.push(Op::Element), b.constant(0));
+        let (own, shared) = (b.load(&array(0, Storage::F64), element), b.load(&array(1, Storage::F64), zero));
+        let shared = (0..2).fold(shared, |value, _| b.call(&halve, vec![value]));
+        let new = (0..3).fold(own, |value, _| {
+            let sum = b.add(value, shared);
+            b.call(&halve, vec![sum])
+        });
+        b.store(&array(0, Storage::F64), element, new);
+    });
+    let reloading = |name: &str, storage: Storage, is_shared: bool| {
+        Case::new(name, Usage::default(), |b| {
+            let index = if is_shared { b.constant(0) } else { b.push(Op::Element) };
+            for _ in 0..2 {
+                let (old, one) = (b.load(&array(0, storage), index), b.constant(1.0));
+                let half = b.call(&halve, vec![old]);
+                let new = b.add(half, one);
+                b.store(&array(0, storage), index, new);
+            }
+        })
+    };
+    let tickets = Case::new("a counter is called once for each element", Usage::default(), |b| {
+        let (function, element) = (counter(), b.push(Op::Element));
+        let ticket = b.call(&function, vec![]);
+        b.store(&array(0, Storage::I64), element, ticket);
+    });
+    let rounded = reloading("an argument was rounded by a store", Storage::F32, false);
+    vec![chain, rounded, reloading("an argument comes from the element before", Storage::F64, true), tickets]
+}
+
+/// A stateful function that gives 0, 1, 2 and so on.
+fn counter() -> Arc<Callee> {
+    let count = AtomicI64::new(0);
+    let function = callee(&[], Type::Integer, move |_| Ok(count.fetch_add(1, Ordering::Relaxed).into()));
+    Arc::new(Callee { stateful: true, ..function })
+}
+
+/// No pass hoists, shares, caches or drops a stateful call, though it has no argument that differs between elements.
+pub fn stateful_calls_survive_every_pass(target: &dyn Target) {
+    let build = |is_used: bool| {
+        let (mut b, function) = (Builder::new(), counter());
+        let (element, never) = (b.push(Op::Element), b.constant(false));
+        let [first, second, _unused] = [(); 3].map(|()| b.call(&function, vec![]));
+        let chosen = b.select(never, first, second);
+        let chosen = b.cast(chosen, Type::Float);
+        let costly = b.unary(Unary::Sqrt, chosen);
+        if is_used {
+            let simplified = Algebra::default().simplify(&mut b, &[costly])[0];
+            b.store(&array(1, Storage::F64), element, simplified);
+        }
+        let hoisted = hoist(&b.finish("counting", Usage::default()), |_, _| panic!("nothing may be cached"));
+        assert!(hoisted.shared.is_empty() && hoisted.each.is_empty());
+        (hoisted.kernel, function)
+    };
+    let [(used, _), (unused, function)] = [true, false].map(build);
+    let code = target.compile(&[used, unused]).expect("they compile");
+    let (mut run, scratch) = (counting(Span::Range(0..40)), &mut Scratch::default());
+    for kernel in [0, 1] {
+        run.apply(&*code, kernel, scratch).expect("the call fits");
+    }
+    let wanted = Column::new(Storage::F64, (0..40).map(|element| f64::from(3 * element + 1).sqrt()));
+    assert_eq!(run.columns[1].difference(&wanted), None);
+    let CalleeCode::Scalar(next) = &function.code else { unreachable!("the counter is scalar") };
+    assert_eq!(next(ScalarCall::new(&[], 0)), Ok(Scalar::Integer(120)));
 }
 
 /// A function is never called for the padding of a vector, nor for a call without elements.

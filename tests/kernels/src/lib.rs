@@ -31,6 +31,7 @@ macro_rules! enrol {
         $crate::enrol!(@tests $target;
             callees::callees_agree_with_the_reference,
             callees::callees_see_each_element_once,
+            callees::stateful_calls_survive_every_pass,
             callees::failing_callees_stop_the_kernel
         );
     };

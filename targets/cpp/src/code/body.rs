@@ -12,7 +12,7 @@ use super::text::{Writer, cell_type, value_type};
 use super::{Shared, math};
 
 /// An expression that is longer than this gets a name, which also bounds how deeply any is nested.
-const LONGEST_FOLDED: usize = 48;
+const MAX_FOLDED_LENGTH: usize = 48;
 
 /// How the code reaches one of a kernel's arrays.
 #[derive(Clone)]
@@ -146,7 +146,7 @@ impl<'a> Body<'a> {
         let (uses, leaves) = (self.layout.uses[value.index()], self.layout.leaves[value.index()]);
         let is_folded = uses == 1
             && !(leaves || self.layout.anchors[value.index()] || self.needs_a_name(inst.op))
-            && (expression.text.len() <= LONGEST_FOLDED || self.stored.contains_key(&value));
+            && (expression.text.len() <= MAX_FOLDED_LENGTH || self.stored.contains_key(&value));
         if is_folded || self.is_free(value) {
             self.expressions[value.index()] = Some(expression);
         } else if leaves && !self.kernel.is_uniform(value) {

@@ -8,7 +8,7 @@ use saltate_ir::{Access, ArrayId, Kernel, Note, Op, Rare, Value};
 use super::math;
 
 /// With more values than this passing between its loops, a kernel is left in one.
-const MOST_CARRIED: usize = 96;
+const MAX_CARRIED: usize = 96;
 
 /// One thing to write down.
 #[derive(Clone, Copy)]
@@ -83,7 +83,7 @@ impl<'a> Layout<'a> {
             (_, count) => vec![stage(StageKind::Vector, 0..count), stage(StageKind::Scalar, count..body.len())],
         };
         let leaves = leaving_values(kernel, &body, &stages);
-        if leaves[kernel.body_start..].iter().filter(|&&leaves| leaves).count() > MOST_CARRIED {
+        if leaves[kernel.body_start..].iter().filter(|&&leaves| leaves).count() > MAX_CARRIED {
             return Self::new(kernel, Division::None);
         }
         Self { prologue: prologue.collect(), body, stages, notes, uses, anchors, leaves }

@@ -11,16 +11,16 @@ use super::math;
 use super::text::Writer;
 
 /// Fewer elements than this do not repay the time that vector code takes to compile.
-const LEAST_VECTORISED: usize = 8;
+const MIN_VECTORISED: usize = 8;
 /// The time that compilers take to optimise a function grows faster than its length. Beyond this many instructions,
 /// functions are no longer inlined.
-const MOST_INLINED: u32 = 30_000;
+const MAX_INLINED: u32 = 30_000;
 /// Beyond this many, nothing is optimised.
-const MOST_OPTIMISED: usize = 20_000;
+const MAX_OPTIMISED: usize = 20_000;
 /// Arrays of fewer elements than this stay in the caches.
-const LEAST_PREFETCHED: usize = 1 << 14;
+const MIN_PREFETCHED: usize = 1 << 14;
 /// A processor keeps track of only so many misses.
-const MOST_PREFETCHED: usize = 8;
+const MAX_PREFETCHED: usize = 8;
 
 /// Which elements a function covers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -65,8 +65,8 @@ impl Loop {
         shared: &mut Shared,
     ) -> Result<Self, Fault> {
         let kernel = &*inline_poisson(kernel);
-        let is_inlined = kernel.usage.repeated && inlined_size(kernel) <= MOST_INLINED;
-        let is_worth_vectors = is_inlined && kernel.usage.most_elements >= LEAST_VECTORISED;
+        let is_inlined = kernel.usage.repeated && inlined_size(kernel) <= MAX_INLINED;
+        let is_worth_vectors = is_inlined && kernel.usage.most_elements >= MIN_VECTORISED;
         let division = match form {
             _ if !is_worth_vectors => Division::None,
             Form::Range if kernel.is_independent() => Division::AroundCalls,
@@ -74,7 +74,7 @@ impl Loop {
             Form::Once | Form::List => Division::None,
         };
         let attribute = match () {
-            () if kernel.insts.len() > MOST_OPTIMISED => "SALTATE_HUGE ",
+            () if kernel.insts.len() > MAX_OPTIMISED => "SALTATE_HUGE ",
             () if is_inlined => "SALTATE_HOT ",
             () => "",
         };
@@ -274,12 +274,12 @@ impl Loops<'_> {
 
     /// The arrays in which the elements of a list are likely to miss the caches.
     fn scattered_arrays(&self) -> Vec<&str> {
-        let is_large = self.kernel.usage.repeated && self.kernel.usage.most_elements >= LEAST_PREFETCHED;
+        let is_large = self.kernel.usage.repeated && self.kernel.usage.most_elements >= MIN_PREFETCHED;
         let arrays = self.kernel.arrays.iter().zip(&self.body.scope.places);
         let names = arrays.filter_map(|(used, place)| match place {
             Place::Array(name) if is_large && used.access == Access::Element => Some(&**name),
             _ => None,
         });
-        names.take(MOST_PREFETCHED).collect()
+        names.take(MAX_PREFETCHED).collect()
     }
 }

@@ -29,7 +29,7 @@ pub fn range(to: &mut Translator<'_>, pairs: bool) {
     if copies > 0 {
         let count = to.b.ins().isub(end, start);
         let whole = to.b.ins().band_imm_s(count, -2 * copies as i64);
-        let (middle, uniforms) = (to.b.ins().iadd(start, whole), spread(to, &uniforms));
+        let (middle, uniforms) = (to.b.ins().iadd(start, whole), splat(to, &uniforms));
         repeat(to, start, middle, 2 * copies, |to, element| pair_body(to, &uniforms, element, copies));
         start = middle;
     }
@@ -99,13 +99,13 @@ fn scalar_body(to: &mut Translator<'_>, uniforms: &[ir::Value], element: ir::Val
 }
 
 /// The prologue's values as vectors, but for the constants that are not to stay in registers.
-fn spread(to: &mut Translator<'_>, uniforms: &[ir::Value]) -> Vec<Option<ir::Value>> {
-    let spread = |((_, inst), &scalar): ((Value, Inst), &ir::Value)| match inst.op {
+fn splat(to: &mut Translator<'_>, uniforms: &[ir::Value]) -> Vec<Option<ir::Value>> {
+    let splat = |((_, inst), &scalar): ((Value, Inst), &ir::Value)| match inst.op {
         Op::Constant(_) if !keeps_constants(to.kernel) => None,
         Op::Constant(constant) => Some(arithmetic::pair_constant(&mut to.b, [constant; 2])),
         _ => Some(arithmetic::join(&mut to.b, [scalar; 2])),
     };
-    to.kernel.values().zip(uniforms).map(spread).collect()
+    to.kernel.values().zip(uniforms).map(splat).collect()
 }
 
 fn pair_body(to: &mut Translator<'_>, uniforms: &[Option<ir::Value>], first: ir::Value, copies: usize) {
@@ -133,7 +133,7 @@ fn pair_body(to: &mut Translator<'_>, uniforms: &[Option<ir::Value>], first: ir:
         let masks = get(to, &values, selection);
         let either = masks[1..].iter().fold(masks[0], |either, &mask| to.b.ins().bor(either, mask));
         let bits = to.b.ins().vhigh_bits(types::I32, either);
-        to.rarely(bits, None, |to| {
+        to.on_cold_path(bits, None, |to| {
             elements.iter().zip(masks).for_each(|(&element, mask)| to.select_pair(element, mask));
             None
         });

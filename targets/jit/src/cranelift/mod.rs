@@ -19,7 +19,7 @@ use crate::memory::Memory;
 use crate::routine::{Form, Routine};
 
 /// Beyond this many instructions, Cranelift's register allocator takes more than linear time.
-const LONGEST_FUNCTION: usize = 3000;
+const MAX_FUNCTION_LENGTH: usize = 3000;
 
 /// The kind of routine to emit.
 #[derive(Clone, Copy)]
@@ -34,7 +34,7 @@ pub enum Shape {
 
 /// Whether a kernel may have another shape than [`Shape::Pieces`].
 pub fn fits_one_function(kernel: &Kernel) -> bool {
-    (1..=LONGEST_FUNCTION).contains(&kernel.insts.len())
+    (1..=MAX_FUNCTION_LENGTH).contains(&kernel.insts.len())
 }
 
 /// That of a C function from some words to one.

@@ -170,7 +170,7 @@ impl<'a> Translator<'a> {
     }
 
     /// `rare()` where `guard` is not zero, on a cold path, and otherwise `usual`.
-    pub fn rarely(
+    pub fn on_cold_path(
         &mut self,
         guard: ir::Value,
         usual: Option<ir::Value>,
@@ -215,7 +215,7 @@ impl<'a> Translator<'a> {
                     let result = this.call(helper as *const u8, &words);
                     Some(from_word(&mut this.b, result, inst.ty))
                 };
-                self.rarely(x[0], Some(zero), call).unwrap_or(zero)
+                self.on_cold_path(x[0], Some(zero), call).unwrap_or(zero)
             }
             Op::Call(site) => self.call_user(&self.kernel.calls[site.index()], x, element),
             op => arithmetic::primitive(&mut self.b, op, x),
@@ -247,7 +247,7 @@ impl<'a> Translator<'a> {
             Op::Rare { .. } => {
                 let zero = arithmetic::pair_constant(&mut self.b, [Scalar::Integer(0).cast(inst.ty); 2]);
                 let any = self.b.ins().vany_true(x[0]);
-                self.rarely(any, Some(zero), |this| Some(this.lane_by_lane(value, x, element))).unwrap_or(zero)
+                self.on_cold_path(any, Some(zero), |this| Some(this.lane_by_lane(value, x, element))).unwrap_or(zero)
             }
             op if arithmetic::has_pair_form(op) => arithmetic::primitive(&mut self.b, op, x),
             _ => self.lane_by_lane(value, x, element),

@@ -28,7 +28,7 @@ pub enum Lanes {
 
 /// Memory that holds a value, so that it need not stay in a register.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Home {
+pub enum Location {
     /// These bits in every lane.
     Constant(u64),
     /// `first + step*lane`, wrapping.
@@ -36,7 +36,7 @@ pub enum Home {
     /// The word at an offset of the frame, in every lane.
     Word(u32),
     /// A whole register at an offset of the frame.
-    Saved(u32),
+    Spilled(u32),
     /// Words of an array that is never written.
     Column(Cells),
 }
@@ -64,7 +64,7 @@ pub enum Base {
 #[derive(Clone, Copy, Debug)]
 pub enum Action {
     /// Nothing: the value is in memory.
-    Given(Home),
+    InMemory(Location),
     /// One instruction, perhaps with an immediate.
     Apply(Opcode, Option<u8>),
     /// `±(a*b) ± c`.
@@ -86,14 +86,14 @@ pub enum Action {
     /// Writes lanes to the elements of the list, where [`Cells::offset`] says which.
     Scatter(Cells),
     /// Puts a value of the prologue where the loops find it.
-    Keep(Home),
+    StoreUniform(Location),
     /// Appends the elements where `a` holds, which start so many after the loop's counter.
     Select(u8),
 }
 
 impl Action {
     pub fn has_result(self) -> bool {
-        !matches!(self, Self::Store(_) | Self::Scatter(_) | Self::Keep(_) | Self::Select(_))
+        !matches!(self, Self::Store(_) | Self::Scatter(_) | Self::StoreUniform(_) | Self::Select(_))
     }
 
     pub fn latency(self) -> u8 {
@@ -122,8 +122,8 @@ impl Node {
         self.operands.iter().chain(&self.after).copied()
     }
 
-    pub fn home(&self) -> Option<Home> {
-        if let Action::Given(home) = self.action { Some(home) } else { None }
+    pub fn location(&self) -> Option<Location> {
+        if let Action::InMemory(location) = self.action { Some(location) } else { None }
     }
 }
 
@@ -133,7 +133,7 @@ pub struct Graph {
     pub nodes: Vec<Node>,
     /// For each of the interleaved vectors, the nodes without a result.
     pub effects: Vec<Vec<Id>>,
-    given: FxHashMap<(Home, Class), Id>,
+    in_memory: FxHashMap<(Location, Class), Id>,
 }
 
 impl Graph {
@@ -146,12 +146,12 @@ impl Graph {
         id
     }
 
-    pub fn given(&mut self, home: Home, class: Class) -> Id {
-        if let Some(&id) = self.given.get(&(home, class)) {
+    pub fn in_memory(&mut self, location: Location, class: Class) -> Id {
+        if let Some(&id) = self.in_memory.get(&(location, class)) {
             return id;
         }
-        let id = self.push(Action::Given(home), class, &[]);
-        self.given.insert((home, class), id);
+        let id = self.push(Action::InMemory(location), class, &[]);
+        self.in_memory.insert((location, class), id);
         id
     }
 }

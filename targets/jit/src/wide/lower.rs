@@ -3,17 +3,17 @@
 use rustc_hash::FxHashMap;
 use saltate_ir::{Access, ArrayId, ArrayUse, Binary, Comparison, Kernel, Op, Scalar, Storage, Type, Unary, Value};
 
-use super::graph::{Action, Base, Cells, Class, Graph, Home, Id, Lanes};
+use super::graph::{Action, Base, Cells, Class, Graph, Id, Lanes, Location};
 use super::opcodes::*;
 use super::primitives::Vectors;
 use crate::frame::{self, WORD, Window};
-use crate::{host, split};
+use crate::{host, stages};
 
 /// Where the loops find those values of the prologue that they read.
-pub type Uniforms = FxHashMap<Value, Home>;
+pub type Uniforms = FxHashMap<Value, Location>;
 
-/// The graph of the prologue, which keeps what the body reads in homes that `new_home` makes.
-pub fn prologue(kernel: &Kernel, isa: Isa, mut new_home: impl FnMut() -> Home) -> (Graph, Uniforms) {
+/// The graph of the prologue, which keeps what the body reads in locations that `new_location` makes.
+pub fn prologue(kernel: &Kernel, isa: Isa, mut new_location: impl FnMut() -> Location) -> (Graph, Uniforms) {
     let mut uniforms = Uniforms::default();
     let mut lowering = Lowering::new(kernel, isa, Lanes::One);
     lowering.vectors.graph.effects.push(Vec::new());
@@ -22,10 +22,10 @@ pub fn prologue(kernel: &Kernel, isa: Isa, mut new_home: impl FnMut() -> Home) -
     for value in read.chain(kernel.selection).filter(|&value| kernel.is_uniform(value)) {
         let (id, graph) = (lowering.ids[value.index()], &mut lowering.vectors.graph);
         uniforms.entry(value).or_insert_with(|| {
-            graph.nodes[id].home().unwrap_or_else(|| {
-                let home = new_home();
-                graph.push(Action::Keep(home), Class::Vector, &[id]);
-                home
+            graph.nodes[id].location().unwrap_or_else(|| {
+                let location = new_location();
+                graph.push(Action::StoreUniform(location), Class::Vector, &[id]);
+                location
             })
         });
     }
@@ -35,9 +35,9 @@ pub fn prologue(kernel: &Kernel, isa: Isa, mut new_home: impl FnMut() -> Home) -
 /// The graph of one round of a loop, which computes `copies` vectors of consecutive elements.
 pub fn body(kernel: &Kernel, isa: Isa, of_list: bool, uniforms: &Uniforms, lanes: Lanes, copies: usize) -> Graph {
     let mut lowering = Lowering { of_list, ..Lowering::new(kernel, isa, lanes) };
-    for (value, &home) in uniforms {
+    for (value, &location) in uniforms {
         let class = lowering.vectors.class(kernel.inst(*value).ty);
-        lowering.ids[value.index()] = lowering.vectors.graph.given(home, class);
+        lowering.ids[value.index()] = lowering.vectors.graph.in_memory(location, class);
     }
     let mut last_selection = None;
     for copy in 0..copies {
@@ -87,7 +87,7 @@ impl<'a> Lowering<'a> {
     }
 
     fn word(&mut self, offset: usize) -> Id {
-        self.vectors.graph.given(Home::Word(offset as u32), Class::Vector)
+        self.vectors.graph.in_memory(Location::Word(offset as u32), Class::Vector)
     }
 
     fn lower(&mut self, value: Value) {
@@ -99,7 +99,7 @@ impl<'a> Lowering<'a> {
             Op::Constant(constant) => {
                 let bits = if constant == true.into() { u64::MAX } else { constant.to_bits() };
                 let class = self.vectors.class(inst.ty);
-                self.vectors.graph.given(Home::Constant(bits), class)
+                self.vectors.graph.in_memory(Location::Constant(bits), class)
             }
             Op::Element if self.of_list => {
                 let cells = Cells { base: frame::LIST as u32, storage: Storage::U32, offset: Some(self.offset) };
@@ -157,8 +157,8 @@ impl<'a> Lowering<'a> {
         if self.lanes == Lanes::One {
             return counter;
         }
-        let lanes = Home::Progression { first: factor.wrapping_mul(self.offset.into()), step: factor };
-        let lanes = graph.given(lanes, Class::Vector);
+        let lanes = Location::Progression { first: factor.wrapping_mul(self.offset.into()), step: factor };
+        let lanes = graph.in_memory(lanes, Class::Vector);
         self.vectors.two(INTEGER_ADD, counter, lanes)
     }
 
@@ -172,7 +172,7 @@ impl<'a> Lowering<'a> {
 
     /// Whether the cells of the vector in hand are wherever the list says.
     fn is_listed(&self, used: &ArrayUse) -> bool {
-        self.of_list && used.access == Access::Element && split::temporary(used.decl.id).is_none()
+        self.of_list && used.access == Access::Element && stages::temporary(used.decl.id).is_none()
     }
 
     fn load(&mut self, array: ArrayId, index: Id) -> Id {
@@ -187,7 +187,7 @@ impl<'a> Lowering<'a> {
         } else if is_gathered {
             self.vectors.graph.push(Action::GatherListed(cells), Class::Vector, &[])
         } else if used.access == Access::Element && self.lanes == Lanes::All && bytes == WORD && !used.written {
-            return self.vectors.graph.given(Home::Column(cells), Class::Vector);
+            return self.vectors.graph.in_memory(Location::Column(cells), Class::Vector);
         } else {
             self.vectors.graph.push(Action::Load(cells), Class::Vector, &[])
         };
@@ -237,7 +237,8 @@ impl<'a> Lowering<'a> {
         if storage == Storage::F32 || storage.bytes() == WORD || vectors.isa.is_avx512() || self.lanes == Lanes::One {
             return value;
         }
-        let even_halves = vectors.graph.given(Home::Progression { first: 2 << 32, step: 4 << 32 | 4 }, Class::Vector);
+        let even_halves =
+            vectors.graph.in_memory(Location::Progression { first: 2 << 32, step: 4 << 32 | 4 }, Class::Vector);
         value = vectors.two(PERMUTE_32, even_halves, value);
         let every_fourth_byte = u32::from_le_bytes([0, 4, 8, 12]);
         if storage == Storage::Bool { vectors.with_bits(SHUFFLE_8, value, every_fourth_byte.into()) } else { value }

@@ -1,11 +1,13 @@
 //! The emitter for AVX2 and AVX-512, which Cranelift cannot use. It takes independent kernels, as straight vector code.
 //!
-//! A kernel is [lowered](lower) to a [graph] of machine instructions, [scheduled](schedule), and [written](straight)
+//! A kernel is [lowered](lower) to a [graph] of machine instructions, [scheduled](schedule), and [written](basic_block)
 //! while [registers] are handed out. That is done for the prologue and for each of two or three loops: the first on
 //! several interleaved vectors, the others on what it leaves.
 
 mod assembler;
-mod detours;
+mod basic_block;
+mod cold_paths;
+mod convention;
 mod graph;
 mod lower;
 mod opcodes;
@@ -13,32 +15,32 @@ mod output;
 mod primitives;
 mod registers;
 mod schedule;
-mod straight;
 
 use iced_x86::Code::*;
 use iced_x86::Register::{EAX, R8, R8D, RAX};
 use saltate_ir::{Fault, Kernel, math};
 
 use self::assembler::{at, emit};
-use self::detours::Detours;
+use self::basic_block::BlockEmitter;
+use self::cold_paths::ColdPaths;
+use self::convention::Convention;
 use self::graph::{Graph, Lanes};
 use self::opcodes::Isa;
 use self::output::{BASES, COUNTER, END, FRAME, NEXT_SELECTED, Output, POOL, TAIL};
 use self::registers::Registers;
 use self::schedule::{SHORT, Schedule, schedule};
-use self::straight::Straight;
 use crate::compiler::is_hot;
 use crate::frame::Line;
 use crate::listing::{Listing, disassemble};
-use crate::lists::MOST_AT_ONCE;
+use crate::lists::MAX_LANES;
 use crate::memory::Memory;
 use crate::processor::Processor;
 use crate::routine::{Form, Routine};
 
-const _: () = assert!(Isa::Avx512.lanes() <= MOST_AT_ONCE);
+const _: () = assert!(Isa::Avx512.lanes() <= MAX_LANES);
 
 /// In a body with more instructions than this, masks cost nothing that matters, so it needs no second loop.
-const LONGEST_TUNED: usize = 2000;
+const MAX_TUNED_LENGTH: usize = 2000;
 
 /// Whether there are instructions for all that a kernel does.
 pub fn can_emit(kernel: &Kernel, processor: Processor) -> bool {
@@ -59,7 +61,7 @@ pub fn emit(
         _ => Isa::Avx2,
     };
     let kernel = &math::expand(kernel, isa.is_avx512());
-    let (code, frame_bytes) = function(kernel, isa, of_list)?;
+    let (code, frame_bytes) = function(kernel, isa, of_list, Convention::NATIVE)?;
     if let Some(listing) = listing {
         let name = if isa.is_avx512() { "AVX-512" } else { "AVX2" };
         listing.add(
@@ -73,30 +75,28 @@ pub fn emit(
 }
 
 /// The code of an [`Entry`](crate::memory::Entry) followed by its constants, and the size of its frame.
-fn function(kernel: &Kernel, isa: Isa, of_list: bool) -> Result<(Vec<u8>, usize), Fault> {
-    let (mut out, mut detours) = (Output::new(kernel, isa, of_list), Detours::default());
-    let (pool, borrowed) = (out.code.label(), &BASES[1..out.based.len().max(1)]);
-    borrowed.iter().for_each(|&base| emit!(out.code, Push_r64, base));
+fn function(kernel: &Kernel, isa: Isa, of_list: bool, convention: Convention) -> Result<(Vec<u8>, usize), Fault> {
+    let (mut out, mut cold_paths) = (Output::new(kernel, isa, of_list), ColdPaths::default());
+    let (pool, saved) = (out.code.label(), convention.enter(&mut out));
     out.code.load_address(POOL, pool);
-    for (base, &offset) in BASES.into_iter().zip(&out.based) {
+    for (base, &offset) in BASES.into_iter().zip(&out.base_offsets) {
         emit!(out.code, Mov_r64_rm64, base, at(FRAME, offset));
     }
 
     let (graph, uniforms) = lower::prologue(kernel, isa, || out.new_uniform());
     let order = schedule(&graph, isa);
     let registers = Registers::new(&graph, &order, &out);
-    let mut straight = Straight { graph: &graph, lanes: Lanes::One, registers, out: &mut out, detours: &mut detours };
-    order.order.iter().for_each(|&id| straight.node(id));
+    let mut emitter =
+        BlockEmitter { graph: &graph, lanes: Lanes::One, registers, out: &mut out, cold_paths: &mut cold_paths };
+    order.order.iter().for_each(|&id| emitter.node(id));
     for (lanes, copies) in loops(kernel, isa, of_list) {
         let graph = lower::body(kernel, isa, of_list, &uniforms, lanes, copies);
-        repeat(&graph, &schedule(&graph, isa), lanes, &mut out, &mut detours);
+        repeat(&graph, &schedule(&graph, isa), lanes, &mut out, &mut cold_paths);
     }
 
     emit!(out.code, Mov_r64_rm64, RAX, NEXT_SELECTED);
-    borrowed.iter().rev().for_each(|&base| emit!(out.code, Pop_r64, base));
-    emit!(out.code, VEX_Vzeroupper);
-    emit!(out.code, Retnq);
-    detours.finish(borrowed.len(), &mut out);
+    saved.leave(&mut out);
+    cold_paths.finish(saved.pushed_words(), &mut out);
     out.code.align(size_of::<Line>());
     out.code.bind(pool);
     out.code.bytes(&out.pool_bytes());
@@ -109,7 +109,7 @@ fn function(kernel: &Kernel, isa: Isa, of_list: bool) -> Result<(Vec<u8>, usize)
 /// The lanes and the number of interleaved vectors of each loop. The last can do any call alone.
 fn loops(kernel: &Kernel, isa: Isa, of_list: bool) -> Vec<(Lanes, usize)> {
     let (usage, len) = (kernel.usage, kernel.insts.len() - kernel.body_start);
-    let is_worth_tuning = is_hot(usage) && len <= LONGEST_TUNED;
+    let is_worth_tuning = is_hot(usage) && len <= MAX_TUNED_LENGTH;
     let copies = if is_worth_tuning && !of_list { interleaving(len) } else { 1 };
     let copies = copies.min(usage.most_elements / isa.lanes());
     let mut loops = Vec::new();
@@ -134,7 +134,7 @@ fn interleaving(len: usize) -> usize {
 }
 
 /// A loop that runs for as long as it has the elements that a round needs.
-fn repeat(graph: &Graph, schedule: &Schedule, lanes: Lanes, out: &mut Output, detours: &mut Detours) {
+fn repeat(graph: &Graph, schedule: &Schedule, lanes: Lanes, out: &mut Output, cold_paths: &mut ColdPaths) {
     let stride = if lanes == Lanes::One { 1 } else { (graph.effects.len() * out.isa.lanes()) as i32 };
     let compare_with_end = |out: &mut Output| {
         emit!(out.code, Lea_r64_m, RAX, at(COUNTER, if lanes == Lanes::All { stride } else { 1 }));
@@ -153,8 +153,8 @@ fn repeat(graph: &Graph, schedule: &Schedule, lanes: Lanes, out: &mut Output, de
     if lanes == Lanes::Masked {
         mask_tail(stride, out);
     }
-    let mut straight = Straight { graph, lanes, registers, out, detours };
-    schedule.order.iter().for_each(|&id| straight.node(id));
+    let mut emitter = BlockEmitter { graph, lanes, registers, out, cold_paths };
+    schedule.order.iter().for_each(|&id| emitter.node(id));
     emit!(out.code, Add_rm64_imm8, COUNTER, stride);
     compare_with_end(out);
     out.code.branch(Jbe_rel32_64, again);

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use saltate_ir::{Access, Kernel};
 
 use super::assembler::{Assembler, at, emit, indexed};
-use super::graph::{Cells, Class, Home};
+use super::graph::{Cells, Class, Location};
 use super::opcodes::{BROADCAST_64, Isa, MOVE, STORE, STORE_64};
 use crate::frame::{self, WORD, Window};
 
@@ -25,7 +25,7 @@ pub const LIST: Register = BASES[0];
 pub const TAIL: Register = Register::K1;
 
 /// Two vectors in the frame, for scalar code to take apart.
-pub type Exchange = [[u64; 8]; 2];
+pub type LaneBuffer = [[u64; 8]; 2];
 
 pub struct Output {
     pub code: Assembler,
@@ -33,12 +33,12 @@ pub struct Output {
     /// Whether the counter is a position in a list.
     pub of_list: bool,
     /// The offsets of the words of the frame that are in [`BASES`]. The address of a list comes first.
-    pub based: Vec<u32>,
+    pub base_offsets: Vec<u32>,
     pub frame_bytes: usize,
-    /// The offset of the [`Exchange`].
-    exchange: Option<u32>,
+    /// The offset of the [`LaneBuffer`].
+    lane_buffer: Option<u32>,
     pool: Vec<u64>,
-    pooled: FxHashMap<Home, usize>,
+    pooled: FxHashMap<Location, usize>,
 }
 
 impl Output {
@@ -46,9 +46,18 @@ impl Output {
         let in_loops = kernel.arrays.iter().enumerate().filter(|(_, used)| used.access != Access::Shared);
         let addresses =
             of_list.then_some(frame::LIST).into_iter().chain(in_loops.map(|(slot, _)| Window::of(slot).address));
-        let based = addresses.take(BASES.len()).map(|offset| offset as u32).collect();
-        let (exchange, pool, pooled) = Default::default();
-        Self { code: Assembler::new(), isa, of_list, based, frame_bytes: frame::spare(kernel), exchange, pool, pooled }
+        let base_offsets = addresses.take(BASES.len()).map(|offset| offset as u32).collect();
+        let (lane_buffer, pool, pooled) = Default::default();
+        Self {
+            code: Assembler::new(),
+            isa,
+            of_list,
+            base_offsets,
+            frame_bytes: frame::spare(kernel),
+            lane_buffer,
+            pool,
+            pooled,
+        }
     }
 
     pub fn vector_bytes(&self) -> usize {
@@ -62,20 +71,20 @@ impl Output {
     }
 
     /// A place for a whole register.
-    pub fn new_saved(&mut self) -> Home {
-        Home::Saved(self.reserve(self.vector_bytes(), self.vector_bytes()))
+    pub fn new_spill_slot(&mut self) -> Location {
+        Location::Spilled(self.reserve(self.vector_bytes(), self.vector_bytes()))
     }
 
     /// A place for a value that is the same in every lane.
-    pub fn new_uniform(&mut self) -> Home {
-        if self.isa.is_avx512() { Home::Word(self.reserve(WORD, WORD)) } else { self.new_saved() }
+    pub fn new_uniform(&mut self) -> Location {
+        if self.isa.is_avx512() { Location::Word(self.reserve(WORD, WORD)) } else { self.new_spill_slot() }
     }
 
-    /// Puts one or two vectors in the [`Exchange`], and gives their offsets.
-    pub fn exchange<const N: usize>(&mut self, vectors: [Register; N]) -> [u32; N] {
-        const BYTES: usize = size_of::<Exchange>() / 2;
-        let first = self.exchange.unwrap_or_else(|| self.reserve(2 * BYTES, BYTES));
-        self.exchange = Some(first);
+    /// Puts one or two vectors in the [`LaneBuffer`], and gives their offsets.
+    pub fn fill_lane_buffer<const N: usize>(&mut self, vectors: [Register; N]) -> [u32; N] {
+        const BYTES: usize = size_of::<LaneBuffer>() / 2;
+        let first = self.lane_buffer.unwrap_or_else(|| self.reserve(2 * BYTES, BYTES));
+        self.lane_buffer = Some(first);
         std::array::from_fn(|position| {
             let offset = first + (position * BYTES) as u32;
             emit!(self.code, STORE.code(self.isa), at(FRAME, offset), vectors[position]);
@@ -88,8 +97,8 @@ impl Output {
         self.pool.iter().flat_map(|word| word.to_le_bytes()).collect()
     }
 
-    fn pooled(&mut self, home: Home, first: u64, step: u64, lanes: usize) -> MemoryOperand {
-        let position = *self.pooled.entry(home).or_insert_with(|| {
+    fn pooled(&mut self, location: Location, first: u64, step: u64, lanes: usize) -> MemoryOperand {
+        let position = *self.pooled.entry(location).or_insert_with(|| {
             self.pool.resize(self.pool.len().next_multiple_of(lanes), 0);
             self.pool.extend((0..lanes as u64).map(|lane| first.wrapping_add(step.wrapping_mul(lane))));
             self.pool.len() - lanes
@@ -99,7 +108,7 @@ impl Output {
 
     /// The register with the address in a word of the frame. It may be RAX.
     pub fn base(&mut self, offset: u32) -> Register {
-        if let Some(position) = self.based.iter().position(|&based| based == offset) {
+        if let Some(position) = self.base_offsets.iter().position(|&base_offsets| base_offsets == offset) {
             return BASES[position];
         }
         emit!(self.code, Code::Mov_r64_rm64, Register::RAX, at(FRAME, offset));
@@ -112,50 +121,52 @@ impl Output {
         cells.offset.map_or(at(base, 0), |offset| indexed(base, COUNTER, bytes, bytes * usize::from(offset)))
     }
 
-    /// Where a home is. It must be used before RAX is.
-    pub fn address(&mut self, home: Home) -> MemoryOperand {
-        match home {
-            Home::Constant(bits) => self.pooled(home, bits, 0, if self.isa.is_avx512() { 1 } else { self.isa.lanes() }),
-            Home::Progression { first, step } => self.pooled(home, first, step, self.isa.lanes()),
-            Home::Word(offset) | Home::Saved(offset) => at(FRAME, offset),
-            Home::Column(cells) => self.cells(cells),
+    /// Where a location is. It must be used before RAX is.
+    pub fn address(&mut self, location: Location) -> MemoryOperand {
+        match location {
+            Location::Constant(bits) => {
+                self.pooled(location, bits, 0, if self.isa.is_avx512() { 1 } else { self.isa.lanes() })
+            }
+            Location::Progression { first, step } => self.pooled(location, first, step, self.isa.lanes()),
+            Location::Word(offset) | Location::Spilled(offset) => at(FRAME, offset),
+            Location::Column(cells) => self.cells(cells),
         }
     }
 
-    fn is_one_word(&self, home: Home) -> bool {
-        matches!(home, Home::Word(_)) || matches!(home, Home::Constant(_)) && self.isa.is_avx512()
+    fn is_one_word(&self, location: Location) -> bool {
+        matches!(location, Location::Word(_)) || matches!(location, Location::Constant(_)) && self.isa.is_avx512()
     }
 
-    /// Whether an instruction can read a vector straight from its home.
-    pub fn is_operand(&self, home: Home) -> bool {
-        self.isa.is_avx512() || !self.is_one_word(home)
+    /// Whether an instruction can read a vector straight from its location.
+    pub fn is_operand(&self, location: Location) -> bool {
+        self.isa.is_avx512() || !self.is_one_word(location)
     }
 
-    /// A home as the operand of an instruction.
-    pub fn operand(&mut self, home: Home) -> MemoryOperand {
-        MemoryOperand { is_broadcast: self.is_one_word(home), ..self.address(home) }
+    /// A location as the operand of an instruction.
+    pub fn operand(&mut self, location: Location) -> MemoryOperand {
+        MemoryOperand { is_broadcast: self.is_one_word(location), ..self.address(location) }
     }
 
     pub fn register(&self, class: Class, number: u8) -> Register {
         if class == Class::Mask { Register::K0 + u32::from(number) } else { self.isa.vector(number) }
     }
 
-    pub fn load(&mut self, class: Class, number: u8, home: Home) {
+    pub fn load(&mut self, class: Class, number: u8, location: Location) {
         let code = match class {
             Class::Mask => Code::VEX_Kmovb_kr_km8,
-            Class::Vector if self.is_one_word(home) => BROADCAST_64.code(self.isa),
+            Class::Vector if self.is_one_word(location) => BROADCAST_64.code(self.isa),
             Class::Vector => MOVE.code(self.isa),
         };
-        emit!(self.code, code, self.register(class, number), self.address(home));
+        emit!(self.code, code, self.register(class, number), self.address(location));
     }
 
-    pub fn save(&mut self, class: Class, number: u8, home: Home) {
+    pub fn save(&mut self, class: Class, number: u8, location: Location) {
         let (code, register) = match class {
             Class::Mask => (Code::VEX_Kmovb_m8_kr, self.register(class, number)),
-            Class::Vector if self.is_one_word(home) => (STORE_64.code(self.isa), low(number)),
+            Class::Vector if self.is_one_word(location) => (STORE_64.code(self.isa), low(number)),
             Class::Vector => (STORE.code(self.isa), self.register(class, number)),
         };
-        emit!(self.code, code, self.address(home), register);
+        emit!(self.code, code, self.address(location), register);
     }
 }
 

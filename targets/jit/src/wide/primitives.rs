@@ -2,7 +2,7 @@
 
 use saltate_ir::{Binary, Comparison, Type, Unary};
 
-use super::graph::{Action, Class, Graph, Home, Id};
+use super::graph::{Action, Class, Graph, Id, Location};
 use super::opcodes::*;
 use crate::host::Helper;
 
@@ -33,7 +33,7 @@ impl Vectors {
     }
 
     pub fn bits(&mut self, bits: u64) -> Id {
-        self.graph.given(Home::Constant(bits), Class::Vector)
+        self.graph.in_memory(Location::Constant(bits), Class::Vector)
     }
 
     fn float(&mut self, value: f64) -> Id {
@@ -41,12 +41,12 @@ impl Vectors {
     }
 
     fn constant(&self, id: Id) -> Option<u64> {
-        if let Some(Home::Constant(bits)) = self.graph.nodes[id].home() { Some(bits) } else { None }
+        if let Some(Location::Constant(bits)) = self.graph.nodes[id].location() { Some(bits) } else { None }
     }
 
     /// Whether two operands are better the other way round, since only the last can be in memory.
     fn prefers_swap(&self, a: Id, b: Id) -> bool {
-        self.graph.nodes[a].home().is_some() && self.graph.nodes[b].home().is_none()
+        self.graph.nodes[a].location().is_some() && self.graph.nodes[b].location().is_none()
     }
 
     pub fn apply(&mut self, opcode: Opcode, operands: &[Id], immediate: Option<u8>) -> Id {

@@ -6,7 +6,7 @@ use iced_x86::Register;
 use smallvec::SmallVec;
 
 use super::assembler::{Operand, emit};
-use super::graph::{Action, Class, Graph, Home, Id};
+use super::graph::{Action, Class, Graph, Id, Location};
 use super::opcodes::MOVE;
 use super::output::Output;
 use super::schedule::Schedule;
@@ -14,12 +14,12 @@ use super::schedule::Schedule;
 /// Vector registers that are left free of constants beyond the schedule's pressure, for operands on their way.
 const SLACK: usize = 1;
 /// The most registers that one instruction takes.
-const MOST_OPERANDS: usize = 4;
+const MAX_OPERANDS: usize = 4;
 
 #[derive(Clone, Default)]
-struct Place {
+struct Allocation {
     register: Option<u8>,
-    home: Option<Home>,
+    location: Option<Location>,
     /// The positions in the schedule at which it is yet to be read, the next one last.
     uses: SmallVec<[u32; 4]>,
 }
@@ -27,7 +27,7 @@ struct Place {
 /// The registers of a [`Class`]. The sets have a bit for each.
 #[derive(Default)]
 struct Bank {
-    holders: [Option<Id>; 32],
+    occupants: [Option<Id>; 32],
     /// Those that may be handed out.
     usable: u32,
     /// Those that the instruction in hand needs.
@@ -37,28 +37,29 @@ struct Bank {
 
 pub struct Registers<'a> {
     graph: &'a Graph,
-    places: Vec<Place>,
+    allocations: Vec<Allocation>,
     banks: [Bank; 2],
     /// Places in the frame that held values which are now dead.
-    vacant: Vec<Home>,
+    free_slots: Vec<Location>,
 }
 
 impl<'a> Registers<'a> {
     pub fn new(graph: &'a Graph, schedule: &Schedule, out: &Output) -> Self {
-        let mut places: Vec<Place> =
-            graph.nodes.iter().map(|it| Place { home: it.home(), ..Place::default() }).collect();
+        let mut allocations: Vec<Allocation> =
+            graph.nodes.iter().map(|it| Allocation { location: it.location(), ..Allocation::default() }).collect();
         for (position, &id) in schedule.order.iter().enumerate().rev() {
-            graph.nodes[id].operands.iter().for_each(|&operand| places[operand].uses.push(position as u32));
+            graph.nodes[id].operands.iter().for_each(|&operand| allocations[operand].uses.push(position as u32));
         }
         // K0 cannot pick lanes, and K1 is the tail.
         let banks = [u32::MAX >> (32 - out.isa.registers()), 0xfc].map(|usable| Bank { usable, ..Bank::default() });
-        Self { graph, places, banks, vacant: Vec::new() }
+        Self { graph, allocations, banks, free_slots: Vec::new() }
     }
 
     /// Loads the most wanted values that a loop does not change into the registers that it has to spare, for good.
     pub fn pin(&mut self, schedule: &Schedule, out: &mut Output) {
         let nodes = &self.graph.nodes;
-        let is_invariant = |id: Id| nodes[id].home().is_some_and(|home| !matches!(home, Home::Column(_)));
+        let is_invariant =
+            |id: Id| nodes[id].location().is_some_and(|location| !matches!(location, Location::Column(_)));
         let mut worth = vec![0u32; nodes.len()];
         for node in schedule.order.iter().map(|&id| &nodes[id]) {
             let invariants: SmallVec<[Id; 3]> = node.operands.iter().copied().filter(|&it| is_invariant(it)).collect();
@@ -73,10 +74,10 @@ impl<'a> Registers<'a> {
         let mut wanted: Vec<Id> =
             (0..nodes.len()).filter(|&id| worth[id] > 0 && nodes[id].class == Class::Vector).collect();
         wanted.sort_by_key(|&id| Reverse(worth[id]));
-        let spare = (schedule.pressure + SLACK).max(MOST_OPERANDS)..out.isa.registers();
+        let spare = (schedule.pressure + SLACK).max(MAX_OPERANDS)..out.isa.registers();
         for (number, id) in spare.rev().zip(wanted) {
             self.copy(Class::Vector, number as u8, id, out);
-            self.places[id].register = Some(number as u8);
+            self.allocations[id].register = Some(number as u8);
             self.banks[Class::Vector as usize].usable &= !(1 << number);
         }
     }
@@ -88,8 +89,8 @@ impl<'a> Registers<'a> {
     /// Starts the instruction of a node.
     pub fn begin(&mut self, id: Id) {
         for &operand in &self.graph.nodes[id].operands {
-            self.places[operand].uses.pop();
-            if let Some(number) = self.places[operand].register {
+            self.allocations[operand].uses.pop();
+            if let Some(number) = self.allocations[operand].register {
                 self.banks[self.class(operand) as usize].locked |= 1 << number;
             }
         }
@@ -98,10 +99,10 @@ impl<'a> Registers<'a> {
     /// Ends it, and forgets what is dead.
     pub fn end(&mut self, id: Id) {
         for &value in self.graph.nodes[id].operands.iter().chain([&id]) {
-            if self.places[value].uses.is_empty() {
+            if self.allocations[value].uses.is_empty() {
                 self.release(value);
-                let home = self.places[value].home.take();
-                self.vacant.extend(home.filter(|_| self.graph.nodes[value].home().is_none()));
+                let location = self.allocations[value].location.take();
+                self.free_slots.extend(location.filter(|_| self.graph.nodes[value].location().is_none()));
             }
         }
         self.banks.iter_mut().for_each(|bank| bank.locked = 0);
@@ -110,17 +111,17 @@ impl<'a> Registers<'a> {
     /// Frees the register of a value, unless it is pinned, and gives its number.
     fn release(&mut self, id: Id) -> Option<u8> {
         let bank = &mut self.banks[self.graph.nodes[id].class as usize];
-        let number = self.places[id].register.take_if(|&mut number| bank.usable >> number & 1 == 1)?;
-        bank.holders[usize::from(number)] = None;
+        let number = self.allocations[id].register.take_if(|&mut number| bank.usable >> number & 1 == 1)?;
+        bank.occupants[usize::from(number)] = None;
         bank.occupied &= !(1 << number);
         Some(number)
     }
 
     fn assign(&mut self, id: Id, number: u8) -> u8 {
         let bank = &mut self.banks[self.graph.nodes[id].class as usize];
-        bank.holders[usize::from(number)] = Some(id);
+        bank.occupants[usize::from(number)] = Some(id);
         bank.occupied |= 1 << number;
-        self.places[id].register = Some(number);
+        self.allocations[id].register = Some(number);
         number
     }
 
@@ -135,41 +136,44 @@ impl<'a> Registers<'a> {
 
     fn evict(&mut self, class: Class, out: &mut Output) -> u8 {
         let bank = &self.banks[class as usize];
-        let holders = (0..32).filter(|number| bank.locked >> number & 1 == 0).filter_map(|number| bank.holders[number]);
+        let occupants =
+            (0..32).filter(|number| bank.locked >> number & 1 == 0).filter_map(|number| bank.occupants[number]);
         // A given value goes first: it needs no store, and can often be read where it is.
-        let dispensable = |&id: &Id| (self.graph.nodes[id].home().is_some(), self.places[id].uses.last().copied());
-        let id = holders.max_by_key(dispensable).expect("an instruction locks few registers");
+        let dispensable =
+            |&id: &Id| (self.graph.nodes[id].location().is_some(), self.allocations[id].uses.last().copied());
+        let id = occupants.max_by_key(dispensable).expect("an instruction locks few registers");
         let number = self.release(id).expect("a holder has a register");
-        if self.places[id].home.is_none() {
-            let home = self.vacant.pop().unwrap_or_else(|| out.new_saved());
-            out.save(class, number, home);
-            self.places[id].home = Some(home);
+        if self.allocations[id].location.is_none() {
+            let location = self.free_slots.pop().unwrap_or_else(|| out.new_spill_slot());
+            out.save(class, number, location);
+            self.allocations[id].location = Some(location);
         }
         number
     }
 
     fn copy(&self, class: Class, number: u8, from: Id, out: &mut Output) {
-        match self.places[from] {
-            Place { register: Some(source), .. } => {
+        match self.allocations[from] {
+            Allocation { register: Some(source), .. } => {
                 emit!(out.code, MOVE.code(out.isa), out.isa.vector(number), out.isa.vector(source));
             }
-            Place { home, .. } => out.load(class, number, home.expect("a live value is somewhere")),
+            Allocation { location, .. } => out.load(class, number, location.expect("a live value is somewhere")),
         }
     }
 
     pub fn is_in_register(&self, id: Id) -> bool {
-        self.places[id].register.is_some()
+        self.allocations[id].register.is_some()
     }
 
     /// Whether an operand is in a register that nothing needs after this instruction.
-    pub fn is_expiring(&self, id: Id) -> bool {
+    pub fn is_last_use(&self, id: Id) -> bool {
         let usable = self.banks[self.class(id) as usize].usable;
-        self.places[id].uses.is_empty() && self.places[id].register.is_some_and(|number| usable >> number & 1 == 1)
+        self.allocations[id].uses.is_empty()
+            && self.allocations[id].register.is_some_and(|number| usable >> number & 1 == 1)
     }
 
     /// The number of the register of an operand, which is loaded if need be.
     pub fn number(&mut self, id: Id, out: &mut Output) -> u8 {
-        self.places[id].register.unwrap_or_else(|| {
+        self.allocations[id].register.unwrap_or_else(|| {
             let number = self.temporary(self.class(id), out);
             self.copy(self.class(id), number, id, out);
             self.assign(id, number)
@@ -184,11 +188,11 @@ impl<'a> Registers<'a> {
 
     /// An operand that may be in memory. It comes after the others, since it may hold on to RAX.
     pub fn operand(&mut self, id: Id, out: &mut Output) -> Operand {
-        match self.places[id] {
-            Place { register: None, home: Some(home), .. }
-                if self.class(id) == Class::Vector && out.is_operand(home) =>
+        match self.allocations[id] {
+            Allocation { register: None, location: Some(location), .. }
+                if self.class(id) == Class::Vector && out.is_operand(location) =>
             {
-                out.operand(home).into()
+                out.operand(location).into()
             }
             _ => self.register(id, out).into(),
         }
@@ -202,7 +206,7 @@ impl<'a> Registers<'a> {
 
     /// The register for the result of a node, once its operands are in place. It may be one of theirs.
     pub fn result(&mut self, id: Id, out: &mut Output) -> u8 {
-        let can_give = |&&operand: &&Id| self.class(operand) == self.class(id) && self.is_expiring(operand);
+        let can_give = |&&operand: &&Id| self.class(operand) == self.class(id) && self.is_last_use(operand);
         match self.graph.nodes[id].operands.iter().find(can_give).and_then(|&operand| self.release(operand)) {
             Some(number) => self.assign(id, number),
             None => self.distinct_result(id, out),
@@ -211,7 +215,7 @@ impl<'a> Registers<'a> {
 
     /// A register with the value of an operand, for the instruction to overwrite.
     pub fn overwritable(&mut self, id: Id, out: &mut Output) -> u8 {
-        if self.is_expiring(id) {
+        if self.is_last_use(id) {
             return self.number(id, out);
         }
         let number = self.temporary(Class::Vector, out);
@@ -221,7 +225,7 @@ impl<'a> Registers<'a> {
 
     /// Says that the result of a node is in a register from [`overwritable`](Self::overwritable).
     pub fn overwritten(&mut self, id: Id, number: u8) {
-        if let Some(operand) = self.banks[Class::Vector as usize].holders[usize::from(number)] {
+        if let Some(operand) = self.banks[Class::Vector as usize].occupants[usize::from(number)] {
             self.release(operand);
         }
         self.assign(id, number);

@@ -20,9 +20,9 @@ const CANDIDATES: usize = 24;
 const REACH: usize = 400;
 /// How many values of each [`Class`] may be alive before nothing more is brought forward. There are fewer registers
 /// than this, but a spill costs less than a wait.
-const MOST_ALIVE: [usize; 2] = [40, 5];
+const MAX_LIVE: [usize; 2] = [40, 5];
 /// The same for more than two interleaved vectors in sixteen registers. They have little to wait for, so spills only cost.
-const MOST_ALIVE_CROWDED: [usize; 2] = [12, 5];
+const MAX_LIVE_UNDER_PRESSURE: [usize; 2] = [12, 5];
 
 /// Up to so many instructions, the processor sees them all at once, and registers are better spent on constants.
 pub const SHORT: usize = 28;
@@ -40,7 +40,7 @@ fn depth_first(graph: &Graph) -> Vec<Id> {
     for node in &graph.nodes {
         depths.push(node.predecessors().map(|id| depths[id]).max().unwrap_or(0) + u32::from(node.action.latency()));
     }
-    let mut seen: Vec<bool> = graph.nodes.iter().map(|node| node.home().is_some()).collect();
+    let mut seen: Vec<bool> = graph.nodes.iter().map(|node| node.location().is_some()).collect();
     let mut ranked: Vec<(usize, Id)> = Vec::new();
     for effects in &graph.effects {
         let mut pending: Vec<(Id, bool)> = effects.iter().rev().map(|&id| (id, false)).collect();
@@ -71,7 +71,7 @@ pub fn schedule(graph: &Graph, isa: Isa) -> Schedule {
     for (rank, &id) in ranked.iter().enumerate() {
         graph.nodes[id].operands.iter().for_each(|&operand| states[operand].uses += 1);
         for before in graph.nodes[id].predecessors() {
-            if graph.nodes[before].home().is_none() && !is_lazy(&graph.nodes[before]) {
+            if graph.nodes[before].location().is_none() && !is_lazy(&graph.nodes[before]) {
                 states[before].successors.push(rank as u32);
                 states[id].waits_for += 1;
             }
@@ -80,12 +80,13 @@ pub fn schedule(graph: &Graph, isa: Isa) -> Schedule {
     let is_first = |&rank: &usize| states[ranked[rank]].waits_for == 0 && !is_lazy(&graph.nodes[ranked[rank]]);
     let available = (0..ranked.len()).filter(is_first).collect();
     let schedule = Schedule { order: Vec::with_capacity(ranked.len()), pressure: 0 };
-    let mut model = Model { graph, isa, ranked, states, available, alive: [0; 2], now: 0, divider: 0, schedule };
-    while let Some(rank) = model.choose() {
-        model.available.remove(&rank);
-        model.issue(model.ranked[rank]);
+    let mut scheduler =
+        ListScheduler { graph, isa, ranked, states, available, live: [0; 2], now: 0, divider: 0, schedule };
+    while let Some(rank) = scheduler.choose() {
+        scheduler.available.remove(&rank);
+        scheduler.issue(scheduler.ranked[rank]);
     }
-    model.schedule
+    scheduler.schedule
 }
 
 #[derive(Clone, Default)]
@@ -100,7 +101,7 @@ struct State {
     is_issued: bool,
 }
 
-struct Model<'a> {
+struct ListScheduler<'a> {
     graph: &'a Graph,
     isa: Isa,
     /// The depth-first order. A position in it is a rank.
@@ -109,14 +110,14 @@ struct Model<'a> {
     /// The ranks of the nodes that could come next.
     available: BTreeSet<usize>,
     /// For each [`Class`].
-    alive: [usize; 2],
+    live: [usize; 2],
     now: u64,
     /// When the divider is free.
     divider: u64,
     schedule: Schedule,
 }
 
-impl Model<'_> {
+impl ListScheduler<'_> {
     fn divides(&self, id: Id) -> bool {
         matches!(self.graph.nodes[id].action, Action::Apply(DIVIDE | SQRT, _))
     }
@@ -133,9 +134,9 @@ impl Model<'_> {
             state.is_issued && state.uses as usize == uses && self.graph.nodes[operand].class == node.class
         };
         let class = node.class as usize;
-        let is_crowded = self.graph.effects.len() > 2 && !self.isa.is_avx512();
-        let most_alive = if is_crowded { MOST_ALIVE_CROWDED } else { MOST_ALIVE };
-        !node.action.has_result() || self.alive[class] < most_alive[class] || node.operands.iter().any(frees_one)
+        let is_under_pressure = self.graph.effects.len() > 2 && !self.isa.is_avx512();
+        let max_live = if is_under_pressure { MAX_LIVE_UNDER_PRESSURE } else { MAX_LIVE };
+        !node.action.has_result() || self.live[class] < max_live[class] || node.operands.iter().any(frees_one)
     }
 
     /// The rank of the node that can start soonest.
@@ -185,11 +186,11 @@ impl Model<'_> {
         for &operand in &node.operands {
             let state = &mut self.states[operand];
             state.uses -= 1;
-            self.alive[self.graph.nodes[operand].class as usize] -= usize::from(state.is_issued && state.uses == 0);
+            self.live[self.graph.nodes[operand].class as usize] -= usize::from(state.is_issued && state.uses == 0);
         }
         self.states[id].is_issued = true;
-        self.alive[node.class as usize] += usize::from(self.states[id].uses > 0);
-        self.schedule.pressure = self.schedule.pressure.max(self.alive[Class::Vector as usize]);
+        self.live[node.class as usize] += usize::from(self.states[id].uses > 0);
+        self.schedule.pressure = self.schedule.pressure.max(self.live[Class::Vector as usize]);
         self.schedule.order.push(id);
     }
 }

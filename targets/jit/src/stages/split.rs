@@ -5,30 +5,21 @@
 //! late stage needs in temporaries. Each array that is written belongs to one stage alone, so no result changes.
 
 use rustc_hash::FxHashSet;
-use saltate_ir::{Access, ArrayDecl, ArrayId, Builder, Kernel, Op, Storage, Type, Unary, Usage, Value};
+use saltate_ir::{Access, ArrayId, Builder, Kernel, Op, Usage, Value};
+
+use super::{load_temporary, store_temporary, uses_temporaries};
 
 /// Less work than this for each element, by [`Op::cost`], does not pay for a second pass.
-const LEAST_COST: u64 = 24;
+const MIN_COST: u64 = 24;
 /// The most values that pass from one stage to the other.
-pub const MOST_TEMPORARIES: usize = 7;
-/// How often lateness may spread from array to array before the split is given up, so that time stays linear.
-const MOST_ROUNDS: usize = 8;
+pub const MAX_PASSED: usize = 7;
+/// The analysis is a fixed-point iteration. It gives up after so many rounds, so that its time stays linear.
+const MAX_ROUNDS: usize = 8;
 
-/// Which temporary an array is, if it is one. Their ids count down from the top.
-#[inline(always)]
-pub fn temporary(id: ArrayId) -> Option<usize> {
-    Some(!id.0 as usize).filter(|&position| position < MOST_TEMPORARIES)
-}
-
-fn declare_temporary(position: usize) -> ArrayDecl {
-    let (id, name) = (ArrayId(!(position as u32)), format!("temporary {position}"));
-    ArrayDecl { id, name, storage: Storage::I64, steady: false }
-}
-
-/// Whether the values that `counts` picks are work enough to put in vectors of their own, lane by lane.
+/// Whether the values that `counts` picks cost enough to repay gathering their operands into vectors.
 pub fn is_worth_gathering(kernel: &Kernel, counts: impl Fn(Value) -> bool) -> bool {
     let costs = kernel.values().skip(kernel.body_start).filter(|&(value, _)| counts(value));
-    costs.map(|(_, inst)| u64::from(inst.op.cost())).sum::<u64>() >= LEAST_COST
+    costs.map(|(_, inst)| u64::from(inst.op.cost())).sum::<u64>() >= MIN_COST
 }
 
 pub struct Split<'a> {
@@ -41,22 +32,17 @@ pub struct Split<'a> {
 impl<'a> Split<'a> {
     /// The split of a kernel, if it has one that pays.
     pub fn new(kernel: &'a Kernel) -> Option<Self> {
-        let has_free_ids = kernel.arrays.iter().all(|used| temporary(used.decl.id).is_none());
-        if !has_free_ids || !kernel.calls.is_empty() || kernel.selection.is_some() {
+        if uses_temporaries(kernel) || !kernel.calls.is_empty() || kernel.selection.is_some() {
             return None;
         }
-        let is_late = lateness(kernel)?;
+        let is_late = late_values(kernel)?;
         let is_early = |value: Value| !is_late[value.index()] && !kernel.is_uniform(value);
         let late = kernel.values().filter(|(value, _)| is_late[value.index()]);
         let mut passed: Vec<Value> =
             late.flat_map(|(value, _)| kernel.operands(value)).filter(|&it| is_early(it)).collect();
         passed.sort_unstable();
         passed.dedup();
-        (is_worth_gathering(kernel, is_early) && passed.len() <= MOST_TEMPORARIES).then_some(Self {
-            kernel,
-            is_late,
-            passed,
-        })
+        (is_worth_gathering(kernel, is_early) && passed.len() <= MAX_PASSED).then_some(Self { kernel, is_late, passed })
     }
 
     fn finish(&self, builder: Builder, stage: &str) -> Kernel {
@@ -75,11 +61,7 @@ impl<'a> Split<'a> {
             new[value.index()] = builder.copy(kernel, value, |operand| new[operand.index()]);
         }
         for (temporary, &value) in self.passed.iter().enumerate() {
-            let word = match kernel.inst(value).ty {
-                Type::Float => builder.unary(Unary::ToBits, new[value.index()]),
-                _ => builder.cast(new[value.index()], Type::Integer),
-            };
-            builder.store(&declare_temporary(temporary), element, word);
+            store_temporary(&mut builder, temporary, element, new[value.index()]);
         }
         self.finish(builder, "early stage")
     }
@@ -90,11 +72,7 @@ impl<'a> Split<'a> {
         let position = builder.push(Op::Element);
         let mut new = vec![position; kernel.insts.len()];
         for (temporary, &value) in self.passed.iter().enumerate() {
-            let word = builder.load(&declare_temporary(temporary), position);
-            new[value.index()] = match kernel.inst(value).ty {
-                Type::Float => builder.unary(Unary::FromBits, word),
-                ty => builder.cast(word, ty),
-            };
+            new[value.index()] = load_temporary(&mut builder, temporary, position, kernel.inst(value).ty);
         }
         for (value, _) in kernel.values().filter(|&(value, _)| self.is_late[value.index()] || kernel.is_uniform(value))
         {
@@ -104,12 +82,13 @@ impl<'a> Split<'a> {
     }
 }
 
-/// Which values depend on an array through which elements can see each other, or on one that takes such a value.
-fn lateness(kernel: &Kernel) -> Option<Vec<bool>> {
+/// Which values belong to the late stage: the loads and stores of arrays that carry a dependence between elements, and
+/// whatever is computed from them. An array to which a late value is stored becomes late as a whole.
+fn late_values(kernel: &Kernel) -> Option<Vec<bool>> {
     let shared = kernel.arrays.iter().filter(|used| used.written && used.access != Access::Element);
     let mut late_arrays: FxHashSet<ArrayId> = shared.map(|used| used.decl.id).collect();
     let mut is_late = vec![false; kernel.insts.len()];
-    for _ in 0..MOST_ROUNDS {
+    for _ in 0..MAX_ROUNDS {
         let known = late_arrays.len();
         for (value, inst) in kernel.values() {
             is_late[value.index()] = kernel.operands(value).iter().any(|operand| is_late[operand.index()])

@@ -1,14 +1,12 @@
-//! Running the stages of a [split](crate::split) kernel, block by block.
+//! Running the stages of a [split](super::split) kernel, block by block.
 
 use saltate_ir::{Array, ArrayUse, Call, Elements, Fault};
 
+use super::BLOCK;
+use super::split::MAX_PASSED;
 use crate::lists;
 use crate::memory::Executable;
 use crate::routine::{Routine, Workspace};
-use crate::split::MOST_TEMPORARIES;
-
-/// So many elements go through both stages while their temporaries are in the first-level cache.
-pub const BLOCK: usize = 512;
 
 pub struct Staged {
     /// The arrays of the whole kernel.
@@ -31,7 +29,7 @@ impl Staged {
 
         let mut temporaries = std::mem::take(&mut call.scratch.get::<Workspace>().temporaries);
         temporaries.resize(temporaries.len().max(self.temporaries), [0; BLOCK]);
-        let mut extra: [Array<'_>; MOST_TEMPORARIES] = Default::default();
+        let mut extra: [Array<'_>; MAX_PASSED] = Default::default();
         extra.iter_mut().zip(&mut temporaries).for_each(|(array, words)| *array = Array::write(words));
         let mut run = |block: Elements<'_>| self.run_block(code, call, block, &mut extra[..self.temporaries]);
         let result = match (elements, self.of_list) {

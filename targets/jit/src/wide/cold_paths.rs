@@ -4,14 +4,14 @@ use iced_x86::Code::*;
 use iced_x86::Register::{self, EAX, EDI, R8, R8D, RDX, RSI, RSP};
 
 use super::assembler::{Label, at, emit, indexed};
-use super::graph::{Class, Home, Lanes};
+use super::graph::{Class, Lanes, Location};
 use super::opcodes::{BROADCAST_64, MOVE, TEST, TO_BITS};
-use super::output::{BASES, COUNTER, END, Exchange, FRAME, LIST, NEXT_SELECTED, Output, POOL, TAIL};
+use super::output::{BASES, COUNTER, END, FRAME, LIST, LaneBuffer, NEXT_SELECTED, Output, POOL, TAIL};
 use crate::frame::WORD;
 use crate::host::Helper;
 
 /// What to do for the lanes in which a boolean holds.
-pub enum Detour {
+pub enum ColdPath {
     /// Append their elements, the first of which is so many after the loop's counter.
     Select { offset: u8 },
     /// Call the [`Helper`] at an address.
@@ -19,7 +19,7 @@ pub enum Detour {
 }
 
 struct Pending {
-    detour: Detour,
+    path: ColdPath,
     holds: Register,
     lanes: Lanes,
     start: Label,
@@ -27,29 +27,30 @@ struct Pending {
 }
 
 #[derive(Default)]
-pub struct Detours {
+pub struct ColdPaths {
     pending: Vec<Pending>,
 }
 
-extern "C" fn help_lanes(lanes: u32, helper: Helper, [first, second]: &mut Exchange) {
+/// It has the System V convention on every system, so that one trampoline serves all.
+extern "sysv64" fn call_for_lanes(lanes: u32, helper: Helper, [first, second]: &mut LaneBuffer) {
     for (lane, (a, b)) in first.iter_mut().zip(second).enumerate() {
         *a = if lanes >> lane & 1 == 1 { helper(*a, *b) } else { 0 };
     }
 }
 
-impl Detours {
+impl ColdPaths {
     /// Leaves the straight code if `holds` does in any lane.
-    pub fn take_if(&mut self, holds: Register, lanes: Lanes, detour: Detour, out: &mut Output) {
+    pub fn branch_if(&mut self, holds: Register, lanes: Lanes, path: ColdPath, out: &mut Output) {
         let start = out.code.label();
         emit!(out.code, TEST.code(out.isa), holds, holds);
         out.code.branch(Jne_rel32_64, start);
-        self.pending.push(Pending { detour, holds, lanes, start, back: out.code.here() });
+        self.pending.push(Pending { path, holds, lanes, start, back: out.code.here() });
     }
 
     /// Writes them all. The function has pushed `pushed` words.
     pub fn finish(self, pushed: usize, out: &mut Output) {
-        let mut bridge = None;
-        for Pending { detour, holds, lanes, start, back } in self.pending {
+        let mut trampoline = None;
+        for Pending { path, holds, lanes, start, back } in self.pending {
             out.code.bind(start);
             emit!(out.code, TO_BITS.code(out.isa), EAX, holds);
             if lanes == Lanes::Masked {
@@ -60,22 +61,22 @@ impl Detours {
                 emit!(out.code, And_rm32_imm32, EAX, if lanes == Lanes::One { 1 } else { (1 << out.isa.lanes()) - 1 });
             }
             out.code.branch(Je_rel32_64, back);
-            match detour {
-                Detour::Select { offset } => select(offset, out),
-                Detour::Helper { address, operands, result } => {
-                    let [exchange, _] = out.exchange(operands);
-                    emit!(out.code, Mov_r64_rm64, R8, out.address(Home::Constant(address as u64)));
-                    let (label, _) = *bridge.get_or_insert_with(|| (out.code.label(), exchange));
+            match path {
+                ColdPath::Select { offset } => select(offset, out),
+                ColdPath::Helper { address, operands, result } => {
+                    let [lane_buffer, _] = out.fill_lane_buffer(operands);
+                    emit!(out.code, Mov_r64_rm64, R8, out.address(Location::Constant(address as u64)));
+                    let (label, _) = *trampoline.get_or_insert_with(|| (out.code.label(), lane_buffer));
                     out.code.branch(Call_rel32_64, label);
                     let load = if lanes == Lanes::One { BROADCAST_64 } else { MOVE };
-                    emit!(out.code, load.code(out.isa), result, at(FRAME, exchange));
+                    emit!(out.code, load.code(out.isa), result, at(FRAME, lane_buffer));
                 }
             }
             out.code.branch(Jmp_rel32_64, back);
         }
-        if let Some((label, exchange)) = bridge {
+        if let Some((label, lane_buffer)) = trampoline {
             out.code.bind(label);
-            call_help_lanes(exchange, pushed, out);
+            write_trampoline(lane_buffer, pushed, out);
         }
     }
 }
@@ -95,24 +96,28 @@ fn select(offset: u8, out: &mut Output) {
 }
 
 /// A subroutine that runs the helper in R8 on the lanes in EAX, and keeps every register that lasts.
-fn call_help_lanes(exchange: u32, pushed: usize, out: &mut Output) {
+fn write_trampoline(lane_buffer: u32, pushed: usize, out: &mut Output) {
     const WORDS: [Register; 6] = [FRAME, COUNTER, END, NEXT_SELECTED, POOL, BASES[0]];
     let vectors = (0..out.isa.registers() as u8).map(|number| (Class::Vector, number));
     let masks = (1..if out.isa.is_avx512() { 8 } else { 0 }).map(|number| (Class::Mask, number));
-    let saved: Vec<_> = vectors.chain(masks).map(|(class, number)| (class, number, out.new_saved())).collect();
+    let saved: Vec<_> = vectors.chain(masks).map(|(class, number)| (class, number, out.new_spill_slot())).collect();
     // With two return addresses on it, the stack must be aligned to two words at the call.
     let padding = ((pushed + WORDS.len()) % 2 * WORD) as i32;
 
-    saved.iter().for_each(|&(class, number, home)| out.save(class, number, home));
+    saved.iter().for_each(|&(class, number, location)| out.save(class, number, location));
     WORDS.into_iter().for_each(|word| emit!(out.code, Push_r64, word));
     emit!(out.code, Sub_rm64_imm8, RSP, padding);
     emit!(out.code, VEX_Vzeroupper);
-    emit!(out.code, Lea_r64_m, RDX, at(FRAME, exchange));
+    emit!(out.code, Lea_r64_m, RDX, at(FRAME, lane_buffer));
     emit!(out.code, Mov_r32_rm32, EDI, EAX);
     emit!(out.code, Mov_r64_rm64, RSI, R8);
-    emit!(out.code, Call_rm64, out.address(Home::Constant((help_lanes as *const u8).expose_provenance() as u64)));
+    emit!(
+        out.code,
+        Call_rm64,
+        out.address(Location::Constant((call_for_lanes as *const u8).expose_provenance() as u64))
+    );
     emit!(out.code, Add_rm64_imm8, RSP, padding);
     WORDS.into_iter().rev().for_each(|word| emit!(out.code, Pop_r64, word));
-    saved.iter().for_each(|&(class, number, home)| out.load(class, number, home));
+    saved.iter().for_each(|&(class, number, location)| out.load(class, number, location));
     emit!(out.code, Retnq);
 }

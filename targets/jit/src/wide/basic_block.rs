@@ -5,8 +5,8 @@ use saltate_ir::Storage;
 use smallvec::SmallVec;
 
 use super::assembler::{Operand, Predicate, at, emit, indexed};
-use super::detours::{Detour, Detours};
-use super::graph::{Action, Base, Cells, Class, Graph, Home, Id, Lanes};
+use super::cold_paths::{ColdPath, ColdPaths};
+use super::graph::{Action, Base, Cells, Class, Graph, Id, Lanes, Location};
 use super::lower::widening;
 use super::opcodes::*;
 use super::output::{COUNTER, END, FRAME, LIST, Output, TAIL, low};
@@ -14,28 +14,28 @@ use super::registers::Registers;
 use crate::frame::WORD;
 
 /// Writes a graph in some order.
-pub struct Straight<'a> {
+pub struct BlockEmitter<'a> {
     pub graph: &'a Graph,
     pub lanes: Lanes,
     pub registers: Registers<'a>,
     pub out: &'a mut Output,
-    pub detours: &'a mut Detours,
+    pub cold_paths: &'a mut ColdPaths,
 }
 
-impl Straight<'_> {
+impl BlockEmitter<'_> {
     pub fn node(&mut self, id: Id) {
         let node = &self.graph.nodes[id];
         let x = &node.operands[..];
         self.registers.begin(id);
         match node.action {
-            Action::Given(_) => {}
+            Action::InMemory(_) => {}
             Action::Apply(opcode, immediate) => self.apply(id, opcode, x, immediate),
             Action::Fused { negates_product, negates_term } => self.fused(id, fused(negates_product, negates_term), x),
             Action::Blend => self.blend(id, x),
             Action::Counter(factor) => self.counter(id, factor),
             Action::Load(cells) => self.load(id, cells),
             Action::Gather(base, bytes) => {
-                let positions = self.pass(x[0]);
+                let positions = self.spill_lanes(x[0]);
                 self.gather(id, base, bytes.into(), |this, lane| {
                     emit!(this.out.code, Code::Mov_r64_rm64, Register::R8, at(FRAME, positions + (lane * WORD) as u32));
                 });
@@ -48,17 +48,22 @@ impl Straight<'_> {
                 let result = self.registers.distinct_result(id, self.out);
                 let result = self.out.isa.vector(result);
                 emit!(self.out.code, self.code(BIT_XOR), result, result, result);
-                self.detours.take_if(guard, self.lanes, Detour::Helper { address, operands: [a, b], result }, self.out);
+                self.cold_paths.branch_if(
+                    guard,
+                    self.lanes,
+                    ColdPath::Helper { address, operands: [a, b], result },
+                    self.out,
+                );
             }
             Action::Store(cells) => self.store(cells, x[0]),
             Action::Scatter(cells) => self.scatter(cells, x[0]),
-            Action::Keep(home) => {
+            Action::StoreUniform(location) => {
                 let number = self.registers.number(x[0], self.out);
-                self.out.save(self.graph.nodes[x[0]].class, number, home);
+                self.out.save(self.graph.nodes[x[0]].class, number, location);
             }
             Action::Select(offset) => {
                 let holds = self.register(x[0]);
-                self.detours.take_if(holds, self.lanes, Detour::Select { offset }, self.out);
+                self.cold_paths.branch_if(holds, self.lanes, ColdPath::Select { offset }, self.out);
             }
         }
         self.registers.end(id);
@@ -95,7 +100,7 @@ impl Straight<'_> {
     fn fused(&mut self, id: Id, [form_132, form_213, form_231]: [Opcode; 3], x: &[Id]) {
         // The result replaces an operand: best one that is done with, else one that must be loaded in any case.
         let cost = |&position: &usize| match x[position] {
-            operand if self.registers.is_expiring(operand) => 0,
+            operand if self.registers.is_last_use(operand) => 0,
             operand => 1 + u8::from(self.registers.is_in_register(operand)),
         };
         let replaced = [2, 0, 1].into_iter().min_by_key(cost).unwrap_or(2);
@@ -137,7 +142,7 @@ impl Straight<'_> {
         if factor == 1 {
             return self.broadcast(result, COUNTER);
         }
-        emit!(self.out.code, Code::Mov_r64_rm64, Register::RAX, self.out.address(Home::Constant(factor)));
+        emit!(self.out.code, Code::Mov_r64_rm64, Register::RAX, self.out.address(Location::Constant(factor)));
         emit!(self.out.code, Code::Imul_r64_rm64, Register::RAX, COUNTER);
         self.broadcast(result, Register::RAX);
     }
@@ -208,7 +213,7 @@ impl Straight<'_> {
         let base = match base {
             Base::Array(offset) => self.out.base(offset),
             Base::Table(address) => {
-                let address = self.out.address(Home::Constant(address as u64));
+                let address = self.out.address(Location::Constant(address as u64));
                 emit!(self.out.code, Code::Mov_r64_rm64, Register::RAX, address);
                 Register::RAX
             }
@@ -232,7 +237,7 @@ impl Straight<'_> {
     }
 
     fn scatter(&mut self, cells: Cells, values: Id) {
-        let values = self.pass(values);
+        let values = self.spill_lanes(values);
         let (base, bytes) = (self.out.base(cells.base), cells.storage.bytes());
         let (store, value) = match bytes {
             WORD => (Code::Mov_rm64_r64, Register::R10),
@@ -249,8 +254,8 @@ impl Straight<'_> {
     }
 
     /// Puts a vector in the frame, and gives its offset.
-    fn pass(&mut self, vector: Id) -> u32 {
+    fn spill_lanes(&mut self, vector: Id) -> u32 {
         let vector = self.register(vector);
-        self.out.exchange([vector])[0]
+        self.out.fill_lane_buffer([vector])[0]
     }
 }
