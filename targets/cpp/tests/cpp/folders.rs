@@ -1,7 +1,6 @@
 //! Projects as they are written, built by their own files, and used from a shell.
 
 use std::fs;
-use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::Duration;
@@ -126,9 +125,10 @@ fn writing_again_removes_our_stale_files_and_no_others() {
 }
 
 #[test]
+#[cfg(unix)]
 fn writing_follows_no_link_out_of_the_folder() {
     let (folder, elsewhere) = (tempdir().unwrap(), tempdir().unwrap());
-    symlink(elsewhere.path(), folder.path().join("model")).unwrap();
+    std::os::unix::fs::symlink(elsewhere.path(), folder.path().join("model")).unwrap();
     assert!(project(&empty_groups(&["P"])).write(folder.path()).is_err());
     assert_eq!(elsewhere.path().read_dir().unwrap().count(), 0);
 }
