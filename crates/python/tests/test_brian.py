@@ -1,3 +1,5 @@
+import importlib
+
 import numpy as np
 import pytest
 
@@ -238,3 +240,50 @@ def test_brians_quantities_are_values():
     assert (simulation.steps, simulation.get("cells", "v").tolist()) == (3, [0.001, 0.002])
     with pytest.raises(saltate.Error, match="second"):
         simulation.set("cells", "v", 1 * ms)
+
+
+@pytest.mark.parametrize(
+    ("formula", "namespace", "expected"),
+    [
+        ("10**order*c", {"order": -3}, 0.4),
+        ("(10**order*2 + 1)*c", {"order": -1}, 480),
+        ("2**n*c", {}, 100),
+        ("c*10**order + 0*rand()", {"order": -2}, 4),
+        ("c*flag", {"flag": True}, 400),
+        ("c*int(not flag)", {"flag": np.False_}, 400),
+        ("c*int(flag and c > 0)", {"flag": True}, 400),
+    ],
+)
+def test_constants_keep_their_meaning(formula, namespace, expected):
+    cells = NeuronGroup(1, "x : 1\nc : 1\nn : integer", namespace=namespace)
+    cells.c, cells.n = 400, -2
+    cells.run_regularly(f"x = {formula}")
+    run_compiled(Network(cells), 0.1 * ms)
+    assert cells.x[0] == pytest.approx(expected)
+
+
+def test_monitors_of_subgroups_and_subexpressions_run_no_numpy_code(monkeypatch):
+    objects, results = monitors()
+    network = Network(objects, b2.SpikeMonitor(objects[0][2:5], variables="u"))
+    network.run(0 * ms, namespace={})
+    monkeypatch.setattr(b2.NumpyCodeObject, "__call__", None)
+    network.run(10 * ms, namespace={})
+    assert all(np.size(values) for values in results())
+
+
+def test_a_function_with_only_cython_code_is_named():
+    @b2.implementation("cython", "cdef double twice(double x):\n    return 2*x")
+    @b2.check_units(x=1, result=1)
+    def twice(x):
+        raise NotImplementedError
+
+    cells = NeuronGroup(1, "dv/dt = twice(v)/ms : 1", method="euler", namespace={"twice": twice})
+    with pytest.raises(b2.BrianObjectException) as caught:
+        Network(cells).run(1 * ms)
+    assert "'twice' has only Cython code" in str(caught.value.__cause__)
+
+
+def test_an_untested_version_of_brian_gets_a_warning(monkeypatch):
+    monkeypatch.setattr(b2, "__version__", "2.99.0")
+    with pytest.warns(UserWarning, match="this is Brian 2.99.0"):
+        importlib.reload(saltate.brian2)

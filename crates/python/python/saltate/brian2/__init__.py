@@ -1,17 +1,29 @@
-"""A code-generation target for Brian 2.10. Importing this module makes it known to Brian:
+"""A code-generation target for Brian 2. Importing this module makes it known to Brian:
 
 import saltate.brian2
 prefs.codegen.target = "saltate"
 """
 
+import warnings
+
 try:
-    from brian2.codegen.targets import codegen_targets
+    import brian2
 except ModuleNotFoundError as error:
     error.add_note("saltate.brian2 needs Python 3.12 or later, and `pip install 'saltate[brian]'`")
     raise
 
-from saltate.brian2._code_object import SaltateCodeObject
-from saltate.brian2._report import Placement, Report, report
+_TESTED_VERSIONS = ("2.10", "2.11")
+# The warning comes first, in case the imports below fail on that version.
+if ".".join(brian2.__version__.split(".")[:2]) not in _TESTED_VERSIONS:
+    warnings.warn(
+        f"Saltate is tested with Brian {' and '.join(_TESTED_VERSIONS)}, and this is Brian {brian2.__version__}",
+        stacklevel=2,
+    )
+
+from brian2.codegen.targets import codegen_targets  # noqa: E402
+
+from saltate.brian2._code_object import SaltateCodeObject  # noqa: E402
+from saltate.brian2._report import Placement, Report, report  # noqa: E402
 
 __all__ = ["Placement", "Report", "SaltateCodeObject", "report"]
 

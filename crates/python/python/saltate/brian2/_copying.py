@@ -1,11 +1,11 @@
 """The code objects that only copy values in a step: monitors, and the push of spikes into a queue.
 
 Brian's NumPy code for one of them costs more than the kernels of a few thousand cells, so the usual cases are done here
-in fewer calls. Each function gives None for a case that it leaves to Brian.
+in fewer calls. Each function raises `Unsupported` or `saltate.Error` for a case that it leaves to Brian.
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from brian2.core.variables import ArrayVariable, DynamicArrayVariable
@@ -34,34 +34,60 @@ def _reader(job: Job, name: str) -> Reader | None:
     return values.__getitem__
 
 
-def _columns(job: Job, records: Mapping[str, Any]) -> list[tuple[Any, Any, Reader]] | None:
-    """Each variable that a monitor fills, with its storage and its reader."""
-    columns = []
-    for name, variable in records.items():
-        if (read := _reader(job, name)) is None:
-            return None
-        columns.append((variable, job.storage(variable), read))
-    return columns
+class _Recorder(NamedTuple):
+    """What a monitor copies."""
+
+    compute: Callable[[Any], object] | None
+    """The kernel that must run on the elements first, if some variable takes a formula or a further index."""
+    columns: list[tuple[Any, Any, Reader]]
+    """Each variable that the monitor fills, with its storage and its reader."""
 
 
-def _spike_monitor(job: Job) -> Step | None:
-    events, total, columns = job.events(), job.value("N"), _columns(job, job.options["record_variables"])
-    if columns is None or len(job.value("count")) != len(events) - 1:
-        return None
+def _recorder(job: Job, records: Mapping[str, Any], size: int) -> _Recorder:
+    readers = {name: _reader(job, name) for name in records}
+    buffers = {name: np.zeros(size, records[name].dtype) for name, read in readers.items() if read is None}
+    compute = None
+    if buffers:
+        draft = KernelDraft(job.generator, {})
+        for name, values in buffers.items():
+            draft.keep(f"_to_record_{name}", values)
+        copied = {f"_to_record_{name}" for name in records if name not in buffers}
+        draft.add(it for it in job.scalar + job.vector if it.var not in copied)
+        compute = draft.compile().run
+    columns = [(it, job.storage(it), readers[name] or buffers[name].__getitem__) for name, it in records.items()]
+    return _Recorder(compute, columns)
+
+
+def _own_events(job: Job, events: NDArray[np.int32]) -> Callable[[int], NDArray[np.int32]]:
+    """What gives those of a step's so many events that are in the monitor's source, which may be a subgroup."""
+    start, stop = job.value("_source_start"), job.value("_source_stop")
+    if stop - start == len(events) - 1:
+        return lambda count: events[:count]
+    is_inside = np.zeros(len(events), np.bool_)
+    is_inside[start:stop] = True
+    return lambda count: (fired := events[:count])[is_inside[fired]]
+
+
+def _spike_monitor(job: Job) -> Step:
+    events, total, first = job.events(), job.value("N"), job.value("_source_start")
+    compute, columns = _recorder(job, job.options["record_variables"], len(events) - 1)
+    own_events = _own_events(job, events)
     draft = KernelDraft(job.generator, {})
     counts = draft.array("count", job.variables["count"])
     draft.assign(counts, f"{counts} + 1")
     add_to_counts = draft.compile().run
 
     def step() -> None:
-        if count := events.item(-1):
-            elements, start = events[:count], total.item()
-            total[0] = end = start + count
+        if (count := events.item(-1)) and len(elements := own_events(count)):
+            start = total.item()
+            total[0] = end = start + len(elements)
+            if compute:
+                compute(elements)
             for variable, storage, read in columns:
                 storage.resize(end)
                 variable.size = end
                 storage.data[start:] = read(elements)
-            add_to_counts(elements)
+            add_to_counts(elements - first if first else elements)
 
     return step
 
@@ -79,16 +105,17 @@ def _appender(job: Job, name: str) -> Callable[[int, float], None]:
     return append
 
 
-def _state_monitor(job: Job) -> Step | None:
+def _state_monitor(job: Job) -> Step:
     total = job.generator.owner.variables["N"].get_value()
     time, elements = job.value("_clock_t").item, job.value("_indices").astype(np.intp)
-    columns, append_time = _columns(job, job.options["_recorded_variables"]), _appender(job, "t")
-    if columns is None:
-        return None
+    compute, columns = _recorder(job, job.options["_recorded_variables"], len(job.generator.owner.source))
+    append_time = _appender(job, "t")
 
     def step() -> None:
         total[0] = rows = total.item() + 1
         append_time(rows, time())
+        if compute:
+            compute(elements)
         for variable, storage, read in columns:
             storage.resize_along_first(rows)
             variable.size = (rows, len(elements))
@@ -97,17 +124,16 @@ def _state_monitor(job: Job) -> Step | None:
     return step
 
 
-def _rate_monitor(job: Job) -> Step | None:
+def _rate_monitor(job: Job) -> Step:
     events, total, size = job.value("_spikespace"), job.value("N"), job.value("_num_source_neurons")
-    if size != len(events) - 1:
-        return None
+    own_events = _own_events(job, events)
     time, dt = job.value("_clock_t").item, job.value("_clock_dt").item
     append_time, append_rate = _appender(job, "t"), _appender(job, "rate")
 
     def step() -> None:
         total[0] = length = total.item() + 1
         append_time(length, time())
-        append_rate(length, events.item(-1) / dt() / size)
+        append_rate(length, len(own_events(events.item(-1))) / dt() / size)
 
     return step
 
@@ -122,7 +148,7 @@ def _push_spikes(job: Job) -> Step:
     return step
 
 
-COPIERS: dict[str, Callable[[Job], Step | None]] = {
+COPIERS: dict[str, Callable[[Job], Step]] = {
     "spikemonitor": _spike_monitor,
     "statemonitor": _state_monitor,
     "ratemonitor": _rate_monitor,

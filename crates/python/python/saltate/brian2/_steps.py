@@ -58,8 +58,8 @@ class Compiled(NamedTuple):
     after_run: Step | None = None
 
 
-def compile_job(template: str, job: Job) -> Compiled:
-    """Raises `Unsupported` or `saltate.Error` where the job cannot be compiled."""
+def compile_job(job: Job, finish: Callable[[Job, KernelDraft], Compiled]) -> Compiled:
+    """`finish` makes the step from the job's kernel. Raises `Unsupported` or `saltate.Error` where there is none."""
     variables = job.variables
     writes_array = any(isinstance(variables.get(it.var), ArrayVariable) for it in job.scalar)
     names = {name for statement in job.scalar for name in get_identifiers(statement.expr)}
@@ -67,13 +67,18 @@ def compile_job(template: str, job: Job) -> Compiled:
         # The compiler sees that these statements give the same for each element, and runs them once.
         draft = KernelDraft(job.generator, {})
         draft.add(job.scalar + job.vector)
-        return TEMPLATES[template](job, draft)
+        return finish(job, draft)
 
-    kept = {it.var: np.zeros(1, it.dtype) for it in job.scalar if not isinstance(variables.get(it.var), ArrayVariable)}
+    # Brian takes a power of integers for an integer, but it can be a fraction.
+    temporaries = [it for it in job.scalar if not isinstance(variables.get(it.var), ArrayVariable)]
+    has_power = any("**" in str(it.expr) and np.dtype(it.dtype).kind == "i" for it in temporaries)
+    kept = {
+        it.var: np.zeros(1, float if has_power and np.dtype(it.dtype).kind == "i" else it.dtype) for it in temporaries
+    }
     first, draft = KernelDraft(job.generator, kept), KernelDraft(job.generator, kept)
     first.add(job.scalar)
     draft.add(job.vector)
-    once, (text, rest, after_run) = first.compile().run, TEMPLATES[template](job, draft)
+    once, (text, rest, after_run) = first.compile().run, finish(job, draft)
 
     def step() -> None:
         once(1)
@@ -89,7 +94,7 @@ def _state_update(job: Job, draft: KernelDraft) -> Compiled:
 
 def _threshold(job: Job, draft: KernelDraft) -> Compiled:
     size, events = int(job.value("N")), job.events()
-    run, selected = draft.compile(draft.keep("_cond", size))
+    run, selected = draft.compile(draft.keep("_cond", np.zeros(size, np.bool_)))
     mark = None
     if job.options["_uses_refractory"]:
         marks = KernelDraft(job.generator, {})

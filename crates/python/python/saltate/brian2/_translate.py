@@ -14,9 +14,11 @@ import numpy as np
 from brian2 import BinomialFunction, TimedArray
 from brian2.core.functions import DEFAULT_FUNCTIONS
 from brian2.core.variables import ArrayVariable, Constant, DynamicArrayVariable
+from brian2.utils.stringtools import get_identifiers
 from numpy.typing import NDArray
 
 from saltate import _native
+from saltate._errors import Error
 from saltate._kernel import Description, Variable
 from saltate._quantity import expression
 
@@ -28,6 +30,38 @@ _CHOICE = _native.Function.choice("choose")
 
 class Unsupported(Exception):
     """Why some code cannot be a kernel."""
+
+
+def reason_of(error: Exception) -> str:
+    """Why some code was not compiled, in one line."""
+    if isinstance(error, Error):
+        return next((it.message for it in error.diagnostics if it.severity == "error"), str(error))
+    return str(error)
+
+
+def built_in_name(function: Any) -> str | None:
+    """The name of one of Brian's own functions, or None for any other."""
+    return _BUILT_IN[id(function)][0] if id(function) in _BUILT_IN else None
+
+
+def literal(constant: Any) -> str:
+    """One of Brian's constants as a plain number or boolean. Brian keeps the value of a boolean as an integer."""
+    if isinstance(constant.value, complex):
+        raise Unsupported(f"`{constant.name}` is a complex number")
+    return str(bool(constant.value)) if constant.is_boolean else expression(np.asarray(constant.value))
+
+
+def binomial_parameters(name: str, function: Any) -> Mapping[str, Any]:
+    """`loc` and `scale` where a normal distribution stands in, else `n` and `p`. Only Brian's sampler holds them."""
+    known = inspect.getclosurevars(function.implementations["numpy"].get_code(None)).nonlocals
+    if not ({"loc", "scale"} <= known.keys() or {"n", "p"} <= known.keys()):
+        raise Unsupported(f"`{name}` has a sampler of its own")
+    return known
+
+
+def draw_seed() -> int:
+    """A seed from NumPy's generator, which is what Brian seeds, stores and restores."""
+    return int(np.random.random_sample() * 2.0**53)
 
 
 class BoundKernel(NamedTuple):
@@ -50,6 +84,7 @@ class KernelDraft:
         self._sources: dict[str, Any] = {}
         self._arrays: dict[Any, dict[tuple[bool, str | None], str]] = {}
         self._written: set[str] = set()
+        self._fractions: set[str] = set()
         self._constants: dict[str, str] = {}
         self._functions: dict[str, _native.Function] = {}
         self._dt: str | None = None
@@ -68,11 +103,19 @@ class KernelDraft:
             if target not in self._declared:
                 # In Brian a temporary keeps its first type; in Saltate it would take that of each value.
                 kind = np.dtype(statement.dtype).kind
+                if kind in "iu" and self._may_be_fraction(statement):
+                    self._fractions.add(statement.var)
+                    self.assign(target, value)
+                    continue
                 value = {"b": value, "f": f"1.0*({value})"}.get(kind, f"int({value})")
             elif statement.var in self._guards:
                 guard = self.name(self._guards[statement.var])
                 self._declared[target] = replace(self._declared[target], written_only_if=guard)
             self.assign(target, value)
+
+    def _may_be_fraction(self, statement: Any) -> bool:
+        """Brian takes any power of integers for an integer, but `10**order` is a fraction where `order` is negative."""
+        return "**" in str(statement.expr) or not self._fractions.isdisjoint(get_identifiers(str(statement.expr)))
 
     def assign(self, target: str, value: str) -> None:
         """Append a statement in the kernel's own names."""
@@ -88,7 +131,7 @@ class KernelDraft:
                 return self.array(name, variable, shared=True)
             return self.array(name, variable, through=None if index == "_idx" else self._index(index))
         if isinstance(variable, Constant):
-            self._constants[ours] = expression(np.asarray(variable.value))
+            self._constants[ours] = literal(variable)
         elif name in self._kept:
             self._declare(ours, self._kept[name].dtype, self._kept[name], shared=True, through=None)
         return ours
@@ -140,8 +183,8 @@ class KernelDraft:
         """A call of one of Brian's functions."""
         function, ours = self._generator.variables.get(name), f"b_{name}"
         self._is_random |= not getattr(function, "stateless", True)
-        if id(function) in _BUILT_IN:
-            ours = _BUILT_IN[id(function)][0]
+        if built_in := built_in_name(function):
+            ours = built_in
             if ours == "timestep":
                 arguments = [f"({argument})*second" for argument in arguments]
         elif type(function) is TimedArray:
@@ -151,12 +194,9 @@ class KernelDraft:
             self._dt = expression(float(self._generator.owner.clock.dt_), "second")
             arguments = [f"({arguments[0]})*second", *arguments[1:]]
         elif type(function) is BinomialFunction:
-            # Brian keeps the parameters nowhere but in its sampler.
-            known = inspect.getclosurevars(function.implementations["numpy"].get_code(None)).nonlocals
-            if {"loc", "scale"} <= known.keys():
+            known = binomial_parameters(name, function)
+            if "loc" in known:
                 return f"({float(known['loc'])!r} + {float(known['scale'])!r}*randn())"
-            if not {"n", "p"} <= known.keys():
-                raise Unsupported(f"`{name}` has a sampler of its own")
             self._functions[ours] = _native.Function.exact_binomial(ours, int(known["n"]), float(known["p"]))
         else:
             raise Unsupported(f"it calls `{name}`, which is not one of Brian's own functions")
@@ -171,10 +211,10 @@ class KernelDraft:
                     self._declared[guest] = replace(self._declared[guest], in_array_of=owner)
                     del self._sources[guest]
 
-    def keep(self, name: str, size: int) -> str:
-        """Give a boolean temporary an array, so that the kernel's condition can see it."""
+    def keep(self, name: str, values: NDArray[Any]) -> str:
+        """Give a temporary an array, so that the kernel's condition or its caller can see it."""
         ours = self.name(name)
-        self._declare(ours, np.bool_, np.zeros(size, np.bool_), shared=False, through=None)
+        self._declare(ours, values.dtype, values, shared=False, through=None)
         return ours
 
     def compile(self, condition: str | None = None) -> BoundKernel:
@@ -194,9 +234,8 @@ class KernelDraft:
         call.run(0)
         if not self._is_random:
             return BoundKernel(call.run, call.selected)
-        # Each call takes its seed from NumPy's generator, which is what Brian seeds, stores and restores.
-        run, draw = call.run, np.random.random_sample
-        return BoundKernel(lambda elements: run(elements, int(draw() * 2.0**53)), call.selected)
+        run = call.run
+        return BoundKernel(lambda elements: run(elements, draw_seed()), call.selected)
 
 
 class _Renamer(ast.NodeTransformer):
