@@ -4,8 +4,10 @@ use saltate_diagnostics::{Diagnostic, Kind};
 
 use super::repairs::Repair;
 
+use super::suspects::Suspect;
 use super::term::Term;
 use super::{Checker, Units};
+use crate::cure::Stage;
 use crate::findings::Round;
 use crate::sources::Span;
 use crate::syntax::tree::Place;
@@ -93,6 +95,9 @@ impl<'a> Checker<'a> {
         }
         let factor = found.unit.factor_to(wanted.unit).filter(|factor| factor.is_normal());
         let repair = preferred.or_else(|| self.repair(context, left, right, factor));
+        let writes_factor = repair.as_ref().is_some_and(|repair| repair.cure.stage == Stage::Factor);
+        let suspect = factor.filter(|_| writes_factor).and_then(|factor| self.suspect(left, right, factor));
+        let repair = repair.filter(|_| suspect.is_none());
         let units = match &repair {
             Some(repair) if repair.changes_left => right.units.clone(),
             None if factor.is_none() => Units::Unknown,
@@ -129,10 +134,19 @@ impl<'a> Checker<'a> {
             error = error.with_label(self.sources.at(left.span), wanted_words);
         }
         let error = self.with_declarations(error, &[left.names(), right.names()].concat());
-        let error = match &repair {
-            Some(Repair { cure, note: Some(note), .. }) => error.with_note(*note).with_help(cure.help(self.sources)),
-            Some(Repair { cure, .. }) => error.with_help(cure.help(self.sources)),
-            None => error.with_optional_help(self.guess(context, left, right)),
+        let error = match (&repair, suspect.zip(factor)) {
+            (Some(Repair { cure, note: Some(note), .. }), _) => {
+                error.with_note(*note).with_help(cure.help(self.sources))
+            }
+            (Some(Repair { cure, .. }), _) => error.with_help(cure.help(self.sources)),
+            (None, Some((Suspect { span, description }, factor))) => {
+                error.with_label(self.sources.at(span), "may be the factor").with_help(format!(
+                    "{description} may already convert this value, so no factor is written. If it does, write that \
+                     conversion as a number in parentheses. If not, multiply by ({})",
+                    write_number(factor)
+                ))
+            }
+            (None, None) => error.with_optional_help(self.guess(context, left, right)),
         };
         self.findings.report_with_cure(Round::Statements, right.span, error, repair.map(|repair| repair.cure));
         units

@@ -10,9 +10,12 @@ mod names;
 mod repairs;
 mod scope;
 mod statements;
+mod suspects;
 mod term;
 mod unit_names;
 mod unknown_units;
+
+use std::cell::OnceCell;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use saltate_diagnostics::{Diagnostic, Kind};
@@ -37,6 +40,7 @@ pub fn run(library: &mut Library) -> (Sources, Findings) {
         scheme: kinetic::Scheme::default(),
         usage: FxHashMap::default(),
         blamed: FxHashSet::default(),
+        flow: OnceCell::new(),
     };
     checker.declare_all();
     checker.check_names();
@@ -96,6 +100,8 @@ struct Checker<'a> {
     usage: FxHashMap<&'a str, names::Usage>,
     /// Places that an error has blamed, so that another use of them adds none.
     blamed: FxHashSet<Span>,
+    /// Traced at the first missing factor.
+    flow: OnceCell<suspects::Flow<'a>>,
 }
 
 impl<'a> Checker<'a> {

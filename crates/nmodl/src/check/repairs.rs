@@ -32,7 +32,7 @@ fn multipliers<'a>(term: Term<'a>, number_of: fn(Term<'a>) -> Option<f64>) -> Ve
     term.factors().into_iter().filter_map(|(term, power)| Some((term, number_of(term)?.powi(power)))).collect()
 }
 
-fn is_power_of_ten(number: f64) -> bool {
+pub(super) fn is_power_of_ten(number: f64) -> bool {
     is_one(number / 10f64.powf(number.log10().round()))
 }
 

@@ -63,6 +63,43 @@ fn factors_are_written_only_when_asked_for() {
 }
 
 #[test]
+fn no_factor_is_written_where_something_may_already_be_it() {
+    let declared = "PARAMETER { scale = 0.001 (1) per = 1000 half = 0.5 free big = 0.001 (ohm) } \
+        CONSTANT { kilo = 1e3 } DEFINE MILLI 1000 ASSIGNED { s g (ohm) }\nFUNCTION f() { f = 0.001 }";
+    let text = |statements: &str| format!("{}{declared}", with_statements(statements));
+    for (statements, suspect) in [
+        ("w = scale*j*r", "`scale`"),
+        ("w = j*r/per", "`per`"),
+        ("w = j*r/kilo", "`kilo`"),
+        ("w = j*r/MILLI", "`MILLI`"),
+        ("w = free*u", "`free`"),
+        ("w = 0.002*u", "the `0.002` on line 2"),
+        ("w = 10^-3*u", "the `10^-3` on line 2"),
+        ("w = u/20/25", "the `20` on line 2"),
+        ("w = scale*u + scale*j*r", "`scale`"),
+        ("w = f()*u", "the `0.001` on line 4"),
+        ("s = 1e-3 w = s*u", "the `1e-3` on line 2"),
+        ("g = 1e-3*r w = j*g", "the `1e-3` on line 2"),
+        ("LOCAL a, b a = scale*r b = a*half w = j*b", "`scale`"),
+        ("w = u w = w/1000", "the `1000` on line 2"),
+        ("if (w > scale*u) { }", "`scale`"),
+    ] {
+        let text = text(statements);
+        assert_eq!(fixed(&text, Cures::WithFactors).0, text);
+        let help = saltate_nmodl::check_text("m.mod", &text)[0].help().unwrap().to_owned();
+        assert!(help.starts_with(&format!("{suspect} may already")), "{statements}: {help}");
+    }
+    for (before, after) in [
+        ("w = half*2*u", "w = (0.001)*half*2*u"),
+        ("w = j*big", "w = (0.001)*j*big"),
+        ("g = 1000 w = j*g", "g = 1000 w = (0.001)*j*g"),
+        ("w = exp(p/1000)*(u + 100)", "w = (0.001)*exp(p/1000)*(u + 100)"),
+    ] {
+        assert_eq!(fixed(&text(before), Cures::WithFactors), (text(after), String::new()));
+    }
+}
+
+#[test]
 fn what_is_sound_or_uncertain_is_left_alone() {
     for statements in ["w = (0.001)*u", "u = 2*tau", "u = fabs(u/2)", "p = exp(2*u/p)", "UNITSOFF w = u", "w = u u = ("]
     {
