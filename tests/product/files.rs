@@ -85,3 +85,28 @@ fn a_word_among_numbers_is_named_with_its_row() {
     let said = Folder::with(&[("m.toml", model), ("v.csv", b"v\r\n1\r\n\r\ntwo\r\n3")]).run(1, "check m.toml").err;
     assert!(said.contains("row 4 has `two`") && said.contains("v.csv:4:1") && said.contains("m.toml:1:"), "{said}");
 }
+
+#[test]
+fn a_table_with_a_header_may_have_columns_that_are_not_needed() {
+    let model = "dt = '1*ms'\nduration = '2*ms'\ntimed_arrays.f = { file = 'c.csv', dt = 'dt', columns = ['j', 'v'] }
+        groups.input = { size = 2, spikes = { file = 's.csv', unit = 'ms' } }
+        [groups.g]\nsize = 2\nequations = '''v : 1\nw : 1\nx : 1'''\ninit = 'x = f(t, i)'
+        values = { v.file = 'c.csv', w = { file = 'c.csv', columns = 'weight (a.u.)' } }
+        [synapses.s]\nsource = 'input'\ntarget = 'g'\ni.file = 'c.csv'\nj.file = 'c.csv'";
+    let cells = b",name,j,v,i,weight (a.u.)\n0,\"basket, fast\",1,0.5,0,7\n1,,0,1.5,0,8\n";
+    let spikes = b"trial_id;Spike time (ms);unit;NeuronID\n4;0;ms;1\n4;1;ms;0\n";
+    let folder = Folder::with(&[("m.toml", model.as_bytes()), ("c.csv", cells), ("s.csv", spikes)]);
+    folder.run(0, "run m.toml --out out");
+    let read = |name: &str| folder.numbers(&format!("out/{name}.npy"));
+    assert_eq!([read("g/final/v"), read("g/final/w"), read("g/final/x")], [[0.5, 1.5], [7.0, 8.0], [1.0, 0.5]]);
+    assert_eq!([read("s/final/i"), read("s/final/j"), read("input/spikes/i")], [[0.0, 0.0], [1.0, 0.0], [1.0, 0.0]]);
+    for (spikes, words) in [
+        ("index,neuron,time\n0,1,0.5", "could be in `index` or `neuron`"),
+        ("a,b,time\n0,1,0.5", "which column has the indices"),
+        ("area,i,t\nV1,1,0.5\nV2,7,0.5", "s.csv:3:1"),
+    ] {
+        std::fs::write(folder.path("s.csv"), spikes).unwrap();
+        let said = folder.run(1, "check m.toml").err;
+        assert!(said.contains(words), "{said}");
+    }
+}

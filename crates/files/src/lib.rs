@@ -8,6 +8,6 @@ mod output;
 mod replace;
 pub mod text;
 
-pub use numbers::{Numbers, Values, parse_numbers, read_numbers, read_numbers_in_columns};
+pub use numbers::{ChooseColumns, Column, Numbers, Values, parse_numbers, read_columns, read_numbers};
 pub use output::{Element, NpyReader, NpyWriter, OutputFolder};
 pub use replace::{cannot_write, check_replaceable, replace_file};

@@ -1,6 +1,7 @@
 //! Arrays of numbers from `.npy`, CSV and plain text files.
 
 mod cells;
+mod columns;
 mod dialect;
 pub(crate) mod npy;
 mod table;
@@ -11,6 +12,7 @@ use std::path::Path;
 use saltate_diagnostics::{Diagnostic, Kind, Location, Source};
 
 use crate::{input, text};
+pub use columns::{ChooseColumns, Column};
 
 /// The size in bytes of the largest CSV or plain text file that is read.
 const LARGEST_TABLE: u64 = 256 << 20;
@@ -47,43 +49,62 @@ pub struct Numbers {
     /// The names of the columns, if a text file has a header.
     pub header: Option<Vec<String>>,
     /// For a text file, all from its first row of numbers on.
-    body: Option<Location>,
+    body: Option<Body>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+enum Body {
+    /// Lines of numbers.
+    Rows(Location),
+    /// Records, of which some columns were read.
+    Records(Location, cells::Separator),
 }
 
 impl Numbers {
     /// Where a row of numbers, counted from 0, stands in a text file. It is searched for, so ask only to report it.
     pub fn location_of_row(&self, row: usize) -> Option<Location> {
-        let body = self.body.as_ref()?;
-        cells::rows(body.text()).nth(row).map(|row| cells::locate(body.source(), row))
+        let (body, row) = match self.body.as_ref()? {
+            Body::Rows(body) => (body, cells::rows(body.text()).nth(row)?),
+            Body::Records(body, separator) => (body, columns::nth_record(body.text(), *separator, row)?),
+        };
+        Some(cells::locate(body.source(), row))
     }
 }
 
 /// Reads a `.npy`, CSV or plain text file, which are told apart by their contents.
 pub fn read_numbers(path: &Path) -> Result<Numbers, Diagnostic> {
-    read_numbers_in_columns(path, None)
+    read_columns(path, None, &|_| Ok(None))
 }
 
-/// As [`read_numbers`], where the caller may know how many columns to expect.
+/// As [`read_numbers`], where the caller may know how many columns to expect, and picks some from a header.
 ///
-/// That only settles text that could be read in two ways, such as `1,5` on every row. The caller checks the shape.
-pub fn read_numbers_in_columns(path: &Path, columns: Option<usize>) -> Result<Numbers, Diagnostic> {
+/// The number only settles text that could be read in two ways, such as `1,5` on every row. The caller checks the shape.
+pub fn read_columns(path: &Path, columns: Option<usize>, choose: &ChooseColumns<'_>) -> Result<Numbers, Diagnostic> {
     let mut file = input::open(path)?;
     let mut start = Vec::new();
     let peeked = file.by_ref().take(npy::MAGIC.len() as u64).read_to_end(&mut start);
     peeked.map_err(|error| input::cannot_read(path, &error))?;
     let limit = if start == npy::MAGIC { npy::LARGEST_FILE } else { LARGEST_TABLE };
-    parse_numbers(path, &input::read_to_limit(path, start.as_slice().chain(file), limit)?, columns)
+    parse(path, &input::read_to_limit(path, start.as_slice().chain(file), limit)?, columns, choose)
 }
 
-/// As [`read_numbers_in_columns`], for the bytes of a file. The path only names it in diagnostics.
+/// As [`read_columns`] with all of them, for the bytes of a file. The path only names it in diagnostics.
 pub fn parse_numbers(path: &Path, bytes: &[u8], columns: Option<usize>) -> Result<Numbers, Diagnostic> {
+    parse(path, bytes, columns, &|_| Ok(None))
+}
+
+fn parse(path: &Path, bytes: &[u8], columns: Option<usize>, choose: &ChooseColumns<'_>) -> Result<Numbers, Diagnostic> {
     let name = input::name_of(path);
     if bytes.starts_with(npy::MAGIC) {
         return npy::parse(&name, bytes);
     }
     let help = "save the numbers as CSV, or with `numpy.save`";
     let decoded = text::decode_file(path, bytes).map_err(|error| error.with_help(help))?;
-    table::parse(&Source::new(name, decoded.text), columns)
+    let source = Source::new(name, decoded.text);
+    match columns::parse(&source, choose)? {
+        Some(numbers) => Ok(numbers),
+        None => table::parse(&source, columns),
+    }
 }
 
 fn too_many_for_memory(name: &str) -> Diagnostic {

@@ -51,13 +51,17 @@ pub(crate) fn values(
     let fault = if data.columns.is_some_and(|columns| columns != 1 && columns != values.len()) {
         Diagnostic::error(Kind::Model, format!("`{name}` takes one row or one column of numbers, not a table"))
             .at(data.location.clone())
+            .with_help("to take one column of a file with a header, add `columns = \"NAME\"`")
     } else if dimension != shape.dimension && (data.unit.is_some() || values.iter().any(Scalar::to_bool)) {
         Diagnostic::error(
             Kind::Unit,
             format!("`{name}` is {}, but these values are {}", describe(shape.dimension), describe(dimension)),
         )
         .at(data.unit.as_ref().map(|unit| unit.location()).or(data.location.clone()))
-        .with_help(format!("give their unit, such as `unit = \"{}\"`", usual_unit(shape.dimension)))
+        .with_help(format!(
+            "give the unit that they are measured in, such as `unit = \"{}\"`",
+            usual_unit(shape.dimension)
+        ))
     } else if let Some((row, value)) = values.iter().enumerate().find(|&(_, value)| !fits(value)) {
         Diagnostic::error(Kind::Type, format!("`{name}` takes {}s, and {value} is not one", shape.ty))
             .at(data.locate(row))

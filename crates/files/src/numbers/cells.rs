@@ -18,21 +18,29 @@ fn is_padding(c: char) -> bool {
     c.is_whitespace() || matches!(c, '\u{feff}' | '\0' | '\x1a')
 }
 
-/// The lines that say something, without their comments and the space around them.
-pub(super) fn rows(text: &str) -> impl Iterator<Item = &str> + Clone {
-    // A lone `""` is how a missing value is written in a file of one column.
-    let is_blank = |row: &str| row != "\"\"" && row.chars().all(|c| is_padding(c) || matches!(c, ',' | ';' | '"'));
-    text.split(['\n', '\r'])
-        .map(|line| without_comment(line.trim_matches(is_padding)))
-        .filter(move |row| !is_blank(row))
+pub(super) fn trim(text: &str) -> &str {
+    text.trim_matches(is_padding)
 }
 
-fn without_comment(line: &str) -> &str {
-    let is_comment = |&at: &usize| {
-        !line[..at].ends_with(|c: char| !c.is_whitespace())
-            && !SPREADSHEET_ERRORS.iter().any(|error| line[at..].starts_with(error))
-    };
-    line.match_indices('#').map(|(at, _)| at).find(is_comment).map_or(line, |at| line[..at].trim_end())
+/// Whether a line has nothing but separators and padding.
+pub(super) fn is_blank(line: &str) -> bool {
+    // A lone `""` is how a missing value is written in a file of one column.
+    line != "\"\"" && line.chars().all(|c| is_padding(c) || matches!(c, ',' | ';' | '"'))
+}
+
+/// Whether a text starts with a comment.
+pub(super) fn is_comment(text: &str) -> bool {
+    text.starts_with('#') && !SPREADSHEET_ERRORS.iter().any(|error| text.starts_with(error))
+}
+
+/// The lines that say something, without their comments and the space around them.
+pub(super) fn rows(text: &str) -> impl Iterator<Item = &str> + Clone {
+    text.split(['\n', '\r']).map(|line| without_comment(trim(line))).filter(|row| !is_blank(row))
+}
+
+pub(super) fn without_comment(line: &str) -> &str {
+    let starts_comment = |&at: &usize| !line[..at].ends_with(|c: char| !c.is_whitespace()) && is_comment(&line[at..]);
+    line.match_indices('#').map(|(at, _)| at).find(starts_comment).map_or(line, |at| line[..at].trim_end())
 }
 
 /// What stands between cells.

@@ -6,46 +6,67 @@ use saltate_diagnostics::{Diagnostic, Kind, Source, pasted_spelling};
 
 use super::cells::{self, Cell, Separator, is_digit};
 use super::dialect::{self, Dialect};
-use super::{Numbers, Values, too_many_for_memory};
+use super::{Body, Numbers, Values, too_many_for_memory};
 
 /// The most characters of a cell that a message repeats.
 const LONGEST_QUOTE: usize = 40;
 
 pub(super) fn parse(source: &Source, expected_columns: Option<usize>) -> Result<Numbers, Diagnostic> {
     let Dialect { body, mut splitter, columns, header } = dialect::detect(source, expected_columns)?;
-    let table = Table { source };
-    let (mut values, mut marks, mut rows) = (None, DecimalMarks::default(), 0);
+    let (mut collector, mut rows) = (Collector::new(source), 0);
     for row in cells::rows(body) {
         let mut count = 0;
         for text in splitter.cells(row) {
-            let cell = cells::read(text).ok_or_else(|| table.not_a_number(text, rows == 0))?;
-            if let Cell::Float(value) = cell {
-                if value.is_infinite() && text.contains(is_digit) {
-                    return Err(table.cell_error(text, "which is too large for a float"));
-                }
-                marks.note(text);
-            }
-            let values = values.get_or_insert_with(|| match cell {
-                Cell::Boolean(_) => Values::Boolean(Vec::new()),
-                _ => Values::Integer(Vec::new()),
-            });
-            if matches!(values, Values::Boolean(_)) != matches!(cell, Cell::Boolean(_)) {
-                let error = table.cell_error(text, "and so the file mixes numbers with `true` and `false`");
-                return Err(error.with_help("write 1 and 0 for them"));
-            }
-            push(values, cell).map_err(|_| too_many_for_memory(source.name()))?;
+            collector.push(text, rows == 0)?;
             count += 1;
         }
         if count != columns {
-            return Err(table.uneven_row(row, count, columns));
+            return Err(collector.table.uneven_row(row, count, columns));
         }
         rows += 1;
     }
-    let has_semicolons = splitter.separator == Separator::Semicolon && body.contains(';');
-    marks.check(table, has_semicolons)?;
+    let values = collector.finish(splitter.separator == Separator::Semicolon && body.contains(';'))?;
     let shape = if columns == 1 { vec![rows] } else { vec![rows, columns] };
-    let values = values.unwrap_or(Values::Float(Vec::new()));
-    Ok(Numbers { shape, values, header, body: Some(cells::locate(source, body)) })
+    Ok(Numbers { shape, values, header, body: Some(Body::Rows(cells::locate(source, body))) })
+}
+
+/// Turns the cells of one file into values.
+pub(super) struct Collector<'a> {
+    table: Table<'a>,
+    values: Option<Values>,
+    marks: DecimalMarks<'a>,
+}
+
+impl<'a> Collector<'a> {
+    pub fn new(source: &'a Source) -> Self {
+        Self { table: Table { source }, values: None, marks: DecimalMarks::default() }
+    }
+
+    /// Adds a cell, which is a slice of the source. `may_be_title` says whether its row could be meant as one.
+    pub fn push(&mut self, text: &'a str, may_be_title: bool) -> Result<(), Diagnostic> {
+        let table = self.table;
+        let cell = cells::read(text).ok_or_else(|| table.not_a_number(text, may_be_title))?;
+        if let Cell::Float(value) = cell {
+            if value.is_infinite() && text.contains(is_digit) {
+                return Err(table.cell_error(text, "which is too large for a float"));
+            }
+            self.marks.note(text);
+        }
+        let values = self.values.get_or_insert_with(|| match cell {
+            Cell::Boolean(_) => Values::Boolean(Vec::new()),
+            _ => Values::Integer(Vec::new()),
+        });
+        if matches!(values, Values::Boolean(_)) != matches!(cell, Cell::Boolean(_)) {
+            let error = table.cell_error(text, "and so the file mixes numbers with `true` and `false`");
+            return Err(error.with_help("write 1 and 0 for them"));
+        }
+        push(values, cell).map_err(|_| too_many_for_memory(table.source.name()))
+    }
+
+    pub fn finish(self, has_semicolons: bool) -> Result<Values, Diagnostic> {
+        self.marks.check(self.table, has_semicolons)?;
+        Ok(self.values.unwrap_or(Values::Float(Vec::new())))
+    }
 }
 
 /// Adds a cell. Integers stay integers until the first float comes.

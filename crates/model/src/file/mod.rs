@@ -1,6 +1,7 @@
 //! The model file: TOML in, a [`spec::Model`](crate::spec::Model) out, and back.
 
 mod calls;
+mod columns;
 mod not_toml;
 mod numbers;
 mod read;
@@ -8,6 +9,7 @@ mod strings;
 mod table;
 mod write;
 
+pub use columns::{Heading, Request};
 pub use numbers::{DataFile, ReadData};
 pub use read::read;
 pub use write::write;

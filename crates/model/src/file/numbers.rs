@@ -5,7 +5,9 @@ use std::sync::Arc;
 use saltate_diagnostics::{Diagnostic, Kind};
 use saltate_ir::{Scalar, Type};
 use saltate_plan::Given;
+use saltate_syntax::Text;
 
+use super::columns::{Request, Wanted};
 use super::table::{Item, Table};
 use crate::spec::{Data, RowLocator};
 
@@ -21,8 +23,8 @@ pub struct DataFile {
     pub rows: Arc<RowLocator>,
 }
 
-/// Reads a file by the name that the model gives it. The number is that of the columns, where the model knows it.
-pub type ReadData<'a> = dyn Fn(&str, Option<usize>) -> Result<DataFile, Diagnostic> + 'a;
+/// Reads a file by the name that the model gives it.
+pub type ReadData<'a> = dyn Fn(&str, Request<'_>) -> Result<DataFile, Diagnostic> + 'a;
 
 /// A list of numbers, or of rows of numbers.
 pub(super) fn list(item: Item<'_>) -> Option<Data> {
@@ -46,7 +48,7 @@ pub(super) fn list(item: Item<'_>) -> Option<Data> {
     Some(Data { columns, location: Some(item.location()), rows: Some(rows), ..Data::new(Given::collect(ty, numbers)) })
 }
 
-/// A list, or a table with `data` or `file`, and perhaps `unit`.
+/// A list, or a table with `data` or `file`, and perhaps `unit` and `columns`.
 pub(super) fn list_or_table(item: Item<'_>) -> Option<Data> {
     if !item.value.get_ref().is_table() {
         return list(item);
@@ -57,12 +59,18 @@ pub(super) fn list_or_table(item: Item<'_>) -> Option<Data> {
     data
 }
 
-/// The keys `data` or `file`, and `unit`.
-pub(super) fn data_or_file(table: &mut Table<'_>, columns: Option<usize>) -> Option<Data> {
+/// The keys `data` or `file`, `unit` and `columns`. `count` is the number of columns, where the model knows it.
+pub(super) fn data_or_file(table: &mut Table<'_>, count: Option<usize>) -> Option<Data> {
     let (data, path, unit) = (table.get("data"), table.get("file"), table.get("unit"));
+    let (names, key) = (column_names(table, path)?, table.name.clone());
+    let wanted = match (&names, &key) {
+        (Some(names), _) => Wanted::Named(names),
+        (None, Some(key)) if count == Some(1) => Wanted::OfKey(key.as_str()),
+        _ => Wanted::All,
+    };
     let data = match (data, path) {
         (Some(data), None) => list(data),
-        (None, Some(path)) => file(path, columns).map(|(data, _)| data),
+        (None, Some(path)) => file(path, Request { count, wanted }).map(|(data, _)| data),
         _ => {
             table.refuse("needs either `data` or `file`");
             None
@@ -71,8 +79,24 @@ pub(super) fn data_or_file(table: &mut Table<'_>, columns: Option<usize>) -> Opt
     Some(Data { unit: unit.and_then(Item::expression), ..data? })
 }
 
-fn file(path: Item<'_>, columns: Option<usize>) -> Option<(Data, Vec<String>)> {
-    let read = (path.file.read_data)(path.string()?.as_str(), columns).and_then(|file| match file.shape.len() {
+/// The key `columns`, which is one name or a list of them. The outer `None` is an error.
+fn column_names(table: &mut Table<'_>, path: Option<Item<'_>>) -> Option<Option<Vec<Text>>> {
+    let Some(item) = table.get("columns") else { return Some(None) };
+    let names = if item.items().is_some() { item.strings()? } else { vec![item.string()?] };
+    if path.is_none() || names.is_empty() {
+        table.refuse("needs a `file`, and at least one name, to have `columns`");
+        return None;
+    }
+    Some(Some(names))
+}
+
+fn file(path: Item<'_>, request: Request<'_>) -> Option<(Data, Vec<String>)> {
+    let lacks_names = |file: &DataFile| match request.wanted {
+        Wanted::Named(names) => !names.iter().map(Text::as_str).eq(&file.header),
+        _ => false,
+    };
+    let read = (path.file.read_data)(path.string()?.as_str(), request).and_then(|file| match file.shape.len() {
+        _ if lacks_names(&file) => Err(Diagnostic::error(Kind::Model, "this file has no header with these `columns`")),
         0..=2 => Ok(file),
         axes => {
             Err(Diagnostic::error(Kind::Model, format!("this file's numbers have {axes} axes, and two is the most")))
@@ -90,8 +114,9 @@ fn file(path: Item<'_>, columns: Option<usize>) -> Option<(Data, Vec<String>)> {
 pub(super) fn spikes(item: Item<'_>) -> Option<(Data, Data)> {
     let mut table = item.table()?;
     let (path, indices, times, unit) = (table.get("file"), table.get("i"), table.get("t"), table.require("unit"));
+    let names = column_names(&mut table, path)?;
     let spikes = match (path, indices, times) {
-        (Some(path), None, None) => spike_file(path),
+        (Some(path), None, None) => spike_file(path, names.as_deref()),
         (None, Some(indices), Some(times)) => list(indices).zip(list(times)),
         _ => {
             table.refuse("needs either `file`, or both `i` and `t`");
@@ -103,8 +128,8 @@ pub(super) fn spikes(item: Item<'_>) -> Option<(Data, Data)> {
     Some((indices, Data { unit: Some(unit?.expression()?), ..times }))
 }
 
-fn spike_file(path: Item<'_>) -> Option<(Data, Data)> {
-    let (data, header) = file(path, Some(2))?;
+fn spike_file(path: Item<'_>, names: Option<&[Text]>) -> Option<(Data, Data)> {
+    let (data, header) = file(path, Request { count: Some(2), wanted: names.map_or(Wanted::Spikes, Wanted::Named) })?;
     if !data.values.is_empty() && data.columns.unwrap_or(data.values.len()) != 2 {
         let error = Diagnostic::error(Kind::Model, "a file of spikes needs two columns: the index, and then the time");
         path.file.report(error.at(data.locate(0)));
@@ -115,7 +140,8 @@ fn spike_file(path: Item<'_>) -> Option<(Data, Data)> {
         let mut words = name.split(|letter: char| !letter.is_alphabetic());
         name.contains("time") || words.any(|word| ["t", "ts", "s", "ms", "sec", "second", "seconds"].contains(&word))
     };
-    let is_swapped = matches!(header.as_slice(), [first, second] if names_time(first) && !names_time(second));
+    let is_swapped =
+        names.is_none() && matches!(header.as_slice(), [first, second] if names_time(first) && !names_time(second));
     let column = |position: usize| {
         let values = data.values.iter().skip(position).step_by(2).map(Scalar::to_f64).collect();
         Data { values: Arc::new(Given::Float(values)), columns: None, ..data.clone() }

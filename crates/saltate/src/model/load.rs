@@ -7,8 +7,8 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use saltate_diagnostics::{Diagnostic, Source, tidy};
-use saltate_files::{Values, read_numbers_in_columns};
-use saltate_model::file::DataFile;
+use saltate_files::{Values, read_columns};
+use saltate_model::file::{DataFile, Heading, Request};
 use saltate_plan::Given;
 
 use crate::{Error, Model, Result};
@@ -44,9 +44,9 @@ impl Model {
 
     fn read(source: Source, path: &Path) -> Result<Self> {
         let (started, data_files) = (Instant::now(), RefCell::new(Vec::new()));
-        let (spec, mut diagnostics) = saltate_model::file::read(&source, &|name, columns| {
+        let (spec, mut diagnostics) = saltate_model::file::read(&source, &|name, request| {
             let path = path.parent().unwrap_or(Path::new("")).join(name);
-            let file = read_data(&path, columns);
+            let file = read_data(&path, request);
             data_files.borrow_mut().push(path);
             file
         });
@@ -70,8 +70,11 @@ impl FromStr for Model {
     }
 }
 
-fn read_data(path: &Path, columns: Option<usize>) -> Result<DataFile, Diagnostic> {
-    let mut numbers = read_numbers_in_columns(path, columns)?;
+fn read_data(path: &Path, request: Request<'_>) -> Result<DataFile, Diagnostic> {
+    let mut numbers = read_columns(path, request.count, &|columns| {
+        let header: Vec<Heading<'_>> = columns.iter().map(|it| (it.name.as_str(), it.holds_numbers)).collect();
+        request.choose(&header)
+    })?;
     let values = given(std::mem::replace(&mut numbers.values, Values::Float(Vec::new())));
     let (shape, header) = (numbers.shape.clone(), numbers.header.clone().unwrap_or_default());
     Ok(DataFile { values, shape, header, rows: Arc::new(move |row| numbers.location_of_row(row)) })
