@@ -40,7 +40,7 @@ fn random(rng: &mut StdRng, ty: Type, depth: u32) -> Sample {
     let choice = rng.random_range(0..7);
     let text = match ty {
         Type::Float => ["(A + B)", "(B - A)", "(A*B)", "(B/A)", "sqrt(abs(A))", "clip(A, B, C)", "floor(-A)**2"],
-        Type::Integer => ["(A + B)", "(B - A)", "(A*B)", "(A//B)", "(B % A)", "(sign(A)*int(C > 1))", "abs(A)**3"],
+        Type::Integer => ["(A + B)", "(B - A)", "(A*B)", "(A//B)", "(B % A)", "(sign(A)*int(C > 1) + 0)", "abs(A)**3"],
         Type::Boolean => ["(A and B)", "(A or B)", "(not A)", "(A != B)", "(C < 1)", "(not C >= A)", "(A == (C != C))"],
     };
     let text = text[choice].split_inclusive(['A', 'B', 'C']).map(|piece| match piece.split_at(piece.len() - 1) {

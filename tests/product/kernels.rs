@@ -163,3 +163,50 @@ fn a_declaration_must_agree_with_the_equations() {
     assert!(declared("volt").is_ok());
     assert_refused(declared("amp"), Kind::Unit, "another unit");
 }
+
+#[test]
+fn arrays_of_several_axes_must_have_one_shape() {
+    let kernel = Kernel::builder().input("a", "1").input("b", "1").expression("a - b").compile(Target::Jit).unwrap();
+    let (a, flat) = (array![[0.0, 1.0, 2.0], [3.0, 4.0, 5.0]], [1.0; 6]);
+    let mut call = kernel.call().with("a", &a).unwrap().with("b", a.t()).unwrap();
+    assert_refused(call.evaluate(), Kind::Model, "`b` has the shape [3, 2], but `a` has [2, 3]");
+    call.set_at(1, &flat).unwrap();
+    assert_eq!(call.evaluate().unwrap().into_quantity().si().to_vec(), [-1.0, 0.0, 1.0, 2.0, 3.0, 4.0]);
+    let mut result = Array2::<f64>::zeros((3, 2));
+    assert_refused(call.with_result(&mut result).unwrap().run(), Kind::Model, "the result has the shape");
+}
+
+#[test]
+fn kernels_share_their_draws_only_if_they_are_equal_or_have_one_name() {
+    let draw = |description: saltate::kernel::KernelBuilder| {
+        description.compile(Target::Ndarray).unwrap().call().evaluate().unwrap().iter_si().next().unwrap()
+    };
+    let (one, other) = (Kernel::builder().expression("rand()"), Kernel::builder().expression("1*rand()"));
+    assert_eq!(draw(one.clone()), draw(one.clone()));
+    assert_ne!(draw(one.clone()), draw(other.clone()));
+    assert_ne!(draw(one.clone().constant("a", 1)), draw(one.clone().constant("a", 2)));
+    assert_ne!(draw(one.clone().name("a")), draw(one.clone().name("b")));
+    assert_eq!(draw(one.name("a")), draw(other.name("a")));
+}
+
+#[test]
+fn a_hidden_name_gets_one_warning() {
+    let with = |name: &str| Kernel::builder().constant(name, 2).expression(name);
+    for (description, words) in [
+        (with("i"), "`i` is the element's index"),
+        (with("t").dt(1.0 * ms), "`t` is the time"),
+        (with("t_in_timesteps"), "`t_in_timesteps` is the number"),
+        (with("a").input("a", "1"), "`a` is a variable"),
+        (with("a").equations("a : 1"), "`a` is a variable"),
+        (with("xi").equations("dv/dt = xi/sqrt(ms) : 1").dt(1.0 * ms), "`xi` is a noise"),
+        (with("e"), "in this kernel it means the constant"),
+        (Kernel::builder().function(saltate::Function::choice("i").unwrap()), "the function of that name"),
+        (Kernel::builder().parameter("dt", "second").dt(1.0 * ms), "`dt` is a variable"),
+    ] {
+        let kernel = description.compile(Target::Ndarray).unwrap();
+        assert!(matches!(kernel.warnings(), [only] if only.message().contains(words)), "{:?}", kernel.warnings());
+    }
+    for name in ["t", "N", "j"] {
+        assert_eq!(with(name).compile(Target::Ndarray).unwrap().warnings(), []);
+    }
+}

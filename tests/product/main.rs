@@ -1,7 +1,10 @@
 //! Tests of the whole product, through the `saltate` crate and the `saltate` program.
 
+mod arithmetic;
+mod builtins;
 mod command_line;
 mod connections;
+mod cures;
 mod expressions;
 mod files;
 mod folder;

@@ -1,15 +1,17 @@
 //! Checking a call against its function's rules.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use saltate_diagnostics::{Diagnostic, Kind};
 use saltate_ir::{Scalar, Type, Value};
 use saltate_syntax::{Fragment, NodeId};
 use saltate_units::Dimension;
 
+use crate::builtin::is_int;
 use crate::checker::{Checked, Checker};
 use crate::typed::{Facts, Licence, Term};
-use crate::{ArgumentUnit, Function, LARGEST_EXPANSION, Scope, Shape, Symbol, unknown_name};
+use crate::{ArgumentUnit, Function, LARGEST_EXPANSION, Scope, Shape, Symbol, builtin_function, unknown_name};
 
 impl<S: Scope> Checker<'_, S> {
     pub fn call(
@@ -22,7 +24,11 @@ impl<S: Scope> Checker<'_, S> {
         let function = match self.lookup(name.as_str()) {
             Some(Symbol::Function(function)) => function,
             Some(Symbol::Failed) => return Err(None),
-            Some(_) => return Err(Some(self.not_a_function(&name, arguments))),
+            // A value cannot be called, so a variable named `max` leaves the function in reach.
+            Some(_) => match builtin_function(name.as_str()).filter(|function| function.is_hideable) {
+                Some(function) => function,
+                None => return Err(Some(self.not_a_function(&name, arguments))),
+            },
             None => return Err(Some(unknown_name(&name, true, self.scope))),
         };
         if arguments.len() != function.parameters.len() {
@@ -47,17 +53,29 @@ impl<S: Scope> Checker<'_, S> {
         })?;
         let ty = function.result_type(facts.iter().map(|facts| facts.shape.ty));
         let ty = if dimension.is_dimensionless() { ty } else { Type::Float };
-        let constant =
-            facts.iter().map(|facts| facts.constant).collect::<Option<Vec<Scalar>>>().and_then(|constants| {
-                // The folder's work counts too, so that many calls of a large function are refused in good time.
-                (!function.stateful && self.folder.work() <= LARGEST_EXPANSION).then_some(())?;
-                let values: Vec<Value> =
-                    constants.into_iter().map(|constant| self.folder.builder.constant(constant)).collect();
-                let result = self.folder.call(&function, &values);
-                self.folder.builder.known(result)
-            });
-        let facts = Facts { shape: Shape { ty, dimension }, licence: Licence::None, constant };
+        let constants: Option<Vec<Scalar>> = facts.iter().map(|facts| facts.constant).collect();
+        let is_guarded_off = is_int(&function) && constants.as_deref() == Some(&[false.into()]);
+        let constant = constants.and_then(|constants| self.fold_call(node, &function, &constants));
+        let facts = Facts { is_guarded_off, ..Facts::new(Shape { ty, dimension }, constant) };
         Ok((Term::Call(function, arguments.to_vec()), facts))
+    }
+
+    fn fold_call(&mut self, node: NodeId, function: &Arc<Function>, constants: &[Scalar]) -> Option<Scalar> {
+        // The folder's work counts too, so that many calls of a large function are refused in good time.
+        if function.stateful || self.folder.work() > LARGEST_EXPANSION {
+            return None;
+        }
+        let values: Vec<Value> = constants.iter().map(|&constant| self.folder.builder.constant(constant)).collect();
+        self.folder.has_wrapped = false;
+        let result = self.folder.call(function, &values);
+        let result = self.folder.builder.known(result)?;
+        // The least integer stands for any float that does not fit, and is its own absolute value.
+        let is_lost = result == i64::MIN.into()
+            && (function.name == "abs" || !constants.iter().any(|constant| constant.to_f64() == i64::MIN as f64));
+        if self.folder.has_wrapped || is_lost {
+            self.warn_of_overflow(node, result);
+        }
+        Some(result)
     }
 
     /// The dimension that each argument counts as.
@@ -71,10 +89,13 @@ impl<S: Scope> Checker<'_, S> {
             ArgumentUnit::SameAs(leader) => leader,
             _ => position,
         };
+        // What `clip` bounds needs its unit, but either operand of `min`, `max` or `where` may be `inf`.
+        let is_symmetric = function.is_hideable;
+        let has_fixed_unit = |position: usize| matches!(function.parameters[position].unit, ArgumentUnit::Fixed(_));
         let is_free = |position: usize| match facts[position].licence {
             Licence::None => false,
             Licence::Zero => true,
-            Licence::Infinity => leader(position) != position,
+            Licence::Infinity => leader(position) != position || is_symmetric && !has_fixed_unit(position),
         };
         let dimension = |position: usize| {
             if let ArgumentUnit::Fixed(wanted) = function.parameters[leader(position)].unit {
@@ -82,7 +103,8 @@ impl<S: Scope> Checker<'_, S> {
                     let fits = self.of_dimension(arguments[position], wanted, &function.describe_parameter(position));
                     let is_phase = matches!(function.name.as_str(), "sin" | "cos" | "tan")
                         && facts[position].shape.dimension == Dimension::SECOND;
-                    let help = is_phase.then(|| "a frequency needs its unit, as in `2*pi*10*Hz*t`".to_owned());
+                    let help = "a frequency needs its unit, as in `2*pi*10*Hz*t`, and so does a period, as in `2*pi*t/(10*ms)`";
+                    let help = is_phase.then(|| help.to_owned());
                     fits.map_err(|error| Some(error?.with_optional_help(help)))?;
                 }
                 return Ok(wanted);
@@ -100,6 +122,15 @@ impl<S: Scope> Checker<'_, S> {
 
     fn not_a_function(&self, name: &Fragment, arguments: &[NodeId]) -> Diagnostic {
         let help = match arguments {
+            [time] if self.expression.fragment(*time).as_str() == "t" => {
+                format!("write `{name}` alone, which is its value at the present time")
+            }
+            // After a `/` or a `**`, a plain `*` would leave the factor outside the divisor or the exponent.
+            [factor]
+                if name.text_before().trim_end().ends_with('/') || name.text_before().trim_end().ends_with("**") =>
+            {
+                format!("to multiply, write `({name}*({}))`", self.expression.fragment(*factor))
+            }
             [factor] => format!("to multiply, write `{name}*({})`", self.expression.fragment(*factor)),
             _ => format!("write `{name}` without parentheses"),
         };
@@ -112,9 +143,12 @@ impl<S: Scope> Checker<'_, S> {
         let wanted = function.parameters.len();
         let message =
             format!("`{}` takes {wanted} argument{}, not {given}", function.name, if wanted == 1 { "" } else { "s" });
-        Diagnostic::error(Kind::Type, message)
-            .at(self.location(node))
-            .with_help(format!("write `{}`", function.signature()))
+        let help = match function.name.as_str() {
+            name @ ("min" | "max") if function.is_hideable && given > 2 => format!("write `{name}(a, {name}(b, c))`"),
+            "round" if function.is_hideable && given == 2 => "for two decimals, write `round(100*x)/100`".to_owned(),
+            _ => format!("write `{}`", function.signature()),
+        };
+        Diagnostic::error(Kind::Type, message).at(self.location(node)).with_help(help)
     }
 
     fn wrong_type(
@@ -128,6 +162,8 @@ impl<S: Scope> Checker<'_, S> {
         let text = self.expression.fragment(argument);
         let cure = match wanted {
             Type::Boolean => format!("({text}) != 0"),
+            // `int` alone would make 118 of `0.7*170`.
+            Type::Integer if found == Type::Float => format!("int(round({text}))"),
             Type::Integer => format!("int({text})"),
             Type::Float => format!("1.0*({text})"),
         };

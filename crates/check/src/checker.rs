@@ -7,9 +7,11 @@ use saltate_units::{Dimension, Exponent};
 
 use crate::cure::{Cures, describe};
 use crate::scope::type_named;
+use crate::spelling::declared_unit;
 use crate::typed::{Facts, Licence, Term};
 use crate::{
-    Constant, LARGEST_EXPANSION, Lowering, Scope, Shape, Symbol, Typed, builtin_symbol, operator, unknown_name,
+    Constant, LARGEST_EXPANSION, Lowering, Scope, Shape, Symbol, Typed, builtin_symbol, guard, operator, overflow,
+    unknown_name,
 };
 
 /// No expression reports more errors than this.
@@ -24,7 +26,8 @@ pub fn check<S: Scope>(
     if is_flooded(diagnostics) {
         return None;
     }
-    let mut checker = Checker { expression, scope, facts: Vec::new(), folder: Lowering::for_constants() };
+    let mut checker =
+        Checker { expression, scope, facts: Vec::new(), folder: Lowering::for_constants(), overflow: None };
     let (mut terms, mut errors) = (Vec::with_capacity(expression.nodes.len()), Vec::<Diagnostic>::new());
     for node in 0..expression.nodes.len() {
         let checked = checker.node(node);
@@ -39,6 +42,7 @@ pub fn check<S: Scope>(
             break;
         }
     }
+    diagnostics.extend(checker.overflow);
     diagnostics.extend(errors);
     let typed = (terms.len() == expression.nodes.len()).then(|| Typed { expression: expression.clone(), terms })?;
     if typed.expanded_size() > LARGEST_EXPANSION {
@@ -110,7 +114,7 @@ impl Scope for Declarations {
         let ours = match name {
             "bool" => "boolean",
             "float" | "double" | "dimensionless" => "1",
-            _ => return None,
+            _ => return declared_unit(name),
         };
         Some(format!("write `{ours}`"))
     }
@@ -125,6 +129,8 @@ pub(crate) struct Checker<'a, S> {
     facts: Vec<Option<Facts>>,
     /// Constants are folded by the code that lowers them, so that the two cannot differ.
     pub folder: Lowering,
+    /// The warning for the first constant that does not fit an integer.
+    overflow: Option<Diagnostic>,
 }
 
 impl<S: Scope> Checker<'_, S> {
@@ -143,15 +149,18 @@ impl<S: Scope> Checker<'_, S> {
     fn node(&mut self, node: NodeId) -> Checked<(Term<S::Variable>, Facts)> {
         let literal = |value: Scalar| {
             let licence = if value.ty() != Type::Boolean && !value.to_bool() { Licence::Zero } else { Licence::None };
-            Ok((Term::Literal(value), Facts { shape: Shape::plain(value.ty()), licence, constant: Some(value) }))
+            Ok((Term::Literal(value), Facts { licence, ..Facts::new(Shape::plain(value.ty()), Some(value)) }))
         };
         match &self.expression.nodes[node].kind {
             NodeKind::Boolean(value) => literal((*value).into()),
             NodeKind::Integer(value) => literal((*value).into()),
             NodeKind::Float(value) => literal((*value).into()),
             NodeKind::Name(bytes) => self.name(bytes.clone()),
-            NodeKind::Unary(op, operand) => Ok((Term::Unary(*op, *operand), self.unary(*op, *operand)?)),
-            NodeKind::Binary(op, a, b) => Ok((Term::Binary(*op, *a, *b), self.binary(node, *op, *a, *b)?)),
+            NodeKind::Unary(op, operand) => Ok((Term::Unary(*op, *operand), self.unary(node, *op, *operand)?)),
+            NodeKind::Binary(op, a, b) => match self.large_power(*op, *a, *b) {
+                Some(power) => literal(power.into()),
+                None => Ok((Term::Binary(*op, *a, *b), self.binary(node, *op, *a, *b)?)),
+            },
             NodeKind::Call { name, arguments } => self.call(node, name.clone(), arguments),
         }
     }
@@ -164,10 +173,12 @@ impl<S: Scope> Checker<'_, S> {
             Some(Symbol::Constant(constant)) => {
                 let licence = if name.as_str() == "inf" { Licence::Infinity } else { Licence::None };
                 let term = if is_own { Term::Named(constant.value) } else { Term::Literal(constant.value) };
-                Ok((term, Facts { shape: constant.shape(), licence, constant: Some(constant.value) }))
+                Ok((term, Facts { licence, ..Facts::new(constant.shape(), Some(constant.value)) }))
             }
-            Some(Symbol::Variable(variable, shape)) => {
-                Ok((Term::Variable(variable), Facts { shape, licence: Licence::None, constant: None }))
+            Some(Symbol::Variable(variable, shape)) => Ok((Term::Variable(variable), Facts::new(shape, None))),
+            // As a value, `min` is a minute or a variable that was not declared.
+            Some(Symbol::Function(function)) if function.is_hideable => {
+                Err(Some(unknown_name(&name, false, self.scope)))
             }
             Some(Symbol::Function(function)) => Err(Some(
                 Diagnostic::error(Kind::Type, format!("`{name}` is a function, not a value"))
@@ -179,8 +190,33 @@ impl<S: Scope> Checker<'_, S> {
         }
     }
 
-    fn unary(&mut self, op: UnaryOp, operand: NodeId) -> Checked<Facts> {
-        let Facts { shape, licence, constant } = self.facts(operand)?;
+    /// The value of a power of integer constants that is too large for an integer, as `10**23` is.
+    fn large_power(&self, op: BinaryOp, base: NodeId, exponent: NodeId) -> Option<f64> {
+        if op != BinaryOp::Power {
+            return None;
+        }
+        overflow::large_power(self.facts[base]?.constant?, self.facts[exponent]?.constant?)
+    }
+
+    /// Warns that a node does not fit an integer, and is `value` instead.
+    pub fn warn_of_overflow(&mut self, node: NodeId, value: Scalar) {
+        if self.overflow.is_some() {
+            return;
+        }
+        let warning = Diagnostic::warning(Kind::Type, "this overflows a 64-bit integer")
+            .with_label(self.location(node), format!("gives {value}"))
+            .with_help("compute it in floats: write a number with a point, as in `2.0`, and leave out any `int`");
+        self.overflow = Some(warning);
+    }
+
+    fn unary(&mut self, node: NodeId, op: UnaryOp, operand: NodeId) -> Checked<Facts> {
+        let facts @ Facts { shape, constant, .. } = self.facts(operand)?;
+        if op == UnaryOp::Minus && constant == Some(i64::MIN.into()) {
+            self.warn_of_overflow(node, i64::MIN.into());
+        }
+        if op != UnaryOp::Not && facts.is_guarded_off {
+            return Ok(facts);
+        }
         let builder = &mut self.folder.builder;
         let constant = constant.and_then(|constant| {
             let operand = builder.constant(constant);
@@ -188,10 +224,10 @@ impl<S: Scope> Checker<'_, S> {
             builder.known(result)
         });
         if op != UnaryOp::Not {
-            return Ok(Facts { shape: Shape { ty: shape.ty.max(Type::Integer), ..shape }, licence, constant });
+            return Ok(Facts { shape: Shape { ty: shape.ty.max(Type::Integer), ..shape }, constant, ..facts });
         }
         self.dimensionless(operand, "the operand of `not`")?;
-        Ok(Facts { shape: Shape::BOOLEAN, licence: Licence::None, constant })
+        Ok(Facts::new(Shape::BOOLEAN, constant))
     }
 
     fn binary(&mut self, node: NodeId, op: BinaryOp, a: NodeId, b: NodeId) -> Checked<Facts> {
@@ -220,13 +256,25 @@ impl<S: Scope> Checker<'_, S> {
         };
         let dimension = dimension.ok_or_else(|| self.unit_too_large(node))?;
         let ty = operator::result_type(op, left.shape.ty, right.shape.ty, right.constant);
+        let [left_passes, right_passes] = guard::passes_through(op);
+        let is_guarded_off = left_passes && left.is_guarded_off || right_passes && right.is_guarded_off;
+        let constant = match (left.constant, right.constant) {
+            (Some(_), Some(_)) if is_guarded_off => Some(Scalar::Integer(0).cast(ty)),
+            (Some(x), Some(y)) => self.fold(node, op, x, y),
+            _ => None,
+        };
+        Ok(Facts { is_guarded_off, ..Facts::new(Shape { ty, dimension }, constant) })
+    }
+
+    fn fold(&mut self, node: NodeId, op: BinaryOp, a: Scalar, b: Scalar) -> Option<Scalar> {
         let builder = &mut self.folder.builder;
-        let constant = left.constant.zip(right.constant).and_then(|(x, y)| {
-            let operands = [x, y].map(|constant| builder.constant(constant));
-            let result = operator::binary(builder, op, operands, Some(y));
-            builder.known(result)
-        });
-        Ok(Facts { shape: Shape { ty, dimension }, licence: Licence::None, constant })
+        let operands = [a, b].map(|constant| builder.constant(constant));
+        let result = operator::binary(builder, op, operands, Some(b));
+        let result = builder.known(result)?;
+        if overflow::wraps(op, a, b) {
+            self.warn_of_overflow(node, result);
+        }
+        Some(result)
     }
 
     pub fn unit_too_large(&self, node: NodeId) -> Diagnostic {

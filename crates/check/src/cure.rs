@@ -1,5 +1,9 @@
 //! How units are spoken of, and the likely cure for a wrong one.
+//!
+//! Multiplying by a unit mends any dimension, and leaves a wrong value that passes the check. So a cure is given as
+//! code only where that code keeps the numbers as they were meant. Elsewhere it says what kind of quantity is missing.
 
+use saltate_diagnostics::list;
 use saltate_syntax::{BinaryOp, Expression, NodeId, NodeKind};
 use saltate_units::{Dimension, Exponent, unit_named};
 
@@ -29,6 +33,16 @@ pub fn usual_unit(dimension: Dimension) -> String {
     usual(dimension).map_or_else(|| dimension.to_string(), |(name, _)| name.to_owned())
 }
 
+/// Some code with the usual unit of a dimension, and with its SI unit, since a bare number may be meant in either.
+fn in_likely_units(dimension: Dimension, code: impl Fn(&str) -> String) -> String {
+    let scaled =
+        usual(dimension).map(|(name, _)| name).filter(|name| unit_named(name).is_some_and(|it| it.scale != 1.0));
+    match scaled {
+        Some(name) => list([code(name), code(&dimension.to_string())], "or"),
+        None => format!("`{}`", code(&usual_unit(dimension))),
+    }
+}
+
 /// A dimension in a sentence: "in volt/second", or "dimensionless".
 pub fn describe(dimension: Dimension) -> String {
     if dimension.is_dimensionless() { "dimensionless".to_owned() } else { format!("in {dimension}") }
@@ -41,11 +55,15 @@ pub(crate) struct Cures<'a> {
 }
 
 impl Cures<'_> {
-    fn dimension(&self, node: NodeId) -> Option<Dimension> {
+    pub fn kind(&self, node: NodeId) -> &NodeKind {
+        &self.expression.nodes[node].kind
+    }
+
+    pub fn dimension(&self, node: NodeId) -> Option<Dimension> {
         (self.facts)(node).map(|facts| facts.shape.dimension)
     }
 
-    fn is_bare_number(&self, node: NodeId) -> bool {
+    pub fn is_bare_number(&self, node: NodeId) -> bool {
         (self.facts)(node).is_some_and(|facts| facts.constant.is_some() && facts.shape.dimension.is_dimensionless())
     }
 
@@ -62,7 +80,9 @@ impl Cures<'_> {
 
     /// What would give a node another dimension, where that is simple.
     pub fn for_unit(&self, node: NodeId, wanted: Dimension) -> Option<String> {
-        self.constant_without_unit(node, wanted).or_else(|| self.factor(node, wanted))
+        (self.divisors(&[node], |found| found == [wanted]))
+            .or_else(|| self.constant_without_unit(node, wanted))
+            .or_else(|| self.factor(node, wanted))
     }
 
     /// The same for a node that should be a rate of change.
@@ -72,7 +92,8 @@ impl Cures<'_> {
             let operand = self.operand(node);
             format!("is a division by a time missing? Write `{operand}/tau`, with a time constant `tau`")
         };
-        (self.constant_without_unit(node, wanted))
+        (self.divisors(&[node], |found| found == [wanted]))
+            .or_else(|| self.constant_without_unit(node, wanted))
             .or_else(|| lacks_time.then(divide))
             .or_else(|| self.factor(node, wanted))
     }
@@ -81,9 +102,18 @@ impl Cures<'_> {
     pub fn for_pair(&self, op: Option<BinaryOp>, a: NodeId, b: NodeId) -> Option<String> {
         let (x, y) = (self.dimension(a)?, self.dimension(b)?);
         let in_sum = op.filter(|op| matches!(op, BinaryOp::Add | BinaryOp::Subtract));
-        // A bare number has most likely lost its unit. Beside one, a value that has a unit is taken to be right.
+        if let Some(cure) = self.divisors(&[a, b], |found| found[0] == found[1]) {
+            return Some(cure);
+        }
+        // A bare number has most likely lost its unit, unless a divisor beside it has, as in `1 + v/18`.
         if self.is_bare_number(a) || self.is_bare_number(b) {
-            return if self.is_bare_number(a) { self.factor(a, y) } else { self.factor(b, x) };
+            let (number, other) = if self.is_bare_number(a) { (a, b) } else { (b, a) };
+            let cure = self.factor(number, self.dimension(other)?)?;
+            let number = self.expression.fragment(number);
+            return Some(match self.constant_without_unit(other, Dimension::NONE) {
+                Some(question) => format!("{question} If it is `{number}` that lacks one, {cure}"),
+                None => cure,
+            });
         }
         (self.constant_without_unit(b, x).or_else(|| self.constant_without_unit(a, y)))
             .or_else(|| self.parentheses(in_sum?, a, b))
@@ -94,7 +124,7 @@ impl Cures<'_> {
             })
     }
 
-    /// A named constant among the factors of a product, whose unit would mend it. Divisors are likelier.
+    /// A named constant or a dividing number in a product, whose unit would mend it. Divisors are likelier.
     fn constant_without_unit(&self, product: NodeId, wanted: Dimension) -> Option<String> {
         let (found, mut pending, mut suspects) = (self.dimension(product)?, vec![(product, false)], Vec::new());
         while let Some((node, divides)) = pending.pop() {
@@ -103,16 +133,25 @@ impl Cures<'_> {
                 NodeKind::Binary(op @ (BinaryOp::Multiply | BinaryOp::Divide), a, b) => {
                     pending.extend([(a, divides), (b, divides != (op == BinaryOp::Divide))]);
                 }
-                NodeKind::Name(_) if node != product && self.is_bare_number(node) => suspects.push((divides, node)),
+                NodeKind::Name(_) if node != product && self.is_bare_number(node) => {
+                    suspects.push((divides, true, node));
+                }
+                NodeKind::Integer(_) | NodeKind::Float(_) if divides => suspects.push((divides, false, node)),
                 _ => {}
             }
         }
         suspects.sort_unstable_by(|a, b| b.cmp(a));
-        suspects.into_iter().find_map(|(divides, node)| {
+        suspects.into_iter().find_map(|(divides, is_named, node)| {
             let name = Some(self.expression.fragment(node)).filter(|name| reserved_as(name.as_str()).is_none())?;
-            let (unit, measure) = usual(if divides { found.checked_div(wanted) } else { wanted.checked_div(found) }?)?;
+            let lacking = if divides { found.checked_div(wanted) } else { wanted.checked_div(found) }?;
+            let (_, measure) = usual(lacking)?;
+            if !is_named {
+                let examples = in_likely_units(lacking, |unit| format!("/({name}*{unit})"));
+                return Some(format!("the divisor `{name}` has no unit. Should it be {measure}, as in {examples}?"));
+            }
             let value = (self.facts)(node)?.constant?.to_f64();
-            Some(format!("the constant `{name}` has no unit. Should it be {measure}, such as `{value}*{unit}`?"))
+            let examples = in_likely_units(lacking, |unit| format!("{value}*{unit}"));
+            Some(format!("the constant `{name}` has no unit. Should it be {measure}, such as {examples}?"))
         })
     }
 
@@ -143,25 +182,30 @@ impl Cures<'_> {
         let (found, operand) = (self.dimension(node)?, self.operand(node));
         let (missing, surplus) = (wanted.checked_div(found)?, found.checked_div(wanted)?);
         let root_of_time = Dimension::SECOND.checked_pow(Exponent::HALF)?;
-        Some(if found.is_dimensionless() {
-            format!("give it a unit, such as `{operand}*{}`", usual_unit(wanted)).replace("*1/", "/")
-        } else if wanted.is_dimensionless() {
-            let unit = usual_unit(found);
-            let unit = if unit.contains(['*', '/']) { format!("({unit})") } else { unit };
-            format!("divide it by its unit, as in `{operand}/{unit}`")
-        } else if missing == root_of_time || surplus == root_of_time {
-            "`xi` is in second**-0.5, so noise is usually written `sigma*xi/sqrt(tau)`".to_owned()
-        } else if let Some((unit, measure)) = usual(missing).filter(|_| surplus != Dimension::SECOND) {
-            format!("is a factor missing? It would be {measure}, as in `{operand}*{unit}`")
-        } else {
-            let (unit, measure) = usual(surplus)?;
-            format!("is a divisor missing? It would be {measure}, as in `{operand}/{unit}`")
-        })
+        if self.is_bare_number(node) {
+            let examples = in_likely_units(wanted, |unit| format!("{operand}*{unit}").replace("*1/", "/"));
+            return Some(format!("give it the unit that it is measured in, as in {examples}"));
+        }
+        if missing == root_of_time || surplus == root_of_time {
+            return Some("`xi` is in second**-0.5, so noise is usually written `sigma*xi/sqrt(tau)`".to_owned());
+        }
+        match (usual(missing), usual(surplus)) {
+            (_, Some((unit, measure))) if wanted.is_dimensionless() => Some(format!(
+                "is a divisor missing? It would be {measure}; `{operand}/{unit}` is the plain number in `{unit}`"
+            )),
+            (Some((_, measure)), _) if surplus != Dimension::SECOND => {
+                Some(format!("is a factor missing? It would be {measure}"))
+            }
+            (_, Some((_, measure))) => Some(format!("is a divisor missing? It would be {measure}")),
+            _ if found.is_dimensionless() => Some(format!("is a factor missing? It would be in {wanted}")),
+            _ if wanted.is_dimensionless() => Some(format!("is a divisor missing? It would be in {found}")),
+            _ => None,
+        }
     }
 }
 
 /// Whether the first character is a parenthesis that the last one closes.
-fn is_enclosed(text: &str) -> bool {
+pub(crate) fn is_enclosed(text: &str) -> bool {
     let mut depth = 0;
     let closed_at = text.bytes().position(|byte| {
         depth += i32::from(byte == b'(') - i32::from(byte == b')');

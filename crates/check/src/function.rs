@@ -87,6 +87,8 @@ pub struct Function {
     pub(crate) implementations: Vec<(Audience, Implementation)>,
     /// Whether an argument of any type reaches the implementation as it is, rather than as a float.
     pub(crate) keeps_types: bool,
+    /// Whether it is built in, and gives way to anything of the user's that has its name.
+    pub(crate) is_hideable: bool,
     pub(crate) expanded_size: usize,
     pub(crate) depth: usize,
 }
@@ -105,6 +107,7 @@ impl Function {
             origin: None,
             implementations,
             keeps_types: false,
+            is_hideable: false,
             expanded_size: 1,
             depth: 1,
         }

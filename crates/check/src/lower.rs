@@ -9,8 +9,12 @@ use saltate_ir::{
     Type, Usage, Value,
 };
 
+use crate::builtin::is_int;
+use crate::guard::Guarded;
 use crate::typed::Term;
-use crate::{Audience, Caller, Cpp, Function, Implementation, LARGEST_EXPANSION, ResultType, Typed, operator};
+use crate::{
+    Audience, Caller, Cpp, Function, Implementation, LARGEST_EXPANSION, ResultType, Typed, operator, overflow,
+};
 
 /// A number that sets the random draws of one place apart. It depends on the name alone, on every platform.
 pub fn stream_named(name: &str) -> u64 {
@@ -46,6 +50,10 @@ pub struct Lowering {
     chosen: FxHashMap<CallKind, (Arc<Function>, Option<Chosen>)>,
     /// For a probe, the stand-in for each name.
     unknowns: Option<FxHashMap<String, Value>>,
+    /// The products with a factor `int(condition)` so far, which stay so behind the name of a subexpression.
+    guarded: FxHashMap<Value, Guarded>,
+    /// Whether integer arithmetic on constants has overflowed.
+    pub(crate) has_wrapped: bool,
     work: usize,
     errors: Vec<Diagnostic>,
 }
@@ -64,6 +72,8 @@ impl Lowering {
             dt,
             chosen: FxHashMap::default(),
             unknowns: None,
+            guarded: FxHashMap::default(),
+            has_wrapped: false,
             work: 0,
             errors: Vec::new(),
         }
@@ -85,6 +95,11 @@ impl Lowering {
     /// The kernel, or why there is none.
     pub fn finish(self, usage: Usage) -> Result<Kernel, Vec<Diagnostic>> {
         if self.errors.is_empty() { Ok(self.builder.finish(&self.name, usage)) } else { Err(self.errors) }
+    }
+
+    /// Takes the random draws from here on from another stream than that of the kernel's name.
+    pub fn set_stream(&mut self, stream: u64) {
+        self.site = (stream, 0);
     }
 
     /// Makes [`finish`](Self::finish) fail.
@@ -119,7 +134,13 @@ impl Lowering {
             return self.stand_in(typed.shape().ty);
         }
         let mut values: Vec<Value> = Vec::with_capacity(typed.terms.len());
+        let mut guards: Vec<Option<Guarded>> = Vec::with_capacity(typed.terms.len());
         for (node, (term, _)) in typed.terms.iter().enumerate() {
+            if let Some(guarded) = self.guard(term, &values, &guards) {
+                values.push(self.remember(guarded));
+                guards.push(Some(guarded));
+                continue;
+            }
             let value = match term {
                 Term::Named(Scalar::Float(_)) if self.unknowns.is_some() => {
                     self.unknown(typed.expression.fragment(node).as_str().trim_matches(['(', ')', ' ']), Type::Float)
@@ -128,6 +149,9 @@ impl Lowering {
                 Term::Variable(name) => variable(self, *name),
                 Term::Unary(op, a) => operator::unary(&mut self.builder, *op, values[*a]),
                 Term::Binary(op, a, b) => {
+                    if let (Some(x), Some(y)) = (self.builder.known(values[*a]), self.builder.known(values[*b])) {
+                        self.has_wrapped |= overflow::wraps(*op, x, y);
+                    }
                     operator::binary(&mut self.builder, *op, [values[*a], values[*b]], typed.terms[*b].1.constant)
                 }
                 Term::Call(function, arguments) => {
@@ -135,8 +159,35 @@ impl Lowering {
                 }
             };
             values.push(value);
+            let may_hide_guard = matches!(term, Term::Variable(_) | Term::Call(..));
+            guards.push(self.guarded.get(&value).copied().filter(|_| may_hide_guard));
         }
         values[typed.expression.root()]
+    }
+
+    /// A term as a product with a factor `int(condition)`, if it is one. The lists are those of the terms before it.
+    fn guard<V>(&mut self, term: &Term<V>, values: &[Value], guards: &[Option<Guarded>]) -> Option<Guarded> {
+        let builder = &mut self.builder;
+        match term {
+            Term::Call(function, arguments) if is_int(function) => {
+                let argument = values[arguments[0]];
+                (builder.ty(argument) == Type::Boolean).then(|| Guarded::one(builder, argument))
+            }
+            Term::Unary(op, a) => guards[*a]?.unary(builder, *op),
+            Term::Binary(op, a, b) => Guarded::binary(builder, *op, [values[*a], values[*b]], [guards[*a], guards[*b]]),
+            _ => None,
+        }
+    }
+
+    /// The value of a guarded product, which is known as one from now on, also once it is cast to a float.
+    fn remember(&mut self, guarded: Guarded) -> Value {
+        let value = guarded.value(&mut self.builder);
+        if self.builder.known(value).is_none() && self.builder.known(guarded.condition).is_none() {
+            let float = self.builder.cast(value, Type::Float);
+            self.guarded.insert(float, guarded.to_float(&mut self.builder));
+            self.guarded.insert(value, guarded);
+        }
+        value
     }
 
     /// In a probe, the stand-in for a name.

@@ -3,12 +3,10 @@
 use std::f64::consts::{E, PI};
 use std::sync::Arc;
 
-use saltate_diagnostics::{Diagnostic, Kind, nearest};
 use saltate_ir::{Scalar, Type};
-use saltate_syntax::Fragment;
-use saltate_units::{Dimension, common_unit_names, constant_named, unit_named};
+use saltate_units::{Dimension, constant_named, unit_named};
 
-use crate::{Function, Shape, builtin_function, builtin_function_names};
+use crate::{Function, Shape, builtin_function};
 
 /// A value with its dimension.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -94,90 +92,14 @@ pub fn builtin_symbol<V>(name: &str) -> Option<Symbol<V>> {
         .or_else(|| builtin_function(name).map(Symbol::Function))
 }
 
-/// What the language itself means by a name, if anything: "a unit".
+/// What the language itself means by a name that nothing else may have: "a unit".
 pub fn reserved_as(name: &str) -> Option<&'static str> {
     Some(match builtin_symbol::<()>(name)? {
+        Symbol::Function(function) if function.is_hideable => return None,
         Symbol::Function(_) => "a built-in function",
         _ if unit_named(name).is_some() => "a unit",
         _ => "a built-in constant",
     })
-}
-
-/// What other languages call things, and what to write here.
-fn translation(name: &str) -> Option<String> {
-    let ours = match name {
-        "max" | "maximum" | "fmax" => return Some("the larger of `a` and `b` is `clip(a, b, inf)`".into()),
-        "min" | "minimum" | "fmin" => return Some("the smaller of `a` and `b` is `clip(a, -inf, b)`".into()),
-        "where" | "heaviside" | "Heaviside" => return Some("to choose, multiply by `int(condition)`".into()),
-        "celsius" | "degC" => return Some("temperatures are in kelvin: write `zero_celsius + 37*kelvin`".into()),
-        "pow" | "power" => "a**b",
-        "mod" | "fmod" => "a % b",
-        "round" => "floor(x + 0.5)",
-        "log2" => "log(x)/log(2)",
-        "ln" => "log",
-        "fabs" => "abs",
-        "float" => "1.0*x",
-        "asin" => "arcsin",
-        "acos" => "arccos",
-        "atan" => "arctan",
-        "random" | "uniform" => "rand()",
-        "normal" => "randn()",
-        "true" => "True",
-        "false" => "False",
-        "PI" => "pi",
-        "msec" => "ms",
-        "s" | "sec" | "seconds" => "second",
-        "V" | "volts" => "volt",
-        "A" => "amp",
-        "S" => "siemens",
-        "F" => "farad",
-        "L" => "litre",
-        "nm" => "nmetre",
-        _ => return unit_with_prefix(name).map(|unit| format!("did you mean `{unit}`?")),
-    };
-    Some(format!("did you mean `{ours}`?"))
-}
-
-/// A unit that is misspelt after its prefix. The nearest name could have another prefix, and so be far off.
-fn unit_with_prefix(word: &str) -> Option<String> {
-    let stem = word.strip_prefix(['f', 'p', 'n', 'u', 'm', 'c', 'k', 'M', 'G'])?;
-    let whole = match stem {
-        "V" => "volt".to_owned(),
-        "A" => "amp".to_owned(),
-        "S" => "siemens".to_owned(),
-        "F" => "farad".to_owned(),
-        "L" => "litre".to_owned(),
-        "C" => "coulomb".to_owned(),
-        "sec" => "second".to_owned(),
-        _ if stem.len() >= 3 => stem.to_lowercase(),
-        _ => return None,
-    };
-    let spellings = [whole.clone(), whole.trim_end_matches('s').to_owned(), format!("{whole}s")];
-    spellings.into_iter().map(|stem| format!("{}{stem}", &word[..1])).find(|name| unit_named(name).is_some())
-}
-
-/// The error for a name that means nothing, with the likeliest cure.
-pub fn unknown_name(name: &Fragment, is_called: bool, scope: &impl Scope) -> Diagnostic {
-    let word = name.as_str();
-    let near = || {
-        let own = scope.names();
-        let is_function = |name: &&str| matches!(scope.lookup(name), Some(Symbol::Function(_)));
-        let own = own.iter().map(String::as_str).filter(|name| is_function(name) == is_called);
-        let builtin: Vec<&str> = match is_called {
-            true => builtin_function_names().collect(),
-            // A short name that differs in a letter is another unit altogether.
-            false => (common_unit_names().chain(["pi", "inf"]))
-                .filter(|known| known.len() > 3 || known.eq_ignore_ascii_case(word))
-                .collect(),
-        };
-        nearest(word, own.chain(builtin)).map(|near| format!("did you mean `{near}`?"))
-    };
-    // These are more likely a slip for a variable than a unit's symbol.
-    let is_slip = || word.len() == 1 || scope.names().iter().any(|own| own.eq_ignore_ascii_case(word));
-    let guess = || if is_slip() { near().or_else(|| translation(word)) } else { translation(word).or_else(near) };
-    Diagnostic::error(Kind::Name, format!("unknown {} `{name}`", if is_called { "function" } else { "name" }))
-        .at(name.location())
-        .with_optional_help(scope.explain_missing(word).or_else(guess))
 }
 
 /// The type that a declaration's `integer` or `boolean` names.

@@ -64,6 +64,14 @@ pub(crate) struct Facts {
     pub shape: Shape,
     pub licence: Licence,
     pub constant: Option<Scalar>,
+    /// Whether it is a product with a factor `int(condition)` whose condition is known to be false.
+    pub is_guarded_off: bool,
+}
+
+impl Facts {
+    pub fn new(shape: Shape, constant: Option<Scalar>) -> Self {
+        Self { shape, licence: Licence::None, constant, is_guarded_off: false }
+    }
 }
 
 /// A checked expression, whose variables are `V`s.
@@ -135,6 +143,7 @@ impl<V: Copy> Typed<V> {
     /// Whether its value is a whole number, whatever its type.
     pub fn is_whole(&self) -> bool {
         let rounds = match &self.terms[self.expression.root()].0 {
+            Term::Call(function, _) if function.is_hideable => function.name == "round",
             Term::Call(function, _) => matches!(function.name.as_str(), "floor" | "ceil" | "sign"),
             Term::Binary(op, ..) => *op == BinaryOp::FloorDivide,
             _ => false,

@@ -1,6 +1,6 @@
 //! One kernel on a host's own arrays.
 
-use saltate_check::{Audience, Shape, check_declaration};
+use saltate_check::{Audience, Shape, check_declaration, reserved_as, stream_named};
 use saltate_diagnostics::{Diagnostic, Kind};
 use saltate_ir::{Kernel, Storage, Type, Usage};
 use saltate_syntax::{Text, is_name};
@@ -36,6 +36,20 @@ pub struct Spec {
     pub expression: Option<Text>,
     /// A condition that selects elements.
     pub condition: Option<Text>,
+}
+
+impl Spec {
+    /// A number that follows from all that the kernel computes, and from nothing else, such as how it is stored.
+    fn stream(&self) -> u64 {
+        let texts = [&self.equations, &self.statements, &self.expression, &self.condition, &self.globals.dt];
+        let mut parts: Vec<&str> = texts.iter().map(|text| text.as_ref().map_or("", Text::as_str)).collect();
+        parts.push(self.method.map_or("", Method::name));
+        let mut constants: Vec<[&str; 2]> =
+            self.globals.constants.iter().map(|(name, value)| [name.as_str(), value.as_str()]).collect();
+        constants.sort_unstable();
+        parts.extend(constants.concat());
+        stream_named(&parts.join("\0"))
+    }
 }
 
 /// A variable in an array of the host's. If the equations define it too, this says only how it is stored.
@@ -85,15 +99,15 @@ pub struct Argument {
 
 /// Checks and lowers a kernel. It is `None` exactly if there is an error among the diagnostics.
 ///
-/// `name` keeps its random numbers apart from those of other kernels.
-pub fn compile(name: &str, spec: &Spec, audiences: &[Audience]) -> (Option<Lowered>, Vec<Diagnostic>) {
+/// `name` keeps its random numbers apart from those of other kernels. Without one, its description does that.
+pub fn compile(name: Option<&str>, spec: &Spec, audiences: &[Audience]) -> (Option<Lowered>, Vec<Diagnostic>) {
     let mut compiler = Compiler { audiences: audiences.to_vec(), ..Compiler::default() };
     let lowered = compiler.host_kernel(name, spec).filter(|_| !compiler.has_errors());
     (lowered, compiler.take_diagnostics())
 }
 
 impl Compiler {
-    fn host_kernel(&mut self, name: &str, spec: &Spec) -> Option<Lowered> {
+    fn host_kernel(&mut self, name: Option<&str>, spec: &Spec) -> Option<Lowered> {
         let constants = Globals::of_model(&spec.globals, &mut self.diagnostics);
         self.dt = constants.dt();
         self.spaces.push(Namespace { constants, ..Namespace::default() });
@@ -109,6 +123,7 @@ impl Compiler {
             let laid_out = self.lay_out(declaration);
             self.accept(laid_out);
         }
+        self.warn_of_hidden_globals(spec, &defined);
         self.check_index_chains()?;
         let states = self.with_role(&equations, Role::State);
         let system = (equations.is_sound && !self.has_errors())
@@ -133,7 +148,10 @@ impl Compiler {
             .filter(|variable| !variable.shared)
             .for_each(|variable| variable.changes = Changes::Often);
 
-        let mut frame = self.frame(0, name);
+        let mut frame = self.frame(0, name.unwrap_or("kernel"));
+        if name.is_none() {
+            frame.lowering.set_stream(spec.stream());
+        }
         for &id in &equations.frozen {
             let value = frame.evaluate(self.variables[id].value.as_ref()?);
             frame.write(id, Place::Own, value, &self.variables[id].text);
@@ -153,6 +171,40 @@ impl Compiler {
         }
         let kernel = frame.finish(Usage::default()).map_err(|errors| self.diagnostics.extend(errors)).ok()?;
         Some(Lowered { kernel, arguments: self.arguments(), method: system.map(|system| system.method) })
+    }
+
+    /// Warns of each constant, function or time step that expressions cannot reach, as its name means something else.
+    fn warn_of_hidden_globals(&mut self, spec: &Spec, defined: &[String]) {
+        let is_declared = |name: &str| spec.variables.iter().any(|declaration| declaration.name == name);
+        let constants =
+            spec.globals.constants.iter().map(|(name, _)| (name.as_str(), "constant", Some(name.location())));
+        let functions = spec.globals.registered.iter().map(|function| (function.name.as_str(), "function", None));
+        for (name, what, place) in constants.chain(functions) {
+            let is_defined = defined.iter().any(|it| it == name);
+            if let Some(meaning) = reserved_as(name).filter(|_| what == "constant") {
+                // In a kernel, unlike in a model, it is the constant that hides the built-in name.
+                self.diagnostics.retain(|it| it.is_error() || it.location() != place.as_ref());
+                let message = format!("`{name}` is {meaning}, but in this kernel it means the constant");
+                self.report(Diagnostic::warning(Kind::Name, message).at(place).with_help("rename the constant"));
+                continue;
+            }
+            let (meaning, help) = match name {
+                // The equations have warned of it.
+                _ if is_defined && what == "constant" => continue,
+                _ if is_defined || is_declared(name) => ("a variable", "rename one of them"),
+                "i" => ("the element's index", "rename it, or declare it as a parameter"),
+                "t_in_timesteps" => ("the number of the step", "rename it"),
+                "t" if spec.globals.dt.is_some() => ("the time", "rename it, or declare it as a parameter"),
+                _ if self.spaces[0].noises.iter().any(|noise| noise == name) => ("a noise", "rename it"),
+                _ => continue,
+            };
+            let message = format!("`{name}` is {meaning} here, so the {what} of that name is not used");
+            self.report(Diagnostic::warning(Kind::Name, message).at(place).with_help(help));
+        }
+        if let Some(dt) = spec.globals.dt.as_ref().filter(|_| is_declared("dt")) {
+            let message = "`dt` is a variable here, so the kernel's own time step only moves `t` on";
+            self.report(Diagnostic::warning(Kind::Name, message).at(dt.location()).with_help("drop one of them"));
+        }
     }
 
     /// Checks an expression that can read the temporaries of some statements.

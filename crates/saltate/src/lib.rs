@@ -57,7 +57,7 @@ mod target;
 mod values;
 
 pub use error::{Error, Result};
-pub use expr::{Expr, Value, evaluate};
+pub use expr::{Expr, Value, evaluate, evaluate_with_warnings, names_in};
 pub use function::Function;
 pub use kernel::Kernel;
 pub use model::{Group, Listing, Model, Synapses};

@@ -21,7 +21,7 @@ const FOREIGN_OPERATORS: &[(&str, &str)] = &[
     ("|", "write `or` between conditions, and `abs(x)` for the size of `x`"),
     ("!", "write `not`"),
     ("~", "write `not`"),
-    ("?", "to choose, multiply by `int(condition)`"),
+    ("?", "to choose, write `where(condition, a, b)`"),
     ("[", "a variable stands for the element's own value and takes no index; group with `(` and `)`"),
     ("'", "a derivative is written `dv/dt`, and there are no strings"),
 ];
@@ -124,9 +124,21 @@ impl Stop<'_> {
         let path = &rest[..rest.len() - rest.trim_start_matches(|letter| is_word(letter) || letter == '.').len()];
         let (owner, member) = (self.last_word(), path.rsplit('.').next()?);
         let is_name = |word: &str| word.starts_with(|letter: char| letter.is_ascii_alphabetic() || letter == '_');
-        (is_name(owner) && is_name(member) && self.before.ends_with(owner)).then(|| {
-            self.error(owner.len(), 1 + path.len(), "a name cannot have a dot").with_help(format!("write `{member}`"))
-        })
+        if !(is_name(owner) && is_name(member) && self.before.ends_with(owner)) {
+            return None;
+        }
+        // Dropping the owner of `cells.v` would give another `v`, and pass the check.
+        let help = match owner {
+            "np" | "numpy" | "math" | "scipy" | "random" | "std" | "brian2" | "b2" | "units" => {
+                format!("write `{member}`")
+            }
+            "pre" | "source" => format!("write `{member}_pre`"),
+            "post" | "target" => format!("write `{member}_post`"),
+            _ => format!(
+                "`{member}` is the element's own; synapses reach their ends as `{member}_pre` and `{member}_post`"
+            ),
+        };
+        Some(self.error(owner.len(), 1 + path.len(), "a name cannot have a dot").with_help(help))
     }
 
     /// Mistakes in the frame of a statement or an equation, outside its expressions.
@@ -186,19 +198,38 @@ impl Stop<'_> {
         let error = |message: &str| self.error(0, next.len(), message);
         let in_number = last.starts_with(|letter: char| letter.is_ascii_digit()) && self.before.ends_with(last);
         let ends_exponent = in_number && self.before[..self.before.len() - last.len()].ends_with("e-");
+        let is_digit = |letter: char| letter.is_ascii_digit();
+        let before_last = self.code_before().strip_suffix(last).unwrap_or_default().trim_end();
+        let is_divisor = before_last.ends_with('/') || before_last.ends_with("**");
         Some(match next {
             "for" => error("there are no loops or generators")
                 .with_help("to make synapses, write a condition on `i` and `j`, such as `abs(i - j) <= 2`"),
-            "if" | "else" => error("there is no `if`").with_help("write `a*int(condition) + b*int(not condition)`"),
+            "if" | "else" => {
+                error("there is no `if`").with_help("for `a if condition else b`, write `where(condition, a, b)`")
+            }
             "is" | "in" | "not" => error(&format!("`{next}` cannot stand between two values")),
             _ if in_number && (next.starts_with(['.', '_']) || next.eq_ignore_ascii_case("e")) => {
                 self.error(last.len(), next.len(), "this is not a number")
             }
+            // A `*` would make sense of `1 500` and of `1 e-3`, and give another number.
+            _ if last.starts_with(is_digit) && (next.starts_with(is_digit) || self.continues_with_exponent()) => {
+                error("an operator is missing here").with_help("if this is one number, write it without spaces")
+            }
+            _ if is_divisor && !last.is_empty() && next != "(" => {
+                error("an operator is missing here").with_help(format!("to multiply, write `({last}*{next})`"))
+            }
+            _ if is_divisor => error("an operator is missing here")
+                .with_help("to multiply, write `*`, and put the whole divisor or exponent in parentheses"),
             _ if last.is_empty() || next == "(" || ends_exponent => {
                 error("an operator is missing here").with_help("to multiply, write `*`")
             }
             _ => error("an operator is missing here").with_help(format!("to multiply, write `{last}*{next}`")),
         })
+    }
+
+    fn continues_with_exponent(&self) -> bool {
+        let digits = self.after.strip_prefix(['e', 'E']).map(|rest| rest.trim_start_matches(['+', '-']));
+        digits.is_some_and(|digits| digits.starts_with(|letter: char| letter.is_ascii_digit()))
     }
 
     fn unexpected(&self) -> Diagnostic {

@@ -70,6 +70,11 @@ impl Fragment {
         &self.text.as_str()[self.bytes.clone()]
     }
 
+    /// All that its text says before it.
+    pub fn text_before(&self) -> &str {
+        &self.text.as_str()[..self.bytes.start]
+    }
+
     /// Where it is in its source.
     pub fn location(&self) -> Location {
         let Range { start, end } = self.bytes;

@@ -29,6 +29,18 @@ impl Linear {
         }
         sum
     }
+
+    /// This where a condition holds, and `other` elsewhere.
+    fn select(self, builder: &mut Builder, condition: Value, other: Self) -> Self {
+        let zero = builder.constant(0.0);
+        let mut choose =
+            |a: Option<&Value>, b: Option<&Value>| builder.select(condition, *a.unwrap_or(&zero), *b.unwrap_or(&zero));
+        let constant =
+            self.constant.or(other.constant).map(|_| choose(self.constant.as_ref(), other.constant.as_ref()));
+        let unknowns = self.coefficients.keys().chain(other.coefficients.keys());
+        let coefficients = unknowns.map(|at| (*at, choose(self.coefficients.get(at), other.coefficients.get(at))));
+        Self { constant, coefficients: coefficients.collect() }
+    }
 }
 
 /// Each root as a linear form in `unknowns`, or `None` where it is not linear in them.
@@ -115,6 +127,11 @@ impl Forms {
                 }
                 Op::Binary(Binary::Divide, a, b) => !self.dependent.contains_key(&a) && !self.is_power(b),
                 Op::Unary(Unary::Sqrt, base) => !self.is_power(base),
+                // With a zero, it is a product with `int(condition)`. Any other is a function, unless it is linear.
+                Op::Select(_, a, b) => {
+                    let is_nonlinear = |branch: Value| matches!(self.dependent.get(&branch), Some(None));
+                    (is_nonlinear(a) || is_nonlinear(b)) && !is_zero(builder, a) && !is_zero(builder, b)
+                }
                 Op::Math2(Math2::Power, base, exponent) => {
                     let expands =
                         builder.known(exponent).is_some_and(|it| it.to_f64() > 0.0 && it.to_f64().fract() == 0.0);
@@ -138,10 +155,7 @@ impl Forms {
                 self.copies_left = self.copies_left?.checked_sub(form.as_ref()?.coefficients.len());
                 form.clone()
             }
-            None => {
-                let is_zero = builder.known(value).is_some_and(|constant| !constant.to_bool());
-                Some(Linear { constant: Some(value).filter(|_| !is_zero), ..Linear::default() })
-            }
+            None => Some(Linear { constant: Some(value).filter(|_| !is_zero(builder, value)), ..Linear::default() }),
         }
     }
 
@@ -163,9 +177,17 @@ impl Forms {
             Op::Binary(Binary::Multiply, factor, a) if is_free(factor) => {
                 Some(self.take(builder, a)?.map(|part| builder.multiply(factor, part)))
             }
+            Op::Select(condition, a, b) if is_free(condition) => {
+                let (a, b) = (self.take(builder, a)?, self.take(builder, b)?);
+                Some(a.select(builder, condition, b))
+            }
             _ => None,
         }
     }
+}
+
+fn is_zero(builder: &Builder, value: Value) -> bool {
+    builder.known(value).is_some_and(|constant| !constant.to_bool())
 }
 
 #[cfg(test)]

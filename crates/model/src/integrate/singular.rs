@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
-use saltate_ir::{Binary, Builder, Math1, Math2, Op, Unary, Value};
+use saltate_ir::{Binary, Builder, Math1, Math2, Op, Scalar, Unary, Value};
 
 use super::linear::Linear;
 
@@ -50,17 +50,25 @@ fn arbitrary_values(builder: &Builder, roots: &[Value]) -> FxHashMap<Value, f64>
         use Binary::*;
         matches!(
             builder.op(value),
-            Op::Constant(_) | Op::Unary(Unary::Negate, _) | Op::Binary(Add | Subtract | Multiply | Divide, ..)
+            Op::Constant(_)
+                | Op::Unary(Unary::Negate, _)
+                | Op::Binary(Add | Subtract | Multiply | Divide, ..)
+                | Op::Select(..)
         )
     };
     let mut numbers: FxHashMap<Value, f64> = FxHashMap::default();
     for value in builder.cone(roots, is_arithmetic) {
-        let computed = is_arithmetic(value)
-            .then(|| builder.op(value).evaluate(|operand| Some(numbers[&operand].into())))
-            .flatten();
+        let computed = match builder.op(value) {
+            // The condition is a weight, so that two entries with one factor `int(condition)` keep their ratio.
+            Op::Select(condition, a, b) => {
+                Some(numbers[&condition] * numbers[&a] + (1.0 - numbers[&condition]) * numbers[&b])
+            }
+            op if is_arithmetic(value) => op.evaluate(|operand| Some(numbers[&operand].into())).map(Scalar::to_f64),
+            _ => None,
+        };
         let arbitrary =
             || 1.0 + Math1::Uniform.evaluate(Math2::Random.evaluate(1.into(), i64::from(value.0).into())).to_f64();
-        numbers.insert(value, computed.map_or_else(arbitrary, |number| number.to_f64()));
+        numbers.insert(value, computed.unwrap_or_else(arbitrary));
     }
     numbers
 }

@@ -62,7 +62,11 @@ impl ModelArguments {
 }
 
 fn eval(expression: &str, format: Format) -> Result<bool> {
-    match (saltate::evaluate(expression), format) {
+    let evaluated = saltate::evaluate_with_warnings(expression).map(|(value, warnings)| {
+        report(&warnings);
+        value
+    });
+    match (evaluated, format) {
         (Ok(value), Format::Text) => print(value).map(|()| true),
         (Err(error), Format::Text) => Err(error),
         (Err(error), Format::Json) => print(output::as_json(error.diagnostics())).map(|()| false),

@@ -78,8 +78,7 @@ impl Function {
         Self::validated(saltate_check::binomial(name, n as f64, p, false)?)
     }
 
-    /// `name(condition, a, b)`, which is `a` where the condition holds and `b` elsewhere. Both are computed, and a NaN
-    /// in the other does not spread, as it would from a product with `int(condition)`.
+    /// `name(condition, a, b)`: the built-in `where` under another name.
     ///
     /// ```
     /// use saltate::{Function, Kernel, Target};

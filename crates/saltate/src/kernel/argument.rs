@@ -24,10 +24,12 @@ impl Element for bool {}
 /// quantity's unit is checked.
 ///
 /// Nothing is copied, unless a view has gaps or another order than the standard one: that goes through a buffer in
-/// each run.
+/// each run. Values are paired off in the standard order, so arrays of several axes must have one shape.
 pub struct Argument<'a> {
     pub(super) held: Held<'a>,
     pub(super) dimension: Option<Dimension>,
+    /// Its shape, if more than one axis has several values. Any other array is flat, and goes with any shape.
+    pub(super) shape: Option<Box<[usize]>>,
 }
 
 pub(super) enum Held<'a> {
@@ -59,7 +61,7 @@ impl<T: Cell, D: Axes> Buffer for Copied<'_, T, D> {
 
 impl<'a> Argument<'a> {
     fn plain(held: Held<'a>) -> Self {
-        Self { held, dimension: None }
+        Self { held, dimension: None, shape: None }
     }
 
     /// Says what unit plain numbers are in, so that it is checked as a quantity's is.
@@ -71,20 +73,28 @@ impl<'a> Argument<'a> {
 
 impl<'a, T: Element, D: Axes + 'a> From<ArrayView<'a, T, D>> for Argument<'a> {
     fn from(view: ArrayView<'a, T, D>) -> Self {
-        Self::plain(match view.to_slice() {
+        let shape = unless_flat(view.shape());
+        let held = match view.to_slice() {
             Some(values) => Held::Borrowed(Array::read(values)),
             None => Held::Buffered(Box::new(Copied::<T, D> { values: view.iter().copied().collect(), view: None })),
-        })
+        };
+        Self { shape, ..Self::plain(held) }
     }
 }
 
 impl<'a, T: Element, D: Axes + 'a> From<ArrayViewMut<'a, T, D>> for Argument<'a> {
     fn from(view: ArrayViewMut<'a, T, D>) -> Self {
-        Self::plain(match view.is_standard_layout() {
+        let shape = unless_flat(view.shape());
+        let held = match view.is_standard_layout() {
             true => Held::Borrowed(Array::write(view.into_slice().unwrap_or_default())),
             false => Held::Buffered(Box::new(Copied { values: view.iter().copied().collect(), view: Some(view) })),
-        })
+        };
+        Self { shape, ..Self::plain(held) }
     }
+}
+
+fn unless_flat(shape: &[usize]) -> Option<Box<[usize]>> {
+    (shape.iter().filter(|&&length| length != 1).count() > 1).then(|| shape.into())
 }
 
 macro_rules! arguments {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use saltate_check::Audience;
 use saltate_diagnostics::Diagnostic;
-use saltate_model::kernel::{Lowered, Spec};
+use saltate_model::kernel::{Lowered, RESULT, Spec};
 use saltate_syntax::Text;
 
 use super::sharing::share_arrays;
@@ -45,7 +45,10 @@ impl KernelBuilder {
         self
     }
 
-    /// Names the kernel. Kernels of different names draw different random numbers; the default is `kernel`.
+    /// Names the kernel, and with that its stream of random numbers.
+    ///
+    /// Without a name, the stream follows from the kernel's texts, constants, time step and method. So give two equal
+    /// kernels different names to set their noises apart, and two different kernels one name to give them the same.
     pub fn name(self, name: &str) -> Self {
         Self { name: Some(name.to_owned()), ..self }
     }
@@ -125,7 +128,10 @@ impl KernelBuilder {
         let (lowered, owners, warnings) = self.lower(audiences)?;
         let code =
             compiler.compile(std::slice::from_ref(&lowered.kernel)).map_err(|fault| Error::fault(&fault, &[]))?;
-        Ok(Kernel(Arc::new(Compiled { lowered, owners, code, warnings })))
+        let is_variable =
+            |&position: &usize| owners[position] == position && lowered.arguments[position].name != RESULT;
+        let variables = (0..owners.len()).filter(is_variable).collect();
+        Ok(Kernel(Arc::new(Compiled { lowered, owners, variables, code, warnings })))
     }
 
     /// Checks the kernel and writes it as a C++ function of this name.
@@ -143,7 +149,7 @@ impl KernelBuilder {
     }
 
     fn lower(&self, audiences: &[Audience]) -> Result<(Lowered, Vec<usize>, Vec<Diagnostic>)> {
-        let name = self.name.as_deref().unwrap_or("kernel");
+        let name = self.name.as_deref();
         let (mut lowered, warnings) = Error::check(saltate_model::kernel::compile(name, &self.spec, audiences))?;
         let owners = share_arrays(&mut lowered, &self.guests)?;
         Ok((lowered, owners, warnings))

@@ -79,6 +79,8 @@ lists! {
 pub struct Call<'a> {
     kernel: Kernel,
     bound: Bound<'a>,
+    /// The arrays of several axes, each by its position.
+    shapes: Vec<(usize, Box<[usize]>)>,
     /// Once the arrays have been checked together, the number of elements, if any array says.
     checked: Option<Option<usize>>,
     checks_indices: bool,
@@ -98,7 +100,8 @@ struct Work {
 impl<'a> Call<'a> {
     pub(super) fn new(kernel: Kernel) -> Self {
         let bound = Bound::new(kernel.0.lowered.arguments.len());
-        Self { kernel, bound, checked: None, checks_indices: true, step: 0, seed: 0, work: Work::default() }
+        let (shapes, work) = Default::default();
+        Self { kernel, bound, shapes, checked: None, checks_indices: true, step: 0, seed: 0, work }
     }
 
     /// The call with values bound to a variable.
@@ -113,8 +116,17 @@ impl<'a> Call<'a> {
 
     /// Binds values to a variable, in place of any that it had.
     pub fn set(&mut self, name: &str, values: impl Into<Argument<'a>>) -> Result<()> {
-        let (position, Argument { held, dimension }) = (self.position(name)?, values.into());
+        self.bind(self.position(name)?, values.into())
+    }
+
+    /// The same for the variable at an index of [`Kernel::variables`], which saves looking up its name.
+    pub fn set_at(&mut self, index: usize, values: impl Into<Argument<'a>>) -> Result<()> {
+        self.bind(self.kernel.position_at(index)?, values.into())
+    }
+
+    fn bind(&mut self, position: usize, Argument { held, dimension, shape }: Argument<'a>) -> Result<()> {
         let wanted = self.kernel.variable(position);
+        let name = wanted.name;
         if let Some(found) = dimension.filter(|&found| found != wanted.dimension) {
             return Err(refuse(
                 Kind::Unit,
@@ -131,6 +143,8 @@ impl<'a> Call<'a> {
                 self.bound.set_buffer(position, buffer);
             }
         }
+        self.shapes.retain(|(other, _)| *other != position);
+        self.shapes.extend(shape.map(|shape| (position, shape)));
         if !wanted.shared || wanted.storage.to_ir().ty() == Type::Integer {
             self.checked = None;
         }
@@ -142,7 +156,7 @@ impl<'a> Call<'a> {
     /// This is for a host that uses its arrays between runs, and so must bind them again for each.
     pub fn unbind<'new>(self) -> Call<'new> {
         let Self { kernel, bound, checks_indices, step, seed, work, .. } = self;
-        Call { kernel, bound: bound.cleared(), checked: None, checks_indices, step, seed, work }
+        Call { kernel, bound: bound.cleared(), shapes: Vec::new(), checked: None, checks_indices, step, seed, work }
     }
 
     /// Says whether arrays of [indices](super::Variable::through) are checked, which they are at first.
@@ -186,7 +200,8 @@ impl<'a> Call<'a> {
         self.step = step;
     }
 
-    /// Sets the seed of the random numbers. A draw depends on the seed, the kernel's name, the step and the element.
+    /// Sets the seed of the random numbers. A draw depends on the seed, the kernel's [stream](super::KernelBuilder::name), the
+    /// step and the element.
     pub fn set_seed(&mut self, seed: u64) {
         self.seed = seed;
     }
@@ -303,7 +318,22 @@ impl<'a> Call<'a> {
                 (None, _) => size = Some((length, &argument.name)),
             }
         }
-        Ok(size.map(|(size, _)| size))
+        let size = size.map(|(size, _)| size);
+        self.check_shapes(left_out).map(|()| size)
+    }
+
+    /// Makes sure that no element would pair a row of one array with a column of another.
+    fn check_shapes(&self, left_out: Option<usize>) -> Result<()> {
+        let arguments = &self.kernel.0.lowered.arguments;
+        let is_paired = |position: usize| Some(position) != left_out && arguments[position].through.is_none();
+        let mut shapes = self.shapes.iter().filter(|(position, _)| is_paired(*position));
+        let Some((first, expected)) = shapes.next() else { return Ok(()) };
+        let long_axes = |shape: &[usize]| shape.iter().copied().filter(|&length| length != 1).collect::<Vec<_>>();
+        let Some((other, found)) = shapes.find(|(_, shape)| long_axes(shape) != long_axes(expected)) else {
+            return Ok(());
+        };
+        let why = format!("has the shape {found:?}, but {} has {expected:?}", subject(&arguments[*first].name));
+        Err(refuse(Kind::Model, &arguments[*other].name, why))
     }
 
     fn position(&self, name: &str) -> Result<usize> {
@@ -328,10 +358,14 @@ impl<'a> Call<'a> {
     }
 }
 
+/// What a message calls a variable.
+pub(super) fn subject(name: &str) -> String {
+    if name == RESULT { "the result".to_owned() } else { format!("`{name}`") }
+}
+
 #[cold]
-fn refuse(kind: Kind, name: &str, why: String) -> Error {
-    let subject = if name == RESULT { "the result".to_owned() } else { format!("`{name}`") };
-    Diagnostic::error(kind, format!("{subject} {why}")).into()
+pub(super) fn refuse(kind: Kind, name: &str, why: String) -> Error {
+    Diagnostic::error(kind, format!("{} {why}", subject(name))).into()
 }
 
 fn fits(array: &Array<'_>, wanted: VariableInfo<'_>) -> Result<()> {

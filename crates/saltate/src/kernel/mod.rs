@@ -31,7 +31,7 @@ mod variable;
 use std::fmt;
 use std::sync::Arc;
 
-use saltate_diagnostics::Diagnostic;
+use saltate_diagnostics::{Diagnostic, Kind};
 use saltate_ir::Code;
 use saltate_model::kernel::{Lowered, RESULT};
 
@@ -41,7 +41,7 @@ pub use call::{Call, Elements};
 pub use storage::Storage;
 pub use variable::{Variable, VariableInfo};
 
-use crate::Method;
+use crate::{Error, Method, Result};
 
 /// Compiled code for one formula, some statements, or a step of some equations. See the [module](self).
 ///
@@ -53,6 +53,8 @@ struct Compiled {
     lowered: Lowered,
     /// For each argument, the position of the one whose array it uses.
     owners: Vec<usize>,
+    /// The positions of the arguments that a host binds by name.
+    variables: Vec<usize>,
     code: Box<dyn Code>,
     warnings: Vec<Diagnostic>,
 }
@@ -70,8 +72,14 @@ impl Kernel {
 
     /// Its variables that have an array of their own, each with what that must be like.
     pub fn variables(&self) -> impl Iterator<Item = VariableInfo<'_>> {
-        let own = (0..self.0.owners.len()).filter(|&position| self.0.owners[position] == position);
-        own.map(|position| self.variable(position)).filter(|it| it.name != RESULT)
+        self.0.variables.iter().map(|&position| self.variable(position))
+    }
+
+    /// The position among the arguments of the variable at an index of [`variables`](Self::variables).
+    #[inline]
+    fn position_at(&self, index: usize) -> Result<usize> {
+        let missing = || Error::new(Kind::Name, format!("the kernel has no variable at the index {index}"));
+        self.0.variables.get(index).copied().ok_or_else(missing)
     }
 
     /// What the array for its [`expression`](KernelBuilder::expression) must be like, if it has one.
