@@ -17,8 +17,12 @@
 // SALTATE_INDEPENDENT precedes a loop in which no element sees what another wrote.
 // SALTATE_HUGE marks a function that would take too long to optimise.
 #if defined(__clang__)
-#define SALTATE_EXACT_BEGIN _Pragma("float_control(push)") _Pragma("clang fp contract(off)")
-#define SALTATE_EXACT_END _Pragma("float_control(pop)")
+// For AArch64, older versions ignore `float_control` with a warning. Fusing then just stays off after the end.
+#define SALTATE_QUIETLY(pragma)                                                                                \
+    _Pragma("clang diagnostic push") _Pragma("clang diagnostic ignored \"-Wignored-pragmas\"") _Pragma(pragma) \
+        _Pragma("clang diagnostic pop")
+#define SALTATE_EXACT_BEGIN SALTATE_QUIETLY("float_control(push)") _Pragma("clang fp contract(off)")
+#define SALTATE_EXACT_END SALTATE_QUIETLY("float_control(pop)")
 #define SALTATE_INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
 #define SALTATE_HUGE __attribute__((optnone, noinline))
 // A loop that this processor has no vector instructions for is no cause for a warning.

@@ -63,6 +63,11 @@ impl Binding {
         Self { id: used.decl.id, storage, bytes: storage.bytes() as u8, access: used.access, written: used.written }
     }
 
+    /// Whether each element writes a word of its own.
+    pub fn is_dense_output(self) -> bool {
+        self.written && self.access == Access::Element && usize::from(self.bytes) == WORD
+    }
+
     #[inline(always)]
     fn locate<T: Cell>(self, cells: &mut Cells<'_, T>) -> Option<(usize, usize)> {
         match cells {

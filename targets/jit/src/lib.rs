@@ -9,6 +9,8 @@
 //!
 //! This crate is internal to Saltate. Only the `saltate` crate is a promised interface.
 
+#[cfg(any(all(target_os = "macos", target_arch = "aarch64"), all(test, target_os = "linux")))]
+mod apple_memory;
 mod compiler;
 mod cranelift;
 mod frame;

@@ -33,6 +33,11 @@ impl Memory {
     pub fn new(isa: OwnedTargetIsa) -> Self {
         let mut builder = JITBuilder::with_isa(isa, default_libcall_names());
         builder.symbols(host::library());
+        // A process that may not map such memory can still be allowed Cranelift's usual kind.
+        #[cfg(all(target_os = "macos", target_arch = "aarch64"))]
+        if let Ok(provider) = crate::apple_memory::Provider::new(crate::apple_memory::MacOs) {
+            builder.memory_provider(Box::new(provider));
+        }
         Self { module: ManuallyDrop::new(JITModule::new(builder)), functions: Vec::new() }
     }
 

@@ -18,6 +18,9 @@ use crate::stages::{self, BLOCK};
 /// A frame of up to so many lines is on the stack.
 const STACK_LINES: usize = 48;
 
+/// On a shorter range, loop peeling costs more than it saves.
+const MIN_PEELED: usize = 512;
+
 /// How the functions of a routine take their elements. The numbers are those of an [`Executable`].
 pub enum Form {
     /// One function, which loops over a range.
@@ -38,6 +41,8 @@ pub struct Routine {
     bindings: Box<[Binding]>,
     frame_lines: usize,
     selects: bool,
+    /// The slot of the array to whose cache lines a long range is aligned.
+    aligned_slot: Option<usize>,
     /// Whether it needs a [`Workspace`], for users' functions or for a frame that is too large for the stack.
     needs_workspace: bool,
     array_names: Box<[String]>,
@@ -63,9 +68,17 @@ impl Routine {
             frame_lines,
             needs_workspace: frame_lines > STACK_LINES || !kernel.calls.is_empty(),
             selects: kernel.selection.is_some(),
+            aligned_slot: None,
             array_names: kernel.arrays.iter().map(|used| used.decl.name.clone()).collect(),
             _referred: (kernel.tables.clone(), kernel.calls.iter().map(|site| site.callee.clone()).collect()),
         }
+    }
+
+    /// Makes it peel the first few elements off a long range, so that no vector of the rest straddles two cache lines.
+    ///
+    /// NumPy's arrays and ranges that do not start at 0 are seldom aligned, but the arrays of a call are often alike.
+    pub fn with_peeling(self) -> Self {
+        Self { aligned_slot: self.bindings.iter().position(|binding| binding.is_dense_output()), ..self }
     }
 
     /// Runs it on one element or more. `code` must be the one that its functions were defined in.
@@ -102,6 +115,7 @@ impl Routine {
         const { assert!(frame::STEP == 0 && frame::HOST == WORD && frame::SEED == 2 * WORD) };
         // SAFETY: a frame has at least one line.
         unsafe { frame.cast::<[u64; 3]>().write([step as u64, host.expose_provenance() as u64, seed]) };
+        let mut aligned_start = bounds.start;
         for (slot, binding) in self.bindings.iter().enumerate() {
             let window = match stages::temporary(binding.id) {
                 None => arrays.get_mut(binding.id.index()).and_then(|array| binding.window(array, &bounds)),
@@ -111,6 +125,10 @@ impl Routine {
                 }
             };
             let Some(window) = window else { return Err(self.misfit(slot)) };
+            if bounds.len() >= MIN_PEELED && self.aligned_slot == Some(slot) {
+                let address = (window[0] as usize).wrapping_add(bounds.start * WORD);
+                aligned_start += address.wrapping_neg() % size_of::<Line>() / WORD;
+            }
             // SAFETY: `frame_lines` covers the windows of all the arrays.
             unsafe { frame.byte_add(Window::of(slot).address).cast::<[u64; 3]>().write(window) };
         }
@@ -119,7 +137,12 @@ impl Routine {
         let mut bound = BoundFrame { code, frame, host, next_selected: first_selected };
         loop {
             match (&self.form, elements) {
-                (&Form::Range(function), Elements::Range(_)) => bound.call(function, bounds.start, bounds.end),
+                (&Form::Range(function), Elements::Range(_)) => {
+                    if aligned_start > bounds.start {
+                        bound.call(function, bounds.start, aligned_start);
+                    }
+                    bound.call(function, aligned_start, bounds.end);
+                }
                 (&Form::List(function), Elements::List(list)) => bound.call_on_list(function, list),
                 (form, elements) => bound.adapt(form, elements),
             }

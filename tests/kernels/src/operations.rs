@@ -1,7 +1,9 @@
 //! Each operation, on every combination of awkward operands.
 
+use std::sync::Arc;
+
 use saltate_ir::{
-    Binary, Builder, Comparison, Math1, Math2, Op, Rare, Scalar, Storage, Target, Type, Unary, Usage, Value,
+    Binary, Builder, Comparison, Math1, Math2, Op, Rare, Scalar, Storage, Table, Target, Type, Unary, Usage, Value,
 };
 
 use crate::column::awkward;
@@ -124,6 +126,11 @@ fn cases() -> Vec<Case> {
         add(format!("Select of {ty}s"), &[awkward(Type::Boolean), few.clone(), few], &|b, x| {
             b.select(x[0], x[1], x[2])
         });
+    }
+    for len in [1, 8, 9, 26, 64, 65] {
+        let table = Arc::new(Table { name: "table".into(), values: (0..len).map(|at| f64::from(at) + 0.5).collect() });
+        let indices: Vec<Scalar> = (-1..70).chain([i64::MIN, 1 << 32]).map(Scalar::from).collect();
+        add(format!("Lookup among {len}"), &[indices], &|b, x| b.lookup(&table, x[0]));
     }
     for function in Math1::ALL {
         add(format!("{function:?}"), &[awkward(function.operand())], &|b, x| b.math1(function, x[0]));

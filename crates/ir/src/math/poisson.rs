@@ -56,6 +56,7 @@ impl PoissonPart {
 }
 
 /// A Poisson number, from the stream with this key. It is 0 unless the mean is positive.
+#[multiversion::multiversion(targets("x86_64+avx2+fma"))]
 pub fn poisson(mean: f64, key: u64) -> i64 {
     if mean >= TOO_LARGE {
         i64::MAX
@@ -84,6 +85,7 @@ pub fn cumulative(mean: f64) -> impl Iterator<Item = f64> {
     })
 }
 
+#[inline(always)]
 fn by_rejection(mean: f64, key: u64) -> i64 {
     for attempt in 0..MAX_ATTEMPTS {
         for part in [PoissonPart::Squeeze, PoissonPart::Test] {

@@ -17,6 +17,9 @@ use crate::host;
 /// Accesses that cannot trap, and may be unaligned.
 const MEMORY: MemFlagsData = MemFlagsData::new().with_notrap();
 
+/// For a cast between vectors with different numbers of lanes.
+const LANE_ORDER: MemFlagsData = MemFlagsData::new().with_endianness(ir::Endianness::Little);
+
 /// The operands of an instruction.
 pub type Operands = SmallVec<[ir::Value; 4]>;
 
@@ -227,7 +230,7 @@ impl<'a> Translator<'a> {
         let inst = self.kernel.inst(value);
         let is_dense = |array: ArrayId| {
             let used = self.kernel.slot(array).map(|slot| &self.kernel.arrays[slot]);
-            used.is_some_and(|used| used.access == Access::Element && used.decl.storage.bytes() == WORD)
+            used.is_some_and(|used| used.access == Access::Element && used.decl.storage != Storage::Bool)
         };
         match inst.op {
             Op::Element => {
@@ -235,13 +238,9 @@ impl<'a> Translator<'a> {
                 let offsets = arithmetic::pair_constant(&mut self.b, [0.into(), 1.into()]);
                 self.b.ins().iadd(first, offsets)
             }
-            Op::Load(array, _) if is_dense(array) => {
-                let (_, place) = self.place(array, element);
-                self.b.ins().load(arithmetic::pair_type(inst.ty), MEMORY, place, 0)
-            }
+            Op::Load(array, _) if is_dense(array) => self.load_pair(array, element),
             Op::Store { array, .. } if is_dense(array) => {
-                let (_, place) = self.place(array, element);
-                self.b.ins().store(MEMORY, x[1], place, 0);
+                self.store_pair(array, element, x[1]);
                 x[1]
             }
             Op::Rare { .. } => {
@@ -251,6 +250,38 @@ impl<'a> Translator<'a> {
             }
             op if arithmetic::has_pair_form(op) => arithmetic::primitive(&mut self.b, op, x),
             _ => self.lane_by_lane(value, x, element),
+        }
+    }
+
+    fn load_pair(&mut self, array: ArrayId, element: ir::Value) -> ir::Value {
+        match self.place(array, element) {
+            (Storage::F32, place) => {
+                let both = self.b.ins().load(types::F64, MEMORY, place, 0);
+                let both = self.b.ins().scalar_to_vector(types::F64X2, both);
+                let narrow = self.b.ins().bitcast(types::F32X4, LANE_ORDER, both);
+                self.b.ins().fvpromote_low(narrow)
+            }
+            (Storage::I32, place) => self.b.ins().sload32x2(MEMORY, place, 0),
+            (Storage::U32, place) => self.b.ins().uload32x2(MEMORY, place, 0),
+            (storage, place) => self.b.ins().load(arithmetic::pair_type(storage.ty()), MEMORY, place, 0),
+        }
+    }
+
+    fn store_pair(&mut self, array: ArrayId, element: ir::Value, pair: ir::Value) {
+        match self.place(array, element) {
+            (Storage::F32, place) => {
+                let narrow = self.b.ins().fvdemote(pair);
+                let both = self.b.ins().bitcast(types::F64X2, LANE_ORDER, narrow);
+                let both = self.b.ins().extractlane(both, 0);
+                self.b.ins().store(MEMORY, both, place, 0);
+            }
+            (Storage::I32 | Storage::U32, place) => {
+                for lane in [0, 1] {
+                    let word = self.b.ins().extractlane(pair, lane);
+                    self.b.ins().istore32(MEMORY, word, place, 4 * i32::from(lane));
+                }
+            }
+            (_, place) => _ = self.b.ins().store(MEMORY, pair, place, 0),
         }
     }
 

@@ -1,7 +1,7 @@
 //! Straight code as machine instructions on values that have no registers yet.
 
 use rustc_hash::FxHashMap;
-use saltate_ir::Storage;
+use saltate_ir::{Storage, TableId};
 use smallvec::SmallVec;
 
 use super::opcodes::{self, Opcode};
@@ -37,6 +37,8 @@ pub enum Location {
     Word(u32),
     /// A whole register at an offset of the frame.
     Spilled(u32),
+    /// A vector of the values of one of the kernel's tables, from a position on.
+    TablePart { table: TableId, first: u32 },
     /// Words of an array that is never written.
     Column(Cells),
 }

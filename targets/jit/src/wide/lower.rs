@@ -1,13 +1,19 @@
 //! From a kernel's prologue or body to a graph.
 
 use rustc_hash::FxHashMap;
-use saltate_ir::{Access, ArrayId, ArrayUse, Binary, Comparison, Kernel, Op, Scalar, Storage, Type, Unary, Value};
+use saltate_ir::{
+    Access, ArrayId, ArrayUse, Binary, Comparison, Kernel, Op, Scalar, Storage, TableId, Type, Unary, Value,
+};
 
 use super::graph::{Action, Base, Cells, Class, Graph, Id, Lanes, Location};
 use super::opcodes::*;
 use super::primitives::Vectors;
 use crate::frame::{self, WORD, Window};
 use crate::{host, stages};
+
+/// With AVX-512, a table of up to so many values is read by permutations, which beat one load for each lane. The alias
+/// tables of most binomial draws are this short.
+const MAX_PERMUTED_TABLE: usize = 64;
 
 /// Where the loops find those values of the prologue that they read.
 pub type Uniforms = FxHashMap<Value, Location>;
@@ -110,13 +116,7 @@ impl<'a> Lowering<'a> {
             Op::Seed => self.word(frame::SEED),
             Op::Load(array, _) => self.load(array, x[0]),
             Op::Store { array, .. } => self.store(array, x[1]),
-            Op::Lookup(table, _) => {
-                let values = &kernel.tables[table.index()].values;
-                let last = self.vectors.bits(values.len() as u64 - 1);
-                let position = self.vectors.unsigned_min(x[0], last);
-                let action = Action::Gather(Base::Table(values.as_ptr().expose_provenance()), WORD as u8);
-                self.vectors.graph.push(action, Class::Vector, &[position])
-            }
+            Op::Lookup(table, _) => self.lookup(table, x[0]),
             Op::Unary(Unary::ToFloat, a) if is_element(a) => self.vectors.float_of_small(x[0]),
             Op::Unary(op, _) => self.vectors.unary(op, x[0]),
             Op::Binary(Binary::WrappingMultiply, a, b)
@@ -138,6 +138,28 @@ impl<'a> Lowering<'a> {
             Op::Rare { .. } => self.vectors.helper(helper(), [x[0], x[1], x[2]]),
             Op::Math1(..) | Op::Math2(..) | Op::Call(_) => unreachable!("the wide emitter is not given {:?}", inst.op),
         };
+    }
+
+    fn lookup(&mut self, table: TableId, index: Id) -> Id {
+        let (values, vectors) = (&self.kernel.tables[table.index()].values, &mut self.vectors);
+        let last = vectors.bits(values.len() as u64 - 1);
+        let position = vectors.unsigned_min(index, last);
+        if vectors.isa != Isa::Avx512 || values.len() > MAX_PERMUTED_TABLE || self.lanes == Lanes::One {
+            let action = Action::Gather(Base::Table(values.as_ptr().expose_provenance()), WORD as u8);
+            return vectors.graph.push(action, Class::Vector, &[position]);
+        }
+        // A permutation picks from one vector of the table by the low bits of each position.
+        let pick = |vectors: &mut Vectors, first: usize| {
+            let part = vectors.graph.in_memory(Location::TablePart { table, first: first as u32 }, Class::Vector);
+            vectors.two(PERMUTE_64, position, part)
+        };
+        let mut result = pick(vectors, 0);
+        for first in (0..values.len()).step_by(vectors.isa.lanes()).skip(1) {
+            let (start, picked) = (vectors.bits(first as u64), pick(vectors, first));
+            let is_earlier = vectors.compare(Comparison::Less, Type::Integer, position, start);
+            result = vectors.select(is_earlier, result, picked);
+        }
+        result
     }
 
     /// A value as a node, and whether that is yet to be negated.

@@ -25,6 +25,7 @@ use self::basic_block::BlockEmitter;
 use self::cold_paths::ColdPaths;
 use self::convention::Convention;
 use self::graph::{Graph, Lanes};
+use self::lower::Uniforms;
 use self::opcodes::Isa;
 use self::output::{BASES, COUNTER, END, FRAME, NEXT_SELECTED, Output, POOL, TAIL};
 use self::registers::Registers;
@@ -39,7 +40,10 @@ use crate::routine::{Form, Routine};
 
 const _: () = assert!(Isa::Avx512.lanes() <= MAX_LANES);
 
-/// In a body with more instructions than this, masks cost nothing that matters, so it needs no second loop.
+/// Up to so many instructions, the loads and stores are a large part of a kernel's time.
+const LIGHT: usize = 80;
+/// A body with more instructions than this gets only the loop that takes any number of elements. Its masks cost nothing
+/// that matters.
 const MAX_TUNED_LENGTH: usize = 2000;
 
 /// Whether there are instructions for all that a kernel does.
@@ -71,7 +75,8 @@ pub fn emit(
         );
     }
     let form = if of_list { Form::Listed } else { Form::Range };
-    Ok(Routine::new(kernel, form(memory.define_bytes(&code)?), frame_bytes))
+    let routine = Routine::new(kernel, form(memory.define_bytes(&code)?), frame_bytes);
+    Ok(if !of_list && kernel.insts.len() <= LIGHT { routine.with_peeling() } else { routine })
 }
 
 /// The code of an [`Entry`](crate::memory::Entry) followed by its constants, and the size of its frame.
@@ -89,7 +94,7 @@ fn function(kernel: &Kernel, isa: Isa, of_list: bool, convention: Convention) ->
     let mut emitter =
         BlockEmitter { graph: &graph, lanes: Lanes::One, registers, out: &mut out, cold_paths: &mut cold_paths };
     order.order.iter().for_each(|&id| emitter.node(id));
-    for (lanes, copies) in loops(kernel, isa, of_list) {
+    for (lanes, copies) in loops(kernel, isa, of_list, &uniforms) {
         let graph = lower::body(kernel, isa, of_list, &uniforms, lanes, copies);
         repeat(&graph, &schedule(&graph, isa), lanes, &mut out, &mut cold_paths);
     }
@@ -106,11 +111,12 @@ fn function(kernel: &Kernel, isa: Isa, of_list: bool, convention: Convention) ->
     Ok((out.code.finish()?, out.frame_bytes))
 }
 
-/// The lanes and the number of interleaved vectors of each loop. The last can do any call alone.
-fn loops(kernel: &Kernel, isa: Isa, of_list: bool) -> Vec<(Lanes, usize)> {
+/// The lanes and the number of interleaved vectors of each loop. Each loop takes the elements that the one before has
+/// left, and the last takes any number.
+fn loops(kernel: &Kernel, isa: Isa, of_list: bool, uniforms: &Uniforms) -> Vec<(Lanes, usize)> {
     let (usage, len) = (kernel.usage, kernel.insts.len() - kernel.body_start);
     let is_worth_tuning = is_hot(usage) && len <= MAX_TUNED_LENGTH;
-    let copies = if is_worth_tuning && !of_list { interleaving(len) } else { 1 };
+    let copies = if is_worth_tuning && !of_list { interleaving(kernel, isa, uniforms) } else { 1 };
     let copies = copies.min(usage.most_elements / isa.lanes());
     let mut loops = Vec::new();
     if copies > 0 && (is_worth_tuning || !isa.is_avx512()) {
@@ -123,13 +129,19 @@ fn loops(kernel: &Kernel, isa: Isa, of_list: bool) -> Vec<(Lanes, usize)> {
     loops
 }
 
-/// How many vectors to interleave in a body of so many instructions. The processor overlaps the rounds of a very short
-/// one by itself, and a very long one has enough independent work of its own.
-fn interleaving(len: usize) -> usize {
-    match len {
-        ..=SHORT | 601.. => 1,
-        ..=80 => 4,
-        _ => 2,
+/// How many vectors to interleave, so that a chain of dependent instructions has independent work beside it.
+fn interleaving(kernel: &Kernel, isa: Isa, uniforms: &Uniforms) -> usize {
+    match kernel.insts.len() - kernel.body_start {
+        // A short body is bound by its loads, so its constants must keep their registers. That leaves room for four
+        // vectors only where each needs few, as in a polynomial.
+        ..=SHORT => {
+            let single = lower::body(kernel, isa, false, uniforms, Lanes::All, 1);
+            if schedule(&single, isa).pressure <= 2 { 4 } else { 2 }
+        }
+        ..=LIGHT => 4,
+        ..=600 => 2,
+        // A long body has enough independent work of its own.
+        _ => 1,
     }
 }
 

@@ -133,6 +133,7 @@ opcodes! {
     FROM_U32: Widening, 4, VEX_Vpmovzxdq_ymm_xmmm128, EVEX_Vpmovzxdq_ymm_k1z_xmmm128;
     FROM_U8: Widening, 4, VEX_Vpmovzxbq_ymm_xmmm32, EVEX_Vpmovzxbq_ymm_k1z_xmmm32;
     TO_F32: Narrowing, 6, VEX_Vcvtpd2ps_xmm_ymmm256, EVEX_Vcvtpd2ps_xmm_k1z_ymmm256b64;
+    PERMUTE_64: Vectors, 5, INVALID, EVEX_Vpermpd_ymm_k1z_ymm_ymmm256b64;
     PERMUTE_32: Registers, 6, VEX_Vpermd_ymm_ymm_ymmm256, INVALID;
     SHUFFLE_8: Vectors, 2, VEX_Vpshufb_ymm_ymm_ymmm256, INVALID;
 

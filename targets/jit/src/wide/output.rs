@@ -1,8 +1,10 @@
 //! The function that is being written, and the memory that it reaches: its frame, its constants and the arrays.
 
+use std::sync::Arc;
+
 use iced_x86::{Code, MemoryOperand, Register};
 use rustc_hash::FxHashMap;
-use saltate_ir::{Access, Kernel};
+use saltate_ir::{Access, Kernel, Table};
 
 use super::assembler::{Assembler, at, emit, indexed};
 use super::graph::{Cells, Class, Location};
@@ -37,6 +39,7 @@ pub struct Output {
     pub frame_bytes: usize,
     /// The offset of the [`LaneBuffer`].
     lane_buffer: Option<u32>,
+    tables: Vec<Arc<Table>>,
     pool: Vec<u64>,
     pooled: FxHashMap<Location, usize>,
 }
@@ -55,6 +58,7 @@ impl Output {
             base_offsets,
             frame_bytes: frame::spare(kernel),
             lane_buffer,
+            tables: kernel.tables.clone(),
             pool,
             pooled,
         }
@@ -97,10 +101,11 @@ impl Output {
         self.pool.iter().flat_map(|word| word.to_le_bytes()).collect()
     }
 
-    fn pooled(&mut self, location: Location, first: u64, step: u64, lanes: usize) -> MemoryOperand {
+    /// The place of a constant vector in the pool. `word` gives the bits of each lane.
+    fn pooled(&mut self, location: Location, lanes: usize, word: impl Fn(u64) -> u64) -> MemoryOperand {
         let position = *self.pooled.entry(location).or_insert_with(|| {
             self.pool.resize(self.pool.len().next_multiple_of(lanes), 0);
-            self.pool.extend((0..lanes as u64).map(|lane| first.wrapping_add(step.wrapping_mul(lane))));
+            self.pool.extend((0..lanes as u64).map(word));
             self.pool.len() - lanes
         });
         at(POOL, (position * WORD) as i64)
@@ -125,9 +130,15 @@ impl Output {
     pub fn address(&mut self, location: Location) -> MemoryOperand {
         match location {
             Location::Constant(bits) => {
-                self.pooled(location, bits, 0, if self.isa.is_avx512() { 1 } else { self.isa.lanes() })
+                self.pooled(location, if self.isa.is_avx512() { 1 } else { self.isa.lanes() }, |_| bits)
             }
-            Location::Progression { first, step } => self.pooled(location, first, step, self.isa.lanes()),
+            Location::Progression { first, step } => {
+                self.pooled(location, self.isa.lanes(), |lane| first.wrapping_add(step.wrapping_mul(lane)))
+            }
+            Location::TablePart { table, first } => {
+                let table = self.tables[table.index()].clone();
+                self.pooled(location, self.isa.lanes(), |lane| table.get(i64::from(first) + lane as i64).to_bits())
+            }
             Location::Word(offset) | Location::Spilled(offset) => at(FRAME, offset),
             Location::Column(cells) => self.cells(cells),
         }
