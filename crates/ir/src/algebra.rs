@@ -18,7 +18,7 @@ const MAX_MULTIPLIED_POWER: f64 = 64.0;
 /// The sizes of a ratio of two scales that can make no value of a model overflow or vanish.
 const SAFE_RATIOS: Range<f64> = 1e-30..1e30;
 
-/// Rewrites the values of one [`Builder`]. What it has given once, it takes as settled.
+/// Rewrites the values of one [`Builder`]. Its own results are *settled*: a later call does not look inside them.
 #[derive(Debug, Default)]
 pub struct Algebra {
     settled: FxHashSet<Value>,
@@ -45,7 +45,7 @@ impl Algebra {
         results
     }
 
-    /// A subexpression's value may be gone, but its core is where a reader looks for it.
+    /// Moves the notes of rewritten values to the values that replace them, or else to their cores.
     fn carry_notes(&mut self, builder: &mut Builder, forms: &FxHashMap<Value, Form>) {
         let carry = |note: &Note| match *forms.get(&note.value)? {
             Form::Slow(value) | Form::Fast { offset: None, scale: None, core: value } => {
@@ -148,7 +148,8 @@ impl Form {
         }
     }
 
-    /// A function of the form times `log2(e)`. An exponential forgives a rounding where its argument is near zero.
+    /// A function of the form times `log2(e)`. The factor may be multiplied into a sum here: cancellation in an argument
+    /// near zero does not harm an exponential.
     fn in_base_two(self, b: &mut Builder, function: Math1) -> Self {
         let log2_e = b.constant(LOG2_E);
         let argument = match self {
@@ -214,7 +215,7 @@ impl Form {
                     let ratio = b.constant(ratio);
                     return Fast { offset, scale: s, core: add_scaled(b, x, Some(ratio), y) };
                 }
-                // An offset is added for nothing where there is a multiplication to fuse it with.
+                // Adding an offset is free where there is a multiplication to fuse it with.
                 let (first, offset) = match offset {
                     Some(offset) if !is_sign(b, s) => (add_scaled(b, offset, s, x), None),
                     _ => (Fast { offset: None, scale: s, core: x }.value(b), offset),

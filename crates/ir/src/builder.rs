@@ -25,7 +25,8 @@ impl Rate {
     }
 }
 
-/// A kernel in the making. It stores each distinct value once, and simplifies only where no bit can change.
+/// A kernel in the making. It does value numbering, constant folding and store-to-load forwarding as it goes, and
+/// simplifies only where no bit can change.
 #[derive(Clone, Debug, Default)]
 pub struct Builder {
     pub(crate) insts: Vec<Inst>,
@@ -37,7 +38,7 @@ pub struct Builder {
     /// Whether every instruction is kept as it is given.
     pub(crate) verbatim: bool,
     rates: Vec<Rate>,
-    /// A load is keyed by the last store to its array as well.
+    /// The table of value numbering. A load is keyed by the last store to its array as well.
     known: FxHashMap<(Op, Option<Value>), Value>,
     known_calls: FxHashMap<(usize, Vec<Value>), Value>,
     last_stores: FxHashMap<ArrayId, Value>,

@@ -1,4 +1,4 @@
-//! From a builder to a kernel: dead code goes, and what all elements share moves to the prologue.
+//! From a builder to a kernel: dead code and dead stores are eliminated, and loop-invariant values move to the prologue.
 
 use std::collections::BTreeMap;
 
@@ -42,7 +42,7 @@ impl Builder {
         let insts = order.iter().map(|&value| Inst { op: renumber(self.op(value)), ty: self.ty(value) }).collect();
 
         let (arrays, selection) = (self.array_uses(&live), self.selection.map(new));
-        let mut said = FxHashSet::default();
+        let mut seen_notes = FxHashSet::default();
         // A store that is overwritten goes, but the code of its value may stay.
         let place = |note: &Note| match (positions[note.value.index()], self.op(note.value)) {
             (None, Op::Store { array, value, .. }) => {
@@ -51,8 +51,10 @@ impl Builder {
             }
             (position, _) => Some(Note { value: position?, ..note.clone() }),
         };
-        let notes =
-            (self.notes.iter()).filter_map(place).filter(|note| said.insert((note.value, note.text.clone()))).collect();
+        let notes = (self.notes.iter())
+            .filter_map(place)
+            .filter(|note| seen_notes.insert((note.value, note.text.clone())))
+            .collect();
         let kernel =
             Kernel { name: name.to_owned(), insts, body_start, selection, arrays, tables, calls, notes, usage };
         debug_assert_eq!(crate::verify(&kernel), Ok(()), "{kernel}");
@@ -64,7 +66,7 @@ impl Builder {
         if let Some(selection) = self.selection {
             needed[selection.index()] = true;
         }
-        // For each array, the index of a later store that no load comes before.
+        // For each array, the index of the next store if no load comes first. An earlier store to that index is dead.
         let mut overwritten: FxHashMap<ArrayId, Value> = FxHashMap::default();
         for value in (0..self.len()).rev().map(Value::new) {
             needed[value.index()] |= match self.op(value) {

@@ -1,4 +1,4 @@
-//! The simplifications that change no bit of any result, NaNs apart.
+//! Constant folding and peephole rules. They change no bit of any result, NaNs apart.
 
 use crate::{Binary, Builder, Op, Scalar, Unary, Value};
 

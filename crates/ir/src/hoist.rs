@@ -1,10 +1,13 @@
-//! Computing each value where it changes: what is the same in every step moves into kernels of its own.
+//! Loop-invariant code motion out of the time loop: what is the same in every step moves into kernels of its own.
+//!
+//! In `v*exp(-dt/tau)`, where no step writes `tau`, a *filler* kernel stores `exp(-dt/tau)` in a cache array, and each
+//! step only loads it. An array that no step writes is called [`steady`](ArrayDecl::steady).
 
 use rustc_hash::FxHashMap;
 
 use crate::{ArrayDecl, Builder, Kernel, Op, Type, Usage, Value};
 
-/// Work that costs more than this is dearer than loading its result.
+/// A value that costs more than this to compute is worth loading from a cache.
 const LOAD_COST: u32 = 2;
 
 /// A kernel, with the kernels that fill its caches. Those are run first, and again when a steady array has changed.
@@ -35,7 +38,7 @@ fn split(
 ) -> (Kernel, Kernel) {
     let mut filler = Builder::new();
     // For each value that the filler can compute: its copy there, and what it costs with all that it needs.
-    let mut steady: FxHashMap<Value, (Value, u32)> = FxHashMap::default();
+    let mut invariant: FxHashMap<Value, (Value, u32)> = FxHashMap::default();
     let mut wanted: Vec<Value> = kernel.selection.into_iter().collect();
     for (value, inst) in kernel.values() {
         let operands = kernel.operands(value);
@@ -45,20 +48,23 @@ fn split(
             Op::Call(call) => kernel.calls[call.index()].callee.stateful,
             _ => false,
         };
-        if changes || !(per_element || kernel.is_uniform(value)) || operands.iter().any(|it| !steady.contains_key(it)) {
+        if changes
+            || !(per_element || kernel.is_uniform(value))
+            || operands.iter().any(|it| !invariant.contains_key(it))
+        {
             wanted.extend(operands);
             continue;
         }
         let own = if per_element && kernel.is_uniform(value) { 0 } else { inst.op.cost() };
-        let cost = operands.iter().fold(own, |cost, operand| cost.saturating_add(steady[operand].1));
-        let copy = filler.copy(kernel, value, |operand| steady[&operand].0);
-        steady.insert(value, (copy, cost));
+        let cost = operands.iter().fold(own, |cost, operand| cost.saturating_add(invariant[operand].1));
+        let copy = filler.copy(kernel, value, |operand| invariant[&operand].0);
+        invariant.insert(value, (copy, cost));
     }
 
     let index = |builder: &mut Builder| if per_element { builder.push(Op::Element) } else { builder.constant(0) };
     let mut caches: FxHashMap<Value, ArrayDecl> = FxHashMap::default();
     for value in wanted {
-        if let Some(&(copy, cost)) = steady.get(&value)
+        if let Some(&(copy, cost)) = invariant.get(&value)
             && cost > LOAD_COST
             && !caches.contains_key(&value)
             && let Some(cache) = new_cache(kernel.inst(value).ty, per_element)

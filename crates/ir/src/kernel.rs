@@ -56,7 +56,7 @@ pub struct ArrayDecl {
     pub name: String,
     /// How it holds its values.
     pub storage: Storage,
-    /// Whether what is computed from it may be kept from one step to the next.
+    /// Whether it is loop-invariant: no step writes it, so what is computed from it may be kept from step to step.
     pub steady: bool,
 }
 
@@ -175,7 +175,7 @@ impl Kernel {
         self.arrays.binary_search_by_key(&array, |used| used.decl.id).ok()
     }
 
-    /// Whether no element can see what another did, so that distinct elements may be computed in any order or at once.
+    /// Whether there is no loop-carried dependence, so that distinct elements may be computed in any order or at once.
     pub fn is_independent(&self) -> bool {
         self.arrays.iter().all(|used| !used.written || used.access == Access::Element) && !self.has_state()
     }

@@ -46,7 +46,7 @@ pub struct Routine {
     /// Whether it needs a [`Workspace`], for users' functions or for a frame that is too large for the stack.
     needs_workspace: bool,
     array_names: Box<[String]>,
-    /// The code holds the addresses of these.
+    /// The code holds the addresses of these, so they must live as long as it does.
     _referred: (Vec<Arc<Table>>, Vec<Arc<Callee>>),
 }
 
@@ -81,7 +81,7 @@ impl Routine {
         Self { aligned_slot: self.bindings.iter().position(|binding| binding.is_dense_output()), ..self }
     }
 
-    /// Runs it on one element or more. `code` must be the one that its functions were defined in.
+    /// Runs the routine on at least one element. `code` must be the one that its functions were defined in.
     ///
     /// `temporaries` are those of a kernel in [stages](crate::stages).
     #[inline(always)]
@@ -98,7 +98,7 @@ impl Routine {
         temporaries: &mut [Array<'_>],
         end: i64,
     ) -> Result<i64, Fault> {
-        // The call is borrowed because a copy of it would wait for the stores that made it.
+        // The call is borrowed: copying it with wide loads just after it was written would stall store forwarding.
         let Call { ref mut arrays, ref elements, mut step, seed, ref mut selected, ref mut scratch } = *call;
         let bounds = lists::bounds(elements);
         if bounds.end > u32::MAX as usize {
@@ -174,7 +174,8 @@ impl Routine {
     }
 }
 
-/// A frame that is filled for a call. Its methods may be given only that call's elements, and select each once at most.
+/// A frame whose arrays have been checked for one call. Its methods must be given only elements of that call, and each
+/// at most as often as the call has it, since that is the room for the selection.
 struct BoundFrame<'a> {
     code: &'a Executable,
     frame: *mut Line,

@@ -1,4 +1,7 @@
-//! Finding runs of elements that touch nothing which another of them writes, and so may be computed side by side.
+//! Conflict detection: splitting a block into *runs* of elements that have no dependence on each other.
+//!
+//! Where synapses read and write `g[j]` for the targets 4, 7, 2, 7, 5, the second 7 must see the first one's store. So
+//! the runs are 4, 7, 2 and 7, 5, and each is computed as a vector.
 
 use std::ops::Range;
 
@@ -7,29 +10,29 @@ use saltate_ir::Array;
 use crate::lanes::Lanes;
 
 /// One load or store of each element of a block.
-pub struct Reach<'a> {
+pub struct MemoryAccess<'a> {
     pub array: &'a Array<'a>,
-    /// The mark of the array's first value.
+    /// The position of the mark of the array's first value.
     pub first_mark: usize,
     pub index: Lanes<'a>,
     pub writes: bool,
 }
 
-impl Reach<'_> {
+impl MemoryAccess<'_> {
     #[inline]
     fn mark(&self, lane: usize) -> usize {
         self.first_mark + self.array.position(self.index.get(lane) as i64)
     }
 }
 
-/// The latest runs that used a place.
+/// The numbers of the last runs that accessed a cell and that wrote it.
 #[derive(Clone, Copy, Default)]
 struct Mark {
     touched: u32,
     written: u32,
 }
 
-/// A mark for each place that may be written. Runs are numbered, so that starting one clears nothing.
+/// A mark for each cell that may be written. Runs are numbered, so that starting one clears nothing.
 #[derive(Default)]
 pub struct Marks {
     marks: Vec<Mark>,
@@ -61,19 +64,19 @@ impl Marks {
     }
 
     /// The end of the longest run without a conflict at the start of `lanes`. It holds at least one lane.
-    pub fn end_of_run(&mut self, reaches: &[Reach<'_>], lanes: Range<usize>) -> usize {
+    pub fn end_of_run(&mut self, accesses: &[MemoryAccess<'_>], lanes: Range<usize>) -> usize {
         let run = self.start_run();
         for lane in lanes.clone() {
-            let conflicts = |reach: &Reach<'_>| {
-                let mark = self.marks[reach.mark(lane)];
-                run == if reach.writes { mark.touched } else { mark.written }
+            let conflicts = |access: &MemoryAccess<'_>| {
+                let mark = self.marks[access.mark(lane)];
+                run == if access.writes { mark.touched } else { mark.written }
             };
-            if reaches.iter().any(conflicts) {
+            if accesses.iter().any(conflicts) {
                 return lane;
             }
-            for reach in reaches {
-                let mark = &mut self.marks[reach.mark(lane)];
-                *mark = Mark { touched: run, written: if reach.writes { run } else { mark.written } };
+            for access in accesses {
+                let mark = &mut self.marks[access.mark(lane)];
+                *mark = Mark { touched: run, written: if access.writes { run } else { mark.written } };
             }
         }
         lanes.end
@@ -87,11 +90,12 @@ mod tests {
     #[test]
     fn a_run_ends_only_where_a_written_place_is_shared() {
         let array = Array::read(&[0.0; 9]);
-        let reach = |index, writes| Reach { array: &array, first_mark: 0, index, writes };
-        let reaches = [reach(Lanes::Each(&[0, 0, 0, 2, 5, 5]), false), reach(Lanes::Each(&[1, 2, 3, 4, 5, 2]), true)];
+        let access = |index, writes| MemoryAccess { array: &array, first_mark: 0, index, writes };
+        let accesses =
+            [access(Lanes::Each(&[0, 0, 0, 2, 5, 5]), false), access(Lanes::Each(&[1, 2, 3, 4, 5, 2]), true)];
         let mut marks = Marks::default();
         marks.reserve(9);
-        assert_eq!([0, 3, 5].map(|start| marks.end_of_run(&reaches, start..6)), [3, 5, 6]);
+        assert_eq!([0, 3, 5].map(|start| marks.end_of_run(&accesses, start..6)), [3, 5, 6]);
     }
 
     #[test]

@@ -11,7 +11,7 @@ use crate::lanes::{Lanes, to_word};
 use crate::memory;
 
 /// Only a call with more arguments than this allocates for them.
-pub const USUAL_ARGUMENTS: usize = 16;
+pub const INLINE_ARGUMENTS: usize = 16;
 
 /// Where arguments are put into the form that a function takes.
 #[derive(Default)]
@@ -88,9 +88,9 @@ impl Staging {
         let typed = self.arguments.iter_mut().zip(arguments).zip(&callee.parameters);
         let views = typed.map(|((buffer, &argument), &(_, ty))| buffer.view(argument, ty, len));
         // A call borrows this list for as long as the views in it live, which a `SmallVec` does not allow.
-        let (mut few, many): ([_; USUAL_ARGUMENTS], Vec<_>);
-        let values = if arguments.len() <= USUAL_ARGUMENTS {
-            few = [Values::Float(ArrayView1::from(&[])); USUAL_ARGUMENTS];
+        let (mut few, many): ([_; INLINE_ARGUMENTS], Vec<_>);
+        let values = if arguments.len() <= INLINE_ARGUMENTS {
+            few = [Values::Float(ArrayView1::from(&[])); INLINE_ARGUMENTS];
             few.iter_mut().zip(views).for_each(|(value, view)| *value = view);
             &few[..arguments.len()]
         } else {

@@ -6,15 +6,15 @@ use ndarray::{ArrayViewMut2, Axis};
 use saltate_ir::{Array, Call, Elements, Fault};
 use smallvec::SmallVec;
 
-use crate::conflicts::{Marks, Reach};
-use crate::host::{Staging, USUAL_ARGUMENTS};
+use crate::conflicts::{Marks, MemoryAccess};
+use crate::host::{INLINE_ARGUMENTS, Staging};
 use crate::lanes::Lanes;
 use crate::program::{Action, Contended, Operand, Program, SPARE_ROW, Step, Write};
 use crate::{arithmetic, memory};
 
 const WORDS_IN_A_CACHE_LINE: usize = 8;
 /// Only a kernel with more loads and stores of contended arrays than this allocates for them.
-const USUAL_REACHES: usize = 32;
+const INLINE_ACCESSES: usize = 32;
 
 /// What is kept between calls, so that they need not allocate.
 #[derive(Default)]
@@ -40,7 +40,7 @@ pub fn run(program: &Program, call: Call<'_, '_>) -> Result<(), Fault> {
 
     let repeats_within = match elements {
         // Without an early exit, this loop vectorises.
-        Elements::List(list) if program.minds_repeats => {
+        Elements::List(list) if program.splits_at_duplicates => {
             list.iter().zip(&list[1..]).fold(false, |found, (a, b)| found | (a >= b)).then(|| elements.bounds())
         }
         _ => None,
@@ -51,11 +51,11 @@ pub fn run(program: &Program, call: Call<'_, '_>) -> Result<(), Fault> {
         if let (Elements::List(list), Some(bounds)) = (&mut block, &repeats_within) {
             *list = &list[..marks.distinct(list, bounds)];
         }
-        machine.run(&program.free, &block, 0..block.len())?;
+        machine.run(&program.unordered, &block, 0..block.len())?;
         if !program.ordered.is_empty() {
             run_ends.clear();
             match &program.contended {
-                Some(contended) => machine.cut(contended, &block, marks, run_ends),
+                Some(contended) => machine.split_into_runs(contended, &block, marks, run_ends),
                 None => run_ends.extend(1..=block.len()),
             }
             let mut start = 0;
@@ -169,11 +169,11 @@ impl Machine<'_, '_> {
                 Action::Math2(function) => arithmetic::math2(function, out, get!(0), get!(1)),
                 Action::Rare(function) => arithmetic::rare(function, out, get!(0), get!(1), get!(2)),
                 Action::Call(ref callee, ref arguments) => {
-                    let arguments: SmallVec<[Lanes<'_>; USUAL_ARGUMENTS]> =
+                    let arguments: SmallVec<[Lanes<'_>; INLINE_ARGUMENTS]> =
                         arguments.iter().map(|&argument| inputs.get(argument, self.arrays)).collect();
                     self.staging.call(callee, out, elements, &arguments)?;
                 }
-                Action::Choose => memory::choose(self.selected, elements, get!(0)),
+                Action::SelectElements => memory::select_elements(self.selected, elements, get!(0)),
                 Action::Write(array, write) => {
                     // The operands may lie in other arrays.
                     let mut target = std::mem::take(&mut self.arrays[array.index()]);
@@ -191,21 +191,28 @@ impl Machine<'_, '_> {
         Ok(())
     }
 
-    /// Appends the ends of a block's runs, once its free steps have given the indices.
-    fn cut(&mut self, contended: &[Contended], block: &Elements<'_>, marks: &mut Marks, ends: &mut Vec<usize>) {
+    /// Appends the ends of a block's runs, once its unordered steps have given the indices.
+    fn split_into_runs(
+        &mut self,
+        contended: &[Contended],
+        block: &Elements<'_>,
+        marks: &mut Marks,
+        ends: &mut Vec<usize>,
+    ) {
         let (below, _, above) = split(self.rows.view_mut(), SPARE_ROW);
         let inputs = Inputs { below, above, uniforms: self.uniforms, lanes: &(0..block.len()), elements: block };
-        let (mut reaches, mut first_mark) = (SmallVec::<[Reach<'_>; USUAL_REACHES]>::new(), 0);
+        let (mut all, mut first_mark) = (SmallVec::<[MemoryAccess<'_>; INLINE_ACCESSES]>::new(), 0);
         for Contended { array, accesses } in contended {
             let array = &self.arrays[array.index()];
-            let reach = |&(index, writes)| Reach { array, first_mark, index: inputs.get(index, self.arrays), writes };
-            reaches.extend(accesses.iter().map(reach));
+            let access =
+                |&(index, writes)| MemoryAccess { array, first_mark, index: inputs.get(index, self.arrays), writes };
+            all.extend(accesses.iter().map(access));
             first_mark += array.len();
         }
         marks.reserve(first_mark);
         let mut start = 0;
         while start < block.len() {
-            start = marks.end_of_run(&reaches, start..block.len());
+            start = marks.end_of_run(&all, start..block.len());
             ends.push(start);
         }
     }

@@ -11,7 +11,7 @@ use crate::lanes::{Lanes, fill, specialise, to_word, vectorised};
 pub const ACCUMULATING: [Binary; 5] =
     [Binary::Add, Binary::Subtract, Binary::Multiply, Binary::WrappingAdd, Binary::WrappingSubtract];
 
-/// Some elements of an array of 64-bit values, as they lie.
+/// Borrows some elements of an array of 64-bit values, without a copy.
 #[inline]
 pub fn in_place<'a>(array: &'a Array<'_>, elements: &Range<usize>) -> &'a [u64] {
     let words: &[u64] = match &array.data {
@@ -75,9 +75,9 @@ vectorised! {
         })
     }
 
-    /// Appends the elements where a condition holds. They are few, so most stretches are passed over at once.
-    pub fn choose(selected: &mut Vec<u32>, elements: &Elements<'_>, condition: Lanes<'_>) {
-        const STRETCH: usize = u32::BITS as usize;
+    /// Appends the elements where a condition holds. They are few, so most chunks are skipped with one test.
+    pub fn select_elements(selected: &mut Vec<u32>, elements: &Elements<'_>, condition: Lanes<'_>) {
+        const CHUNK: usize = u32::BITS as usize;
         let element = |lane: usize| match elements {
             Elements::Range(range) => (range.start + lane) as u32,
             Elements::List(list) => list[lane],
@@ -86,11 +86,11 @@ vectorised! {
             Lanes::Same(0) => {}
             Lanes::Same(_) => selected.extend((0..elements.len()).map(element)),
             Lanes::Each(words) => {
-                let (stretches, rest) = words.as_chunks::<STRETCH>();
-                for (index, stretch) in stretches.iter().enumerate() {
-                    let mut bits = (0..STRETCH).fold(0, |bits, lane| bits | stretch[lane] & 1 << lane);
+                let (chunks, rest) = words.as_chunks::<CHUNK>();
+                for (index, chunk) in chunks.iter().enumerate() {
+                    let mut bits = (0..CHUNK).fold(0, |bits, lane| bits | chunk[lane] & 1 << lane);
                     while bits != 0 {
-                        selected.push(element(index * STRETCH + bits.trailing_zeros() as usize));
+                        selected.push(element(index * CHUNK + bits.trailing_zeros() as usize));
                         bits &= bits - 1;
                     }
                 }

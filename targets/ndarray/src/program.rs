@@ -11,7 +11,7 @@ use smallvec::{SmallVec, smallvec};
 use crate::lanes::{TRUE, to_word};
 use crate::schedule::{Schedule, Task, Update, access};
 
-/// The row of the prologue's results on their way to the uniforms, and of steps without a result. No step reads it.
+/// A scratch row that no step reads. It takes unused results, and those of the prologue until they become uniforms.
 pub const SPARE_ROW: usize = 0;
 
 /// Where a value is.
@@ -49,7 +49,7 @@ pub enum Action {
     /// With its arguments, which may be more than a step has operands.
     Call(Arc<Callee>, Box<[Operand]>),
     Write(ArrayId, Write),
-    Choose,
+    SelectElements,
 }
 
 /// How a step changes an array.
@@ -64,7 +64,7 @@ pub enum Write {
 
 pub struct Step {
     pub action: Action,
-    /// Those that the action does not take are true.
+    /// Those that the action does not take are the constant true.
     pub operands: [Operand; 3],
     /// Where the result goes. It is no operand's row.
     pub row: usize,
@@ -80,8 +80,8 @@ pub struct Program {
     pub arrays: Vec<ArrayUse>,
     /// Run once for a call, as for one element.
     pub prologue: Vec<Step>,
-    /// As [`Schedule::free`].
-    pub free: Vec<Step>,
+    /// As [`Schedule::unordered`].
+    pub unordered: Vec<Step>,
     /// As [`Schedule::ordered`].
     pub ordered: Vec<Step>,
     /// As [`Schedule::contended`].
@@ -90,45 +90,46 @@ pub struct Program {
     /// The most elements in a block.
     pub block: usize,
     /// Whether an element that is listed twice must see its own stores.
-    pub minds_repeats: bool,
+    pub splits_at_duplicates: bool,
 }
 
 impl Program {
     pub fn new(kernel: &Kernel) -> Self {
         let schedule = Schedule::new(kernel);
         let uniform = (0..kernel.body_start).map(|index| Task::Inst(Value::new(index)));
-        let tasks: Vec<Task> = uniform.chain(schedule.free.iter().chain(&schedule.ordered).copied()).collect();
+        let tasks: Vec<Task> = uniform.chain(schedule.unordered.iter().chain(&schedule.ordered).copied()).collect();
         let mut lowering = Lowering::new(kernel, &tasks);
-        let free_end = kernel.body_start + schedule.free.len();
-        let [prologue, free, ordered] = [0..kernel.body_start, kernel.body_start..free_end, free_end..tasks.len()]
-            .map(|times| times.filter_map(|time| lowering.step(time, tasks[time])).collect::<Vec<_>>());
+        let unordered_end = kernel.body_start + schedule.unordered.len();
+        let [prologue, unordered, ordered] =
+            [0..kernel.body_start, kernel.body_start..unordered_end, unordered_end..tasks.len()]
+                .map(|times| times.filter_map(|time| lowering.step(time, tasks[time])).collect::<Vec<_>>());
 
         let takes_arrays = |step: &Step| match &step.action {
             Action::Call(callee, _) => matches!(callee.code, CalleeCode::Array(_)),
             _ => false,
         };
-        let is_one_block = free.iter().chain(&ordered).any(takes_arrays);
+        let is_one_block = unordered.iter().chain(&ordered).any(takes_arrays);
         Self {
             arrays: kernel.arrays.clone(),
             prologue,
-            free,
+            unordered,
             ordered,
             contended: schedule.contended.map(|accesses| lowering.by_array(&accesses)),
             rows: lowering.rows,
             block: if is_one_block { usize::MAX } else { block_length(lowering.rows) },
-            minds_repeats: kernel.arrays.iter().any(|used| used.written && used.access == Access::Element),
+            splits_at_duplicates: kernel.arrays.iter().any(|used| used.written && used.access == Access::Element),
         }
     }
 }
 
-/// Long enough to pay for the dispatch. The rows of a step, which the steps just before it wrote, fit the first-level
-/// cache, and all the rows fit the second.
+/// The number of elements in a block: enough to repay the dispatch of a step, but so few that a step's operands fit the
+/// first-level cache, and all rows the second.
 fn block_length(rows: usize) -> usize {
-    const LONGEST: usize = 768;
+    const MAX_LENGTH: usize = 768;
     const SECOND_LEVEL_WORDS: usize = 32 << 10;
     // A whole number of unrolled vector loops.
     const GRAIN: usize = 64;
-    (SECOND_LEVEL_WORDS / rows).clamp(GRAIN, LONGEST) / GRAIN * GRAIN
+    (SECOND_LEVEL_WORDS / rows).clamp(GRAIN, MAX_LENGTH) / GRAIN * GRAIN
 }
 
 /// Turns tasks into steps. A task's time is its position in the order of execution.
@@ -177,7 +178,7 @@ impl<'a> Lowering<'a> {
                 let wanted = guard.map_or(TRUE, |(_, wanted)| to_word(wanted.into()));
                 (Action::Write(array, Write::Accumulate(op, wanted)), SPARE_ROW)
             }
-            Task::Choose(_) => (Action::Choose, SPARE_ROW),
+            Task::SelectElements(_) => (Action::SelectElements, SPARE_ROW),
         };
         for value in read {
             if let Operand::Row(row) | Operand::Column(_, row) = self.places[value.index()]
@@ -227,7 +228,7 @@ impl<'a> Lowering<'a> {
         })
     }
 
-    /// Finds a value its place, and gives the row that its step writes.
+    /// Allocates a row or a uniform for a value, and gives the row that its step writes.
     fn place(&mut self, value: Value, action: &Action) -> usize {
         if self.kernel.is_uniform(value) {
             self.places[value.index()] = Operand::Uniform(self.uniforms);
@@ -273,6 +274,6 @@ fn reads(kernel: &Kernel, task: Task) -> SmallVec<[Value; 4]> {
         Task::Update(Update { index, term, guard, .. }) => {
             [index, term].into_iter().chain(guard.map(|(guard, _)| guard)).collect()
         }
-        Task::Choose(condition) => smallvec![condition],
+        Task::SelectElements(condition) => smallvec![condition],
     }
 }

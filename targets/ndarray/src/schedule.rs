@@ -8,14 +8,14 @@ use saltate_ir::{Access, ArrayId, Binary, CalleeCode, Kernel, Op, Value};
 
 use crate::memory::ACCUMULATING;
 
-/// `array[index] = array[index] op term`, where nothing else sees the old value or the new.
+/// A scatter-accumulate: `array[index] = array[index] op term`, where nothing else sees the old value or the new.
 #[derive(Clone, Copy)]
 pub struct Update {
     pub array: ArrayId,
     pub index: Value,
     pub op: Binary,
     pub term: Value,
-    /// A boolean, and the value that it must have.
+    /// A boolean, and the value for which the update is made.
     pub guard: Option<(Value, bool)>,
 }
 
@@ -24,12 +24,12 @@ pub struct Update {
 pub enum Task {
     Inst(Value),
     Update(Update),
-    Choose(Value),
+    SelectElements(Value),
 }
 
 pub struct Schedule {
     /// Done first, for the whole block.
-    pub free: Vec<Task>,
+    pub unordered: Vec<Task>,
     /// Done next, for one run of elements after another.
     pub ordered: Vec<Task>,
     /// The loads and stores of contended arrays, whose indices say where runs end. `None` if each element is a run.
@@ -38,7 +38,7 @@ pub struct Schedule {
 
 /// How a kernel's body uses one array.
 #[derive(Clone, Copy, Default)]
-struct Traffic {
+struct ArrayCounts {
     loads: usize,
     stores: usize,
     is_updated: bool,
@@ -48,23 +48,23 @@ struct Traffic {
 impl Schedule {
     pub fn new(kernel: &Kernel) -> Self {
         let body = || kernel.values().skip(kernel.body_start);
-        let mut traffic = vec![Traffic::default(); kernel.arrays.len()];
+        let mut counts = vec![ArrayCounts::default(); kernel.arrays.len()];
         for (slot, stores) in body().filter_map(|(_, inst)| access(kernel, inst.op)) {
-            *(if stores { &mut traffic[slot].stores } else { &mut traffic[slot].loads }) += 1;
+            *(if stores { &mut counts[slot].stores } else { &mut counts[slot].loads }) += 1;
         }
 
         let uses = count_uses(kernel);
         let mut tasks: Vec<Option<Task>> = kernel.values().map(|(value, _)| Some(Task::Inst(value))).collect();
         for (value, inst) in body() {
             if let Some((slot, true)) = access(kernel, inst.op)
-                && matches!(traffic[slot], Traffic { loads: 1, stores: 1, .. })
+                && matches!(counts[slot], ArrayCounts { loads: 1, stores: 1, .. })
                 && kernel.arrays[slot].access != Access::Element
                 && kernel.arrays[slot].decl.storage.bytes() == size_of::<u64>()
                 && let Some((update, parts)) = as_update(kernel, inst.op, &uses)
             {
                 parts.iter().for_each(|part| tasks[part.index()] = None);
                 tasks[value.index()] = Some(Task::Update(update));
-                traffic[slot].is_updated = true;
+                counts[slot].is_updated = true;
             }
         }
 
@@ -75,35 +75,35 @@ impl Schedule {
         };
         let calls_interleave = body().filter(|(_, inst)| keeps_state(inst.op)).count() > 1;
         let mut schedule =
-            Self { free: Vec::new(), ordered: Vec::new(), contended: (!calls_interleave).then(Vec::new) };
+            Self { unordered: Vec::new(), ordered: Vec::new(), contended: (!calls_interleave).then(Vec::new) };
         let mut is_ordered = vec![false; kernel.insts.len()];
         for (value, inst) in body() {
             let operands = kernel.operands(value);
             let mut ordered =
                 operands.iter().any(|it| is_ordered[it.index()]) || calls_interleave && keeps_state(inst.op);
             if let Some((slot, stores)) = access(kernel, inst.op) {
-                let traffic = &mut traffic[slot];
+                let counts = &mut counts[slot];
                 let is_contended = kernel.arrays[slot].access != Access::Element
-                    && (traffic.stores > 0 && traffic.loads + traffic.stores > 1 && !traffic.is_updated);
+                    && (counts.stores > 0 && counts.loads + counts.stores > 1 && !counts.is_updated);
                 if is_contended {
                     // An index that is itself ordered is not known when the runs are cut.
                     schedule.contended.take_if(|_| is_ordered[operands[0].index()]);
                     schedule.contended.iter_mut().for_each(|contended| contended.push(value));
                 }
-                ordered |= is_contended || traffic.has_ordered_store;
-                traffic.has_ordered_store |= ordered && stores;
+                ordered |= is_contended || counts.has_ordered_store;
+                counts.has_ordered_store |= ordered && stores;
             }
             is_ordered[value.index()] = ordered;
             schedule.stage(ordered).extend(tasks[value.index()]);
         }
         if let Some(condition) = kernel.selection {
-            schedule.stage(is_ordered[condition.index()]).push(Task::Choose(condition));
+            schedule.stage(is_ordered[condition.index()]).push(Task::SelectElements(condition));
         }
         schedule
     }
 
     fn stage(&mut self, ordered: bool) -> &mut Vec<Task> {
-        if ordered { &mut self.ordered } else { &mut self.free }
+        if ordered { &mut self.ordered } else { &mut self.unordered }
     }
 }
 

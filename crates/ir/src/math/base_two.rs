@@ -9,7 +9,7 @@ use super::coefficients::{COTH, EXP2};
 use super::exponential::SCALE_ROUNDER;
 use super::real::{BIAS, FRACTION_BITS, ROUNDER, Real, Word, two_to};
 
-/// Below this, a power of two is nothing beside 1.
+/// Below this exponent, a power of two is lost when it is added to 1.
 const NEGLIGIBLE: f64 = -60.0;
 
 /// A polynomial in `x`, from its highest coefficient down.
@@ -23,7 +23,7 @@ pub fn exp2<R: Real>(y: R) -> R {
     let y = y.at_most(1100.0).at_least(-1100.0);
     let k = (y + SCALE_ROUNDER) - SCALE_ROUNDER;
     let r = y - k;
-    // Two chains need fewer registers and multiplications than `polynomial`, and a step has other work for the wait.
+    // Two Horner chains need fewer registers and multiplications than `polynomial`. Other work hides their latency.
     let [c0, c1, c2, c3, c4, c5, c6, c7, c8, c9] = EXP2;
     let (even, odd) = (horner(r * r, [c0, c2, c4, c6, c8]), horner(r * r, [c1, c3, c5, c7, c9]));
     odd.fma(r, even).fma(r, 1.0).scale(k)
@@ -42,7 +42,7 @@ fn quotient<R: Real>(y: R) -> [R; 3] {
 /// The numerator and the denominator of `(2^y - 1)/y`. The first is infinite from 1022.5 on.
 #[inline(always)]
 fn relative<R: Real>(y: R) -> [R; 2] {
-    // Stepping away from zero avoids 0/0, and leaves the multipliers freer than a comparison would.
+    // A tiny step away from zero avoids 0/0. It is cheaper than a comparison and a blend.
     let y = (y + y.constant(two_to(-200)).times_sign(y)).at_most(1023.0);
     let [power, twice_r, d] = quotient(y);
     [(power - 1.0).fma(d, power * twice_r), y * d]

@@ -7,7 +7,7 @@ use super::real::{BIAS, FRACTION_BITS, ROUNDER, Real, Word, two_to};
 
 /// What [`LN_2`] lacks.
 pub const LN_2_REST: f64 = 2.3190468138462996e-17;
-/// Leaves an exponent in the low bits with a bias for each of its halves.
+/// Adding this rounds an exponent, and leaves it in the low bits with twice the bias: one for each of its two halves.
 pub const SCALE_ROUNDER: f64 = ROUNDER + 2.0 * BIAS;
 /// Beyond this in size, `exp` is zero or infinite.
 pub const EXP_LIMIT: f64 = 750.0;
@@ -49,7 +49,7 @@ pub fn long_exp<R: Real>(x: R, rest: R) -> R {
 
 /// The powers of two by which [`Shrunk`] is too small: `exprel` and `cosh` are finite where `expm1` is not.
 const HEADROOM: i64 = 64;
-/// What 1 is to [`Shrunk`].
+/// The scale of a [`Shrunk`] value.
 const UNIT: f64 = two_to(-HEADROOM);
 
 /// `expm1(x)*UNIT`, which is always finite. The factor costs nothing, being part of the exponent's bias.

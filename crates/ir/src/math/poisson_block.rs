@@ -71,7 +71,6 @@ fn invert_shared(mean: f64, keys: &[i64], counts: &mut [i64]) {
 
 /// Inversion for a group, whose elements step through [`cumulative`] together. Those without a small mean give 0.
 #[inline(always)]
-#[expect(clippy::needless_range_loop, reason = "one bound for all arrays lets the loops vectorise")]
 fn invert_each(given: &[f64], keys: &[i64], results: &mut [i64]) {
     let (mut means, mut uniforms) = ([0.0; GROUP], [0.0; GROUP]);
     for lane in 0..given.len().min(keys.len()).min(GROUP) {

@@ -111,8 +111,8 @@ pub trait Real:
     /// `k` and `f` such that a positive normal `self` is `2^k (1 + f)`, with `1 + f` between √½ and √2.
     #[inline(always)]
     fn decompose(self) -> (Self, Self) {
-        const LEAST: u64 = FRAC_1_SQRT_2.to_bits();
-        let moved = self.bits().plus(self.constant(f64::from_bits(1f64.to_bits() - LEAST)).bits());
+        const LOWER_END: u64 = FRAC_1_SQRT_2.to_bits();
+        let moved = self.bits().plus(self.constant(f64::from_bits(1f64.to_bits() - LOWER_END)).bits());
         let exponent = ((moved >> FRACTION_BITS) | ROUNDER.to_bits()).real() - (ROUNDER + BIAS);
         let fraction = (moved & ((1 << FRACTION_BITS) - 1)).plus(self.constant(FRAC_1_SQRT_2).bits());
         (exponent, fraction.real() - 1.0)

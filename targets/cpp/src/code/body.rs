@@ -6,7 +6,7 @@ use saltate_ir::{
 };
 
 use super::expression::Expression;
-use super::layout::{self, Division, Item, Layout};
+use super::layout::{self, Fission, Item, Layout};
 use super::names::{Names, is_identifier};
 use super::text::{Writer, cell_type, value_type};
 use super::{Shared, math};
@@ -63,7 +63,7 @@ pub struct Body<'a> {
 }
 
 impl<'a> Body<'a> {
-    pub fn new(kernel: &'a Kernel, division: Division, scope: &'a mut Scope, shared: &'a mut Shared) -> Self {
+    pub fn new(kernel: &'a Kernel, fission: Fission, scope: &'a mut Scope, shared: &'a mut Shared) -> Self {
         let stored =
             |inst: &Inst| if let Op::Store { array, value, .. } = inst.op { Some((value, array)) } else { None };
         let mut index_uses = FxHashMap::default();
@@ -76,7 +76,7 @@ impl<'a> Body<'a> {
             kernel,
             index_uses,
             stored: kernel.insts.iter().filter_map(stored).collect(),
-            layout: Layout::new(kernel, division),
+            layout: Layout::new(kernel, fission),
             scope,
             shared,
             expressions: vec![None; kernel.insts.len()],
@@ -93,15 +93,15 @@ impl<'a> Body<'a> {
     }
 
     pub fn write(&mut self, items: &[Item], out: &mut Writer) -> Result<(), Fault> {
-        let mut last_said = "";
+        let mut last_comment = "";
         for item in items {
             match *item {
                 Item::Value(value) => self.write_value(value, out)?,
                 Item::Notes(value) => {
                     for &note in &self.layout.notes[&value] {
-                        if note.text != last_said {
+                        if note.text != last_comment {
                             out.comment(&note.text);
-                            last_said = &note.text;
+                            last_comment = &note.text;
                         }
                     }
                 }
@@ -143,13 +143,13 @@ impl<'a> Body<'a> {
             return Ok(());
         }
         let expression = self.expression(value)?;
-        let (uses, leaves) = (self.layout.uses[value.index()], self.layout.leaves[value.index()]);
+        let (uses, is_live_out) = (self.layout.uses[value.index()], self.layout.is_live_out[value.index()]);
         let is_folded = uses == 1
-            && !(leaves || self.layout.anchors[value.index()] || self.needs_a_name(inst.op))
+            && !(is_live_out || self.layout.is_pinned[value.index()] || self.needs_a_name(inst.op))
             && (expression.text.len() <= MAX_FOLDED_LENGTH || self.stored.contains_key(&value));
         if is_folded || self.is_free(value) {
             self.expressions[value.index()] = Some(expression);
-        } else if leaves && !self.kernel.is_uniform(value) {
+        } else if is_live_out && !self.kernel.is_uniform(value) {
             out.line(format!("{} = {};", self.carry(value), expression.text));
         } else {
             let (name, attribute) = (self.name(value), if uses == 0 { "[[maybe_unused]] " } else { "" });
@@ -167,7 +167,7 @@ impl<'a> Body<'a> {
                 (_, Place::Parameter(_)) => true,
                 (used, _) => {
                     let uses = self.layout.uses[value.index()];
-                    // The type of a narrow cell does not show in an index.
+                    // A narrow cell needs no widening where it is only an index.
                     let fits = used.decl.storage.bytes() == 8 || self.index_uses.get(&value) == Some(&uses);
                     fits && used.access == Access::Element && !used.written && uses > 0
                 }
@@ -178,12 +178,12 @@ impl<'a> Body<'a> {
 
     fn noted_name(&self, value: Value) -> Option<String> {
         let notes = self.layout.notes.get(&value)?;
-        // Of a subexpression, all may be left but a factor and a term, which have gone into its users.
+        // The algebra may have moved a subexpression's scale and offset into its users. What is left is its core.
         let core = |text: &str| Some(format!("{}_core", text.split_once(" = ").filter(|it| is_identifier(it.0))?.0));
         notes.iter().find_map(|note| note.name.clone()).or_else(|| notes.iter().find_map(|note| core(&note.text)))
     }
 
-    /// A name for what many kernels compute, and no model names.
+    /// A name for a value that many kernels compute, and that has none in the model.
     fn usual_name(&self, value: Value) -> Option<&'static str> {
         match self.kernel.inst(value).op {
             Op::Unary(Unary::ToFloat, step) if matches!(self.kernel.inst(step).op, Op::Step) => Some("step_number"),
@@ -210,7 +210,8 @@ impl<'a> Body<'a> {
         }
     }
 
-    /// Calls keep their order, and the type of a narrow cell must not show in what it is part of.
+    /// A call needs a statement of its own to keep its order. A 32-bit cell needs a variable that widens it, or C++ would
+    /// compute with its narrow type.
     fn needs_a_name(&self, op: Op) -> bool {
         match op {
             Op::Load(array, _) => self.array(array).0.decl.storage.bytes() == 4,

@@ -9,7 +9,7 @@ use saltate_ir::{Build, Callee, CalleeCode, CppDependency, CppFunction, Fault, K
 
 use super::body::{Body, Place, Scope};
 use super::data::is_same_table;
-use super::layout::Division;
+use super::layout::Fission;
 use super::names::{Names, is_identifier};
 use super::text::{Writer, string_literal, value_type};
 use super::{Shared, user_text};
@@ -96,7 +96,7 @@ impl Shared {
         let (element, step) = (format!("{origin}.element"), format!("{origin}.step"));
         let mut scope = Scope { names, places, element, step, seed: seed.clone() };
 
-        let (mut body, mut statements) = (Body::new(kernel, Division::None, &mut scope, self), Writer::default());
+        let (mut body, mut statements) = (Body::new(kernel, Fission::None, &mut scope, self), Writer::default());
         body.write_all(&mut statements)?;
         let (Some((_, result)), Some(ty)) = (body.results.last(), result_type(kernel)) else {
             return Err(Fault::in_function(alias, format!("`{alias}` gives no result")));

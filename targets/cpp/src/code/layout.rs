@@ -18,9 +18,9 @@ pub enum Item {
     Value(Value),
 }
 
-/// How the body may be divided among loops over a block of elements.
+/// Loop fission: how the body may be divided among loops over a block of elements.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Division {
+pub enum Fission {
     /// It is one loop.
     None,
     /// The elements are independent. What would keep a loop from vectorising gets a loop of its own.
@@ -55,13 +55,13 @@ pub struct Layout<'a> {
     /// How often each value is used.
     pub uses: Vec<u32>,
     /// Whether each value must be computed where it stands. No store comes between any other and its first user.
-    pub anchors: Vec<bool>,
-    /// Whether each value is used in another stage than its own, or outside the prologue.
-    pub leaves: Vec<bool>,
+    pub is_pinned: Vec<bool>,
+    /// Whether each value is live out of its stage or of the prologue, so that it needs a variable.
+    pub is_live_out: Vec<bool>,
 }
 
 impl<'a> Layout<'a> {
-    pub fn new(kernel: &'a Kernel, division: Division) -> Self {
+    pub fn new(kernel: &'a Kernel, fission: Fission) -> Self {
         let mut notes: FxHashMap<Value, Vec<&Note>> = FxHashMap::default();
         // What has been simplified to a constant or a load has no code of its own to remark on.
         let has_code = |note: &&Note| !matches!(kernel.inst(note.value).op, Op::Constant(_) | Op::Load(..));
@@ -73,20 +73,20 @@ impl<'a> Layout<'a> {
         let prologue = kernel.values().take(kernel.body_start).flat_map(|(value, _)| {
             notes.contains_key(&value).then_some(Item::Notes(value)).into_iter().chain([Item::Value(value)])
         });
-        let early = if division == Division::FunctionsFirst { early_values(kernel) } else { vec![false; uses.len()] };
-        let (body, anchors) = order(kernel, &notes, &uses, &early);
+        let early = if fission == Fission::FunctionsFirst { early_values(kernel) } else { vec![false; uses.len()] };
+        let (body, is_pinned) = order(kernel, &notes, &uses, &early);
         let is_early = |item: &Item| matches!(item, Item::Notes(value) | Item::Value(value) if early[value.index()]);
         let stage = |kind, items| Stage { kind, items };
-        let stages = match (division, body.iter().take_while(|item| is_early(item)).count()) {
-            (Division::AroundCalls, _) => around_calls(kernel, &body),
+        let stages = match (fission, body.iter().take_while(|item| is_early(item)).count()) {
+            (Fission::AroundCalls, _) => around_calls(kernel, &body),
             (_, 0) => vec![stage(StageKind::Scalar, 0..body.len())],
             (_, count) => vec![stage(StageKind::Vector, 0..count), stage(StageKind::Scalar, count..body.len())],
         };
-        let leaves = leaving_values(kernel, &body, &stages);
-        if leaves[kernel.body_start..].iter().filter(|&&leaves| leaves).count() > MAX_CARRIED {
-            return Self::new(kernel, Division::None);
+        let is_live_out = live_out_values(kernel, &body, &stages);
+        if is_live_out[kernel.body_start..].iter().filter(|&&it| it).count() > MAX_CARRIED {
+            return Self::new(kernel, Fission::None);
         }
-        Self { prologue: prologue.collect(), body, stages, notes, uses, anchors, leaves }
+        Self { prologue: prologue.collect(), body, stages, notes, uses, is_pinned, is_live_out }
     }
 }
 
@@ -104,7 +104,7 @@ fn around_calls(kernel: &Kernel, body: &[Item]) -> Vec<Stage> {
     stages
 }
 
-fn leaving_values(kernel: &Kernel, body: &[Item], stages: &[Stage]) -> Vec<bool> {
+fn live_out_values(kernel: &Kernel, body: &[Item], stages: &[Stage]) -> Vec<bool> {
     let mut stage_of = vec![None; kernel.insts.len()];
     for (number, stage) in stages.iter().enumerate() {
         for item in &body[stage.items.clone()] {
@@ -113,15 +113,15 @@ fn leaving_values(kernel: &Kernel, body: &[Item], stages: &[Stage]) -> Vec<bool>
             }
         }
     }
-    let mut leaves = vec![false; kernel.insts.len()];
+    let mut is_live_out = vec![false; kernel.insts.len()];
     let uses = kernel.values().flat_map(|(user, _)| {
         let stage = stage_of[user.index()];
         operands(kernel, user).map(move |operand| (operand, stage))
     });
     for (value, stage) in uses.chain(kernel.selection.map(|selection| (selection, Some(stages.len() - 1)))) {
-        leaves[value.index()] |= stage_of[value.index()] != stage;
+        is_live_out[value.index()] |= stage_of[value.index()] != stage;
     }
-    leaves
+    is_live_out
 }
 
 /// The elementary functions whose operands no store of any element can have changed, with all that they need.
@@ -169,8 +169,10 @@ fn stage_kind(op: Op) -> StageKind {
     }
 }
 
-/// Effects and noted values keep their order, and are the anchors. Any other value comes just before the first anchor
-/// that needs it; a load is also an anchor if it would otherwise come after a store that follows it.
+/// Orders the body for a reader, and says which values are pinned.
+///
+/// Effects and noted values are pinned: they keep their order. Any other value sinks to just before the first pinned
+/// one that needs it. A load is pinned too if it would otherwise sink past a store to its array.
 /// The `early` values come ahead of all others.
 fn order(
     kernel: &Kernel,
@@ -179,19 +181,19 @@ fn order(
     early: &[bool],
 ) -> (Vec<Item>, Vec<bool>) {
     let mut placed: Vec<bool> = kernel.values().map(|(value, _)| kernel.is_uniform(value)).collect();
-    let mut anchors: Vec<bool> = kernel.values().map(|(value, _)| notes.contains_key(&value)).collect();
+    let mut is_pinned: Vec<bool> = kernel.values().map(|(value, _)| notes.contains_key(&value)).collect();
     let mut loads: FxHashMap<ArrayId, Vec<Value>> = FxHashMap::default();
     let mut items = Vec::new();
     let body =
         |is_early| kernel.values().skip(kernel.body_start).filter(move |(value, _)| early[value.index()] == is_early);
-    for (anchor, inst) in body(true).chain(body(false)) {
+    for (root, inst) in body(true).chain(body(false)) {
         if let Op::Load(array, _) = inst.op {
-            loads.entry(array).or_default().push(anchor);
+            loads.entry(array).or_default().push(root);
         }
-        items.extend(anchors[anchor.index()].then_some(Item::Notes(anchor)));
-        anchors[anchor.index()] |=
-            matches!(inst.op, Op::Call(_)) || uses[anchor.index()] == 0 || kernel.selection == Some(anchor);
-        if !(anchors[anchor.index()] || early[anchor.index()]) {
+        items.extend(is_pinned[root.index()].then_some(Item::Notes(root)));
+        is_pinned[root.index()] |=
+            matches!(inst.op, Op::Call(_)) || uses[root.index()] == 0 || kernel.selection == Some(root);
+        if !(is_pinned[root.index()] || early[root.index()]) {
             continue;
         }
         let mut needed = Vec::new();
@@ -205,14 +207,14 @@ fn order(
             }
             !was_placed
         };
-        place(anchor);
+        place(root);
         if let Op::Store { array, .. } = inst.op {
             for load in loads.remove(&array).into_iter().flatten() {
-                anchors[load.index()] |= place(load);
+                is_pinned[load.index()] |= place(load);
             }
         }
         needed.sort_unstable();
         items.extend(needed.into_iter().map(Item::Value));
     }
-    (items, anchors)
+    (items, is_pinned)
 }

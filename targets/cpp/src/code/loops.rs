@@ -6,7 +6,7 @@ use saltate_ir::{Access, Fault, Kernel, Type, Value};
 use super::Shared;
 use super::body::{Body, Place, Scope, Used};
 use super::expression::Expression;
-use super::layout::{Division, Item, StageKind};
+use super::layout::{Fission, Item, StageKind};
 use super::math;
 use super::text::Writer;
 
@@ -67,11 +67,11 @@ impl Loop {
         let kernel = &*inline_poisson(kernel);
         let is_inlined = kernel.usage.repeated && inlined_size(kernel) <= MAX_INLINED;
         let is_worth_vectors = is_inlined && kernel.usage.most_elements >= MIN_VECTORISED;
-        let division = match form {
-            _ if !is_worth_vectors => Division::None,
-            Form::Range if kernel.is_independent() => Division::AroundCalls,
-            Form::Range | Form::Set => Division::FunctionsFirst,
-            Form::Once | Form::List => Division::None,
+        let fission = match form {
+            _ if !is_worth_vectors => Fission::None,
+            Form::Range if kernel.is_independent() => Fission::AroundCalls,
+            Form::Range | Form::Set => Fission::FunctionsFirst,
+            Form::Once | Form::List => Fission::None,
         };
         let attribute = match () {
             () if kernel.insts.len() > MAX_OPTIMISED => "SALTATE_HUGE ",
@@ -91,7 +91,7 @@ impl Loop {
         let selection = selects.then(|| ["selected", "found"].map(|name| scope.names.fresh(name)));
 
         let counter = if form.is_listed() { scope.names.fresh("k") } else { scope.element.clone() };
-        let body = Body::new(kernel, division, scope, shared);
+        let body = Body::new(kernel, fission, scope, shared);
         let mut loops = Loops { kernel, form, body, bounds, counter, selection };
         let mut out = Writer::default();
         loops.body.write(&loops.body.layout.prologue.clone(), &mut out)?;

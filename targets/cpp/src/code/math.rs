@@ -6,7 +6,7 @@ use saltate_ir::math::PoissonPart;
 use saltate_ir::{ArrayDecl, ArrayId, Binary, Builder, Kernel, Math1, Math2, Op, Storage, Type, Usage, Value};
 
 use super::body::{Body, Place, Scope};
-use super::layout::Division;
+use super::layout::Fission;
 use super::text::{Writer, value_type};
 use super::{Names, Shared};
 
@@ -130,7 +130,7 @@ impl Function {
         let result = if self == Self::Two(Math2::Random) { Type::Integer } else { Type::Float };
 
         out.open(format!("inline {} {name}({})", value_type(result), declared.join(", ")));
-        let mut body = Body::new(kernel, Division::None, &mut scope, &mut shared);
+        let mut body = Body::new(kernel, Fission::None, &mut scope, &mut shared);
         body.write_all(out).expect("only a user's function can be at fault");
         body.results.sort_by_key(|(array, _)| std::cmp::Reverse(*array));
         for (array, text) in &body.results {

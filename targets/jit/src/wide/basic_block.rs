@@ -1,4 +1,4 @@
-//! The instructions of each node.
+//! The basic-block emitter: it encodes the nodes of a graph in the order of their schedule.
 
 use iced_x86::{Code, Register};
 use saltate_ir::Storage;
@@ -13,7 +13,7 @@ use super::output::{COUNTER, END, FRAME, LIST, Output, TAIL, low};
 use super::registers::Registers;
 use crate::frame::WORD;
 
-/// Writes a graph in some order.
+/// Emits one node at a time, and allocates registers as it goes.
 pub struct BlockEmitter<'a> {
     pub graph: &'a Graph,
     pub lanes: Lanes,
@@ -98,7 +98,7 @@ impl BlockEmitter<'_> {
     }
 
     fn fused(&mut self, id: Id, [form_132, form_213, form_231]: [Opcode; 3], x: &[Id]) {
-        // The result replaces an operand: best one that is done with, else one that must be loaded in any case.
+        // The instruction overwrites an operand. The best is one that dies here, and next one that must be loaded anyway.
         let cost = |&position: &usize| match x[position] {
             operand if self.registers.is_last_use(operand) => 0,
             operand => 1 + u8::from(self.registers.is_in_register(operand)),
@@ -204,8 +204,9 @@ impl BlockEmitter<'_> {
         emit!(self.out.code, Code::Mov_r32_rm32, Register::R8D, place);
     }
 
-    /// One load for each lane, from the position that `position` leaves in R8. The instructions that gather and scatter are several times slower on AMD's
-    /// processors, and on those of Intel's whose microcode guards against Downfall.
+    /// One load for each lane, from the position that `position` leaves in R8. The instructions that gather and scatter
+    /// are several times slower on AMD's processors, and on those of Intel's whose microcode guards against
+    /// Downfall.
     fn gather(&mut self, id: Id, base: Base, bytes: usize, position: impl Fn(&mut Self, usize)) {
         const PART: usize = 16;
         let isa = self.out.isa;
@@ -245,7 +246,7 @@ impl BlockEmitter<'_> {
             _ => (Code::Mov_rm8_r8, Register::R10L),
         };
         let stride = if cells.storage == Storage::F32 { bytes } else { WORD };
-        // The first lane goes last, over what the lanes without elements wrote to its place.
+        // A lane without an element writes to the first lane's cell, so the first lane must be stored last.
         for lane in (0..if self.lanes == Lanes::One { 1 } else { self.out.isa.lanes() }).rev() {
             self.listed(cells, lane);
             emit!(self.out.code, Code::Mov_r64_rm64, Register::R10, at(FRAME, values + (lane * stride) as u32));

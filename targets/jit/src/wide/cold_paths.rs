@@ -1,4 +1,7 @@
-//! What happens to few elements, in code that lies outside the loops: being selected, and scalar helpers.
+//! Cold paths: code after the loops, for what happens to few elements.
+//!
+//! A loop tests a mask and branches here if any lane is set. The path appends those elements to the selection, or calls
+//! a scalar helper for them, and jumps back.
 
 use iced_x86::Code::*;
 use iced_x86::Register::{self, EAX, EDI, R8, R8D, RDX, RSI, RSP};
@@ -39,7 +42,7 @@ extern "sysv64" fn call_for_lanes(lanes: u32, helper: Helper, [first, second]: &
 }
 
 impl ColdPaths {
-    /// Leaves the straight code if `holds` does in any lane.
+    /// Emits a branch to a cold path, taken if any lane of `holds` is set.
     pub fn branch_if(&mut self, holds: Register, lanes: Lanes, path: ColdPath, out: &mut Output) {
         let start = out.code.label();
         emit!(out.code, TEST.code(out.isa), holds, holds);
@@ -47,7 +50,7 @@ impl ColdPaths {
         self.pending.push(Pending { path, holds, lanes, start, back: out.code.here() });
     }
 
-    /// Writes them all. The function has pushed `pushed` words.
+    /// Emits all the paths. The function's prologue has pushed `pushed` words, which decides the stack's alignment.
     pub fn finish(self, pushed: usize, out: &mut Output) {
         let mut trampoline = None;
         for Pending { path, holds, lanes, start, back } in self.pending {
@@ -95,7 +98,7 @@ fn select(offset: u8, out: &mut Output) {
     out.code.branch(Jne_rel32_64, again);
 }
 
-/// A subroutine that runs the helper in R8 on the lanes in EAX, and keeps every register that lasts.
+/// A subroutine that runs the helper in R8 on the lanes in EAX, and saves the caller-saved registers around it.
 fn write_trampoline(lane_buffer: u32, pushed: usize, out: &mut Output) {
     const WORDS: [Register; 6] = [FRAME, COUNTER, END, NEXT_SELECTED, POOL, BASES[0]];
     let vectors = (0..out.isa.registers() as u8).map(|number| (Class::Vector, number));

@@ -1,4 +1,4 @@
-//! Straight code as machine instructions on values that have no registers yet.
+//! The dependence graph of a basic block: machine instructions on virtual registers.
 
 use rustc_hash::FxHashMap;
 use saltate_ir::{Storage, TableId};
@@ -26,7 +26,7 @@ pub enum Lanes {
     One,
 }
 
-/// Memory that holds a value, so that it need not stay in a register.
+/// Where a value is in memory: in the constant pool, the frame or an array. It can be reloaded from there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Location {
     /// These bits in every lane.
@@ -35,7 +35,7 @@ pub enum Location {
     Progression { first: u64, step: u64 },
     /// The word at an offset of the frame, in every lane.
     Word(u32),
-    /// A whole register at an offset of the frame.
+    /// A spill slot: a whole register at an offset of the frame.
     Spilled(u32),
     /// A vector of the values of one of the kernel's tables, from a position on.
     TablePart { table: TableId, first: u32 },
@@ -53,7 +53,7 @@ pub struct Cells {
     pub offset: Option<u8>,
 }
 
-/// What a position counts from.
+/// The base address of a gather.
 #[derive(Clone, Copy, Debug)]
 pub enum Base {
     /// The address in the word at an offset of the frame.
@@ -62,10 +62,10 @@ pub enum Base {
     Table(usize),
 }
 
-/// What a node does. Those from `Store` on have no result.
+/// What a node does with its operands `a`, `b` and `c`. The actions from `Store` on have side effects and no result.
 #[derive(Clone, Copy, Debug)]
 pub enum Action {
-    /// Nothing: the value is in memory.
+    /// No instruction: the value is in memory already, and is loaded where it is used.
     InMemory(Location),
     /// One instruction, perhaps with an immediate.
     Apply(Opcode, Option<u8>),
@@ -77,19 +77,19 @@ pub enum Action {
     Counter(u64),
     /// Cells as lanes of 64 bits, with 0 or 1 for a boolean.
     Load(Cells),
-    /// The cells of so many bytes at the positions `a`, which are known to be inside the array, side by side.
+    /// Gathers cells of this many bytes into one packed vector. The positions `a` are already clamped to the array.
     Gather(Base, u8),
-    /// The same for the elements of the list, where [`Cells::offset`] says which.
+    /// Gathers the cells of the listed elements, starting [`Cells::offset`] entries after the loop's counter.
     GatherListed(Cells),
     /// The [`Helper`](crate::host::Helper) at an address, on `b` and `c`, for the lanes where `a` holds; elsewhere 0.
     Helper(usize),
-    /// Writes lanes that are ready for their storage.
+    /// Stores lanes that have been converted to the array's storage.
     Store(Cells),
-    /// Writes lanes to the elements of the list, where [`Cells::offset`] says which.
+    /// Scatters lanes to the listed elements, as `GatherListed` finds them.
     Scatter(Cells),
-    /// Puts a value of the prologue where the loops find it.
+    /// Stores a value of the prologue in the frame, for the loops to read.
     StoreUniform(Location),
-    /// Appends the elements where `a` holds, which start so many after the loop's counter.
+    /// Appends the elements where `a` holds to the selection. The first lane is this many after the loop's counter.
     Select(u8),
 }
 
@@ -114,7 +114,7 @@ pub struct Node {
     pub action: Action,
     pub class: Class,
     pub operands: SmallVec<[Id; 3]>,
-    /// The nodes whose effects or loads must come first.
+    /// Memory dependences: the loads and stores that must come first, though they are not operands.
     pub after: Vec<Id>,
 }
 

@@ -1,4 +1,4 @@
-//! From a kernel's prologue or body to a graph.
+//! Instruction selection: from a kernel's prologue or body to a graph of machine instructions.
 
 use rustc_hash::FxHashMap;
 use saltate_ir::{
@@ -38,7 +38,7 @@ pub fn prologue(kernel: &Kernel, isa: Isa, mut new_location: impl FnMut() -> Loc
     (lowering.vectors.graph, uniforms)
 }
 
-/// The graph of one round of a loop, which computes `copies` vectors of consecutive elements.
+/// The graph of one iteration of a loop, which computes `copies` vectors of consecutive elements.
 pub fn body(kernel: &Kernel, isa: Isa, of_list: bool, uniforms: &Uniforms, lanes: Lanes, copies: usize) -> Graph {
     let mut lowering = Lowering { of_list, ..Lowering::new(kernel, isa, lanes) };
     for (value, &location) in uniforms {
@@ -73,9 +73,9 @@ struct Lowering<'a> {
     of_list: bool,
     lanes: Lanes,
     vectors: Vectors,
-    /// The node of each value, for the vector in hand.
+    /// The node of each value, for the current vector.
     ids: Vec<Id>,
-    /// How many elements after the loop's counter the vector in hand starts.
+    /// How many elements after the loop's counter the current vector starts.
     offset: u8,
     accesses: FxHashMap<ArrayId, Accesses>,
     counters: FxHashMap<u64, Id>,
@@ -162,7 +162,7 @@ impl<'a> Lowering<'a> {
         result
     }
 
-    /// A value as a node, and whether that is yet to be negated.
+    /// A node, and whether the value is its negation. A fused multiply-add negates its operands for free.
     fn signed(&self, value: Value) -> (Id, bool) {
         match self.kernel.inst(value).op {
             Op::Unary(Unary::Negate, inner) if !self.kernel.is_uniform(value) && self.id(inner) != Id::MAX => {
@@ -184,21 +184,21 @@ impl<'a> Lowering<'a> {
         self.vectors.two(INTEGER_ADD, counter, lanes)
     }
 
-    /// An array's entry in the kernel, its words in the frame, and the cells that the vector in hand reaches.
-    fn reach(&self, array: ArrayId) -> (&'a ArrayUse, Window, Cells) {
+    /// An array's entry in the kernel, its words in the frame, and the cells that the current vector reaches.
+    fn describe(&self, array: ArrayId) -> (&'a ArrayUse, Window, Cells) {
         let slot = self.kernel.slot(array).expect("the kernel was verified");
         let (used, window) = (&self.kernel.arrays[slot], Window::of(slot));
         let offset = (used.access == Access::Element).then_some(self.offset);
         (used, window, Cells { base: window.address as u32, storage: used.decl.storage, offset })
     }
 
-    /// Whether the cells of the vector in hand are wherever the list says.
+    /// Whether the cells of the current vector must be gathered and scattered through the list.
     fn is_listed(&self, used: &ArrayUse) -> bool {
         self.of_list && used.access == Access::Element && stages::temporary(used.decl.id).is_none()
     }
 
     fn load(&mut self, array: ArrayId, index: Id) -> Id {
-        let (used, window, cells) = self.reach(array);
+        let (used, window, cells) = self.describe(array);
         let (bytes, is_gathered) = (cells.storage.bytes(), used.access == Access::Indexed || self.is_listed(used));
         let mut loaded = if used.access == Access::Indexed {
             // This is the rule of `Array::position`.
@@ -227,7 +227,7 @@ impl<'a> Lowering<'a> {
     }
 
     fn store(&mut self, array: ArrayId, value: Id) -> Id {
-        let (used, _, cells) = self.reach(array);
+        let (used, _, cells) = self.describe(array);
         let value = self.narrow(cells.storage, value);
         let store = if self.is_listed(used) {
             self.vectors.graph.push(Action::Scatter(cells), Class::Vector, &[value])
@@ -241,7 +241,7 @@ impl<'a> Lowering<'a> {
         store
     }
 
-    /// A value with the bits that a storage holds. Floats of 32 bits are then side by side.
+    /// Converts a value to the form that a storage holds. Floats of 32 bits come out packed.
     fn narrow(&mut self, storage: Storage, value: Id) -> Id {
         match storage {
             Storage::F32 => self.vectors.apply(TO_F32, &[value], None),
@@ -253,7 +253,7 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    /// Puts the low bits of integers side by side, unless the store does that by itself.
+    /// Packs the low bits of integers, unless the store instruction narrows them itself.
     fn pack(&mut self, storage: Storage, mut value: Id) -> Id {
         let vectors = &mut self.vectors;
         if storage == Storage::F32 || storage.bytes() == WORD || vectors.isa.is_avx512() || self.lanes == Lanes::One {

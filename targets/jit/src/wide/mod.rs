@@ -1,8 +1,17 @@
-//! The emitter for AVX2 and AVX-512, which Cranelift cannot use. It takes independent kernels, as straight vector code.
+//! The emitter for AVX2 and AVX-512, which Cranelift cannot use. It takes kernels whose elements are independent.
 //!
-//! A kernel is [lowered](lower) to a [graph] of machine instructions, [scheduled](schedule), and [written](basic_block)
-//! while [registers] are handed out. That is done for the prologue and for each of two or three loops: the first on
-//! several interleaved vectors, the others on what it leaves.
+//! A loop body has no control flow, so it is one basic block. It goes through the usual stages of a back end:
+//! [instruction selection](lower) makes a dependence [graph], a [list scheduler](schedule) orders it, and the
+//! [emitter](basic_block) encodes it, allocating [registers] as it goes. Rare events branch to [cold paths](cold_paths).
+//!
+//! A function has this shape, with each block compiled on its own:
+//!
+//! ```text
+//! prologue:        the values that all elements share, stored in the frame
+//! main loop:       two or four vectors in each iteration, interleaved
+//! remainder loop:  one vector with a mask (AVX-512), or one vector and then one element (AVX2)
+//! cold paths, and then the constant pool
+//! ```
 
 mod assembler;
 mod basic_block;
@@ -42,11 +51,13 @@ const _: () = assert!(Isa::Avx512.lanes() <= MAX_LANES);
 
 /// Up to so many instructions, the loads and stores are a large part of a kernel's time.
 const LIGHT: usize = 80;
+/// A longer body has enough independent work of its own.
+const MAX_INTERLEAVED_LENGTH: usize = 600;
 /// A body with more instructions than this gets only the loop that takes any number of elements. Its masks cost nothing
 /// that matters.
 const MAX_TUNED_LENGTH: usize = 2000;
 
-/// Whether there are instructions for all that a kernel does.
+/// Whether this emitter can compile a kernel for a processor.
 pub fn can_emit(kernel: &Kernel, processor: Processor) -> bool {
     processor >= Processor::Avx2 && !kernel.is_empty() && kernel.calls.is_empty() && kernel.is_independent()
 }
@@ -96,7 +107,7 @@ fn function(kernel: &Kernel, isa: Isa, of_list: bool, convention: Convention) ->
     order.order.iter().for_each(|&id| emitter.node(id));
     for (lanes, copies) in loops(kernel, isa, of_list, &uniforms) {
         let graph = lower::body(kernel, isa, of_list, &uniforms, lanes, copies);
-        repeat(&graph, &schedule(&graph, isa), lanes, &mut out, &mut cold_paths);
+        emit_loop(&graph, &schedule(&graph, isa), lanes, &mut out, &mut cold_paths);
     }
 
     emit!(out.code, Mov_r64_rm64, RAX, NEXT_SELECTED);
@@ -131,22 +142,23 @@ fn loops(kernel: &Kernel, isa: Isa, of_list: bool, uniforms: &Uniforms) -> Vec<(
 
 /// How many vectors to interleave, so that a chain of dependent instructions has independent work beside it.
 fn interleaving(kernel: &Kernel, isa: Isa, uniforms: &Uniforms) -> usize {
-    match kernel.insts.len() - kernel.body_start {
+    let len = kernel.insts.len() - kernel.body_start;
+    if len <= SHORT {
         // A short body is bound by its loads, so its constants must keep their registers. That leaves room for four
         // vectors only where each needs few, as in a polynomial.
-        ..=SHORT => {
-            let single = lower::body(kernel, isa, false, uniforms, Lanes::All, 1);
-            if schedule(&single, isa).pressure <= 2 { 4 } else { 2 }
-        }
-        ..=LIGHT => 4,
-        ..=600 => 2,
-        // A long body has enough independent work of its own.
-        _ => 1,
+        let single = lower::body(kernel, isa, false, uniforms, Lanes::All, 1);
+        if schedule(&single, isa).pressure <= 2 { 4 } else { 2 }
+    } else if len <= LIGHT {
+        4
+    } else if len <= MAX_INTERLEAVED_LENGTH {
+        2
+    } else {
+        1
     }
 }
 
-/// A loop that runs for as long as it has the elements that a round needs.
-fn repeat(graph: &Graph, schedule: &Schedule, lanes: Lanes, out: &mut Output, cold_paths: &mut ColdPaths) {
+/// Emits a loop that runs while there are enough elements left for an iteration.
+fn emit_loop(graph: &Graph, schedule: &Schedule, lanes: Lanes, out: &mut Output, cold_paths: &mut ColdPaths) {
     let stride = if lanes == Lanes::One { 1 } else { (graph.effects.len() * out.isa.lanes()) as i32 };
     let compare_with_end = |out: &mut Output| {
         emit!(out.code, Lea_r64_m, RAX, at(COUNTER, if lanes == Lanes::All { stride } else { 1 }));

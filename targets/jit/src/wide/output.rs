@@ -11,14 +11,14 @@ use super::graph::{Cells, Class, Location};
 use super::opcodes::{BROADCAST_64, Isa, MOVE, STORE, STORE_64};
 use crate::frame::{self, WORD, Window};
 
-/// The four arguments of an [`Entry`](crate::memory::Entry) stay in the registers that bring them.
+/// The four arguments of an [`Entry`](crate::memory::Entry) stay in the registers in which System V passes them.
 pub const FRAME: Register = Register::RDI;
 pub const COUNTER: Register = Register::RSI;
 pub const END: Register = Register::RDX;
 pub const NEXT_SELECTED: Register = Register::RCX;
 /// The address of the constants.
 pub const POOL: Register = Register::R9;
-/// The addresses of the first arrays. All but the first belong to the caller. RAX, R8 and R10 are for brief uses.
+/// The addresses of the first arrays. All but the first are callee-saved. RAX, R8 and R10 are scratch registers.
 pub const BASES: [Register; 7] =
     [Register::R11, Register::RBX, Register::RBP, Register::R12, Register::R13, Register::R14, Register::R15];
 /// The address of the list, if there is one.
@@ -26,7 +26,7 @@ pub const LIST: Register = BASES[0];
 /// The lanes that are elements, for [`Lanes::Masked`](super::graph::Lanes::Masked).
 pub const TAIL: Register = Register::K1;
 
-/// Two vectors in the frame, for scalar code to take apart.
+/// Two vectors in the frame, through which scalar code reads and writes single lanes.
 pub type LaneBuffer = [[u64; 8]; 2];
 
 pub struct Output {
@@ -68,13 +68,13 @@ impl Output {
         self.isa.lanes() * WORD
     }
 
-    /// The offset of more of the frame, aligned to `alignment`.
+    /// Adds aligned bytes to the frame, and gives their offset.
     pub fn reserve(&mut self, bytes: usize, alignment: usize) -> u32 {
         self.frame_bytes = self.frame_bytes.next_multiple_of(alignment) + bytes;
         (self.frame_bytes - bytes) as u32
     }
 
-    /// A place for a whole register.
+    /// A spill slot for a whole register.
     pub fn new_spill_slot(&mut self) -> Location {
         Location::Spilled(self.reserve(self.vector_bytes(), self.vector_bytes()))
     }
@@ -111,7 +111,7 @@ impl Output {
         at(POOL, (position * WORD) as i64)
     }
 
-    /// The register with the address in a word of the frame. It may be RAX.
+    /// A register that holds the address in a word of the frame. If none of [`BASES`] does, it is loaded into RAX.
     pub fn base(&mut self, offset: u32) -> Register {
         if let Some(position) = self.base_offsets.iter().position(|&base_offsets| base_offsets == offset) {
             return BASES[position];
@@ -120,13 +120,13 @@ impl Output {
         Register::RAX
     }
 
-    /// Where cells are. It must be used before RAX is.
+    /// The memory operand of some cells. It may refer to RAX, so use it before that is written again.
     pub fn cells(&mut self, cells: Cells) -> MemoryOperand {
         let (base, bytes) = (self.base(cells.base), cells.storage.bytes());
         cells.offset.map_or(at(base, 0), |offset| indexed(base, COUNTER, bytes, bytes * usize::from(offset)))
     }
 
-    /// Where a location is. It must be used before RAX is.
+    /// The memory operand of a location. It may refer to RAX, so use it before that is written again.
     pub fn address(&mut self, location: Location) -> MemoryOperand {
         match location {
             Location::Constant(bits) => {

@@ -1,4 +1,7 @@
-//! Register allocation for straight code, as it is emitted: the value that is needed last makes room.
+//! Register allocation for one basic block, in one pass as it is emitted.
+//!
+//! When no register is free, the value whose next use is furthest away is spilled (Belady's rule). Loop-invariant values
+//! can be pinned to registers for a whole loop.
 
 use std::cmp::Reverse;
 
@@ -11,7 +14,7 @@ use super::opcodes::MOVE;
 use super::output::Output;
 use super::schedule::Schedule;
 
-/// Vector registers that are left free of constants beyond the schedule's pressure, for operands on their way.
+/// So many vector registers beyond the schedule's pressure are not pinned, so that operands can be loaded into them.
 const SLACK: usize = 1;
 /// The most registers that one instruction takes.
 const MAX_OPERANDS: usize = 4;
@@ -24,13 +27,13 @@ struct Allocation {
     uses: SmallVec<[u32; 4]>,
 }
 
-/// The registers of a [`Class`]. The sets have a bit for each.
+/// The registers of a [`Class`]. Each set is a mask with one bit for each register.
 #[derive(Default)]
 struct Bank {
     occupants: [Option<Id>; 32],
-    /// Those that may be handed out.
+    /// The allocatable registers: those that are neither reserved nor pinned.
     usable: u32,
-    /// Those that the instruction in hand needs.
+    /// The registers of the current instruction, which must not be evicted.
     locked: u32,
     occupied: u32,
 }
@@ -39,7 +42,7 @@ pub struct Registers<'a> {
     graph: &'a Graph,
     allocations: Vec<Allocation>,
     banks: [Bank; 2],
-    /// Places in the frame that held values which are now dead.
+    /// Spill slots whose values are dead, for reuse.
     free_slots: Vec<Location>,
 }
 
@@ -50,12 +53,12 @@ impl<'a> Registers<'a> {
         for (position, &id) in schedule.order.iter().enumerate().rev() {
             graph.nodes[id].operands.iter().for_each(|&operand| allocations[operand].uses.push(position as u32));
         }
-        // K0 cannot pick lanes, and K1 is the tail.
+        // K0 cannot be a write mask, and K1 holds the tail mask.
         let banks = [u32::MAX >> (32 - out.isa.registers()), 0xfc].map(|usable| Bank { usable, ..Bank::default() });
         Self { graph, allocations, banks, free_slots: Vec::new() }
     }
 
-    /// Loads the most wanted values that a loop does not change into the registers that it has to spare, for good.
+    /// Pins the most used loop-invariant values to the registers that the loop does not need, and loads them ahead of it.
     pub fn pin(&mut self, schedule: &Schedule, out: &mut Output) {
         let nodes = &self.graph.nodes;
         let is_invariant =
@@ -86,7 +89,7 @@ impl<'a> Registers<'a> {
         self.graph.nodes[id].class
     }
 
-    /// Starts the instruction of a node.
+    /// Starts the instruction of a node: counts its operands' uses, and locks their registers.
     pub fn begin(&mut self, id: Id) {
         for &operand in &self.graph.nodes[id].operands {
             self.allocations[operand].uses.pop();
@@ -96,7 +99,7 @@ impl<'a> Registers<'a> {
         }
     }
 
-    /// Ends it, and forgets what is dead.
+    /// Ends the instruction, and frees the registers and spill slots of the values that are now dead.
     pub fn end(&mut self, id: Id) {
         for &value in self.graph.nodes[id].operands.iter().chain([&id]) {
             if self.allocations[value].uses.is_empty() {
@@ -125,7 +128,7 @@ impl<'a> Registers<'a> {
         number
     }
 
-    /// A register that holds nothing, until the end of the instruction.
+    /// A scratch register, which is locked until the end of the instruction.
     pub fn temporary(&mut self, class: Class, out: &mut Output) -> u8 {
         let bank = &self.banks[class as usize];
         let free = bank.usable & !bank.locked & !bank.occupied;
@@ -138,7 +141,7 @@ impl<'a> Registers<'a> {
         let bank = &self.banks[class as usize];
         let occupants =
             (0..32).filter(|number| bank.locked >> number & 1 == 0).filter_map(|number| bank.occupants[number]);
-        // A given value goes first: it needs no store, and can often be read where it is.
+        // A value that is in memory already is evicted first: it needs no store, and can often be a memory operand.
         let dispensable =
             |&id: &Id| (self.graph.nodes[id].location().is_some(), self.allocations[id].uses.last().copied());
         let id = occupants.max_by_key(dispensable).expect("an instruction locks few registers");
@@ -180,13 +183,13 @@ impl<'a> Registers<'a> {
         })
     }
 
-    /// The same as a whole register.
+    /// The register of an operand, which is loaded if need be.
     pub fn register(&mut self, id: Id, out: &mut Output) -> Register {
         let number = self.number(id, out);
         out.register(self.class(id), number)
     }
 
-    /// An operand that may be in memory. It comes after the others, since it may hold on to RAX.
+    /// A register or memory operand. Ask for it after the other operands, since its address may be in RAX.
     pub fn operand(&mut self, id: Id, out: &mut Output) -> Operand {
         match self.allocations[id] {
             Allocation { register: None, location: Some(location), .. }
@@ -223,7 +226,7 @@ impl<'a> Registers<'a> {
         number
     }
 
-    /// Says that the result of a node is in a register from [`overwritable`](Self::overwritable).
+    /// Records that the result of a node is in a register from [`overwritable`](Self::overwritable).
     pub fn overwritten(&mut self, id: Id, number: u8) {
         if let Some(operand) = self.banks[Class::Vector as usize].occupants[usize::from(number)] {
             self.release(operand);

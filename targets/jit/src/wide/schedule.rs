@@ -1,8 +1,8 @@
-//! The order of the instructions.
+//! List scheduling of a basic block.
 //!
 //! A depth-first order needs few registers, but each instruction waits for the one before, and the processor looks
-//! only some dozens ahead for other work. So that order is played on a model of the processor, and wherever it would
-//! wait, a later instruction is brought forward, as long as there are registers for it.
+//! only some dozens ahead for other work. So that order is only the priority. The scheduler simulates a simple
+//! processor, and fills each stall with a later instruction that is ready, as long as the register pressure allows.
 
 use std::collections::BTreeSet;
 
@@ -18,19 +18,20 @@ const ISSUE: u64 = 4;
 /// How many instructions that could come next are considered, and from how far ahead.
 const CANDIDATES: usize = 24;
 const REACH: usize = 400;
-/// How many values of each [`Class`] may be alive before nothing more is brought forward. There are fewer registers
+/// How many values of each [`Class`] may be live before nothing more is brought forward. There are fewer registers
 /// than this, but a spill costs less than a wait.
 const MAX_LIVE: [usize; 2] = [40, 5];
-/// The same for more than two interleaved vectors in sixteen registers. They have little to wait for, so spills only cost.
+/// The limits for more than two interleaved vectors in sixteen registers. Those seldom stall, so a spill gains nothing.
 const MAX_LIVE_UNDER_PRESSURE: [usize; 2] = [12, 5];
 
-/// Up to so many instructions, the processor sees them all at once, and registers are better spent on constants.
+/// A block of up to so many instructions is not reordered. It fits the processor's out-of-order window, and its
+/// registers are better spent on constants.
 pub const SHORT: usize = 28;
 
 pub struct Schedule {
-    /// The nodes to emit, without the given ones.
+    /// The nodes to emit, without those that are in memory already.
     pub order: Vec<Id>,
-    /// The most vectors that are alive at once.
+    /// The register pressure: the most vectors that are live at once.
     pub pressure: usize,
 }
 
@@ -60,8 +61,8 @@ fn depth_first(graph: &Graph) -> Vec<Id> {
     ranked.into_iter().map(|(_, id)| id).collect()
 }
 
-/// Whether a node comes just before its first use. Loads do: the processor starts them early by itself.
-fn is_lazy(node: &Node) -> bool {
+/// Whether a node is placed just before its first use, to save a register. The processor starts such loads early anyway.
+fn sinks_to_use(node: &Node) -> bool {
     matches!(node.action, Action::Load(_) | Action::Counter(_)) && node.after.is_empty()
 }
 
@@ -71,13 +72,13 @@ pub fn schedule(graph: &Graph, isa: Isa) -> Schedule {
     for (rank, &id) in ranked.iter().enumerate() {
         graph.nodes[id].operands.iter().for_each(|&operand| states[operand].uses += 1);
         for before in graph.nodes[id].predecessors() {
-            if graph.nodes[before].location().is_none() && !is_lazy(&graph.nodes[before]) {
+            if graph.nodes[before].location().is_none() && !sinks_to_use(&graph.nodes[before]) {
                 states[before].successors.push(rank as u32);
                 states[id].waits_for += 1;
             }
         }
     }
-    let is_first = |&rank: &usize| states[ranked[rank]].waits_for == 0 && !is_lazy(&graph.nodes[ranked[rank]]);
+    let is_first = |&rank: &usize| states[ranked[rank]].waits_for == 0 && !sinks_to_use(&graph.nodes[ranked[rank]]);
     let available = (0..ranked.len()).filter(is_first).collect();
     let schedule = Schedule { order: Vec::with_capacity(ranked.len()), pressure: 0 };
     let mut scheduler =
@@ -107,9 +108,9 @@ struct ListScheduler<'a> {
     /// The depth-first order. A position in it is a rank.
     ranked: Vec<Id>,
     states: Vec<State>,
-    /// The ranks of the nodes that could come next.
+    /// The ready list: the ranks of the nodes whose predecessors are all issued.
     available: BTreeSet<usize>,
-    /// For each [`Class`].
+    /// The number of live values of each [`Class`].
     live: [usize; 2],
     now: u64,
     /// When the divider is free.
@@ -159,7 +160,7 @@ impl ListScheduler<'_> {
     fn issue(&mut self, id: Id) {
         let (graph, node) = (self.graph, &self.graph.nodes[id]);
         for before in node.predecessors() {
-            if is_lazy(&graph.nodes[before]) && !self.states[before].is_issued {
+            if sinks_to_use(&graph.nodes[before]) && !self.states[before].is_issued {
                 self.append(before);
             }
         }
