@@ -117,7 +117,8 @@ inline int64_t to_integer(double x) {
     const double whole = __builtin_trunc(safe), high = floor(whole * 0x1p-32), low = whole - high * 0x1p32;
     return shift_left(to_bits(high + 0x1.8p52), 32) | (to_bits(low + 0x1p52) & 0xffffffff);
 #else
-    return static_cast<int64_t>(safe);
+    // GCC 12 turns a conversion to an integer and back into `trunc`, which would give -0.0 for -0.5.
+    return static_cast<int64_t>(abs(safe) < 1.0 ? 0.0 : safe);
 #endif
 }
 

@@ -113,7 +113,11 @@ fn cases() -> Vec<Case> {
         add(format!("{op:?}"), &two(op.ty()), &|b, x| b.binary(op, x[0], x[1]));
     }
     let halves = floats(&[0.5, -0.5, 1.5, 2.5, -3.5, 0.5f64.next_down(), 4_503_599_627_370_495.5]);
-    add("Round of halves".into(), &[halves], &|b, x| b.unary(Unary::Round, x[0]));
+    add("Round of halves".into(), std::slice::from_ref(&halves), &|b, x| b.unary(Unary::Round, x[0]));
+    add("to an integer and back, which loses the sign of a zero".into(), &[halves], &|b, x| {
+        let integer = b.cast(x[0], Type::Integer);
+        b.cast(integer, Type::Float)
+    });
     add("minimum".into(), &two(Type::Float), &|b, x| b.minimum(x[0], x[1]));
     let fractions = floats(&[1.0, -1.0, 0.07, 15.9, 1.234_567_890_123_456_7, f64::NAN]);
     let exponents = floats(&[0.0, 1.0, -3.0, 1023.0, 1024.0, -1022.0, -1040.0, -1074.0, -1075.0, 2000.0, -2000.0]);
