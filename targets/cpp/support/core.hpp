@@ -23,8 +23,12 @@
 // SALTATE_INDEPENDENT precedes a loop in which no element sees what another wrote.
 // SALTATE_HUGE marks a function that would take too long to optimise.
 #if defined(__clang__)
-#define SALTATE_EXACT_BEGIN _Pragma("float_control(push)") _Pragma("clang fp contract(off)")
-#define SALTATE_EXACT_END _Pragma("float_control(pop)")
+// For AArch64, older versions ignore `float_control` with a warning. Fusing then just stays off after the end.
+#define SALTATE_QUIETLY(pragma)                                                                                \
+    _Pragma("clang diagnostic push") _Pragma("clang diagnostic ignored \"-Wignored-pragmas\"") _Pragma(pragma) \
+        _Pragma("clang diagnostic pop")
+#define SALTATE_EXACT_BEGIN SALTATE_QUIETLY("float_control(push)") _Pragma("clang fp contract(off)")
+#define SALTATE_EXACT_END SALTATE_QUIETLY("float_control(pop)")
 #define SALTATE_INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
 #define SALTATE_HUGE __attribute__((optnone, noinline))
 // A loop that this processor has no vector instructions for is no cause for a warning.
@@ -78,6 +82,8 @@ inline double abs(double x) { return __builtin_fabs(x); }
 inline double sqrt(double x) { return __builtin_sqrt(x); }
 inline double floor(double x) { return __builtin_floor(x); }
 inline double ceil(double x) { return __builtin_ceil(x); }
+// A half goes to the even neighbour.
+inline double round(double x) { return __builtin_rint(x); }
 // x * y + z, rounded once.
 inline double fma(double x, double y, double z) { return __builtin_fma(x, y, z); }
 // With a NaN, these two give y.
@@ -124,7 +130,8 @@ inline int64_t to_integer(double x) {
     const double whole = __builtin_trunc(safe), high = floor(whole * 0x1p-32), low = whole - high * 0x1p32;
     return shift_left(to_bits(high + 0x1.8p52), 32) | (to_bits(low + 0x1p52) & 0xffffffff);
 #else
-    return static_cast<int64_t>(safe);
+    // GCC 12 turns a conversion to an integer and back into `trunc`, which would give -0.0 for -0.5.
+    return static_cast<int64_t>(abs(safe) < 1.0 ? 0.0 : safe);
 #endif
 }
 

@@ -1,25 +1,26 @@
 //! The loops around a kernel's statements.
 
-use saltate_ir::{Access, Fault, Kernel, Value};
+use saltate_ir::math::inline_poisson;
+use saltate_ir::{Access, Fault, Kernel, Type, Value};
 
 use super::Shared;
 use super::body::{Body, Place, Scope, Used};
 use super::expression::Expression;
-use super::layout::{Division, Item, StageKind};
+use super::layout::{Fission, Item, StageKind};
 use super::math;
 use super::text::Writer;
 
 /// Fewer elements than this do not repay the time that vector code takes to compile.
-const LEAST_VECTORISED: usize = 8;
+const MIN_VECTORISED: usize = 8;
 /// The time that compilers take to optimise a function grows faster than its length. Beyond this many instructions,
 /// functions are no longer inlined.
-const MOST_INLINED: u32 = 30_000;
+const MAX_INLINED: u32 = 30_000;
 /// Beyond this many, nothing is optimised.
-const MOST_OPTIMISED: usize = 20_000;
+const MAX_OPTIMISED: usize = 20_000;
 /// Arrays of fewer elements than this stay in the caches.
-const LEAST_PREFETCHED: usize = 1 << 14;
+const MIN_PREFETCHED: usize = 1 << 14;
 /// A processor keeps track of only so many misses.
-const MOST_PREFETCHED: usize = 8;
+const MAX_PREFETCHED: usize = 8;
 
 /// Which elements a function covers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -63,16 +64,17 @@ impl Loop {
         scope: &mut Scope,
         shared: &mut Shared,
     ) -> Result<Self, Fault> {
-        let is_inlined = kernel.usage.repeated && inlined_size(kernel) <= MOST_INLINED;
-        let is_worth_vectors = is_inlined && kernel.usage.most_elements >= LEAST_VECTORISED;
-        let division = match form {
-            _ if !is_worth_vectors => Division::None,
-            Form::Range if kernel.is_independent() => Division::AroundCalls,
-            Form::Range | Form::Set => Division::FunctionsFirst,
-            Form::Once | Form::List => Division::None,
+        let kernel = &*inline_poisson(kernel);
+        let is_inlined = kernel.usage.repeated && inlined_size(kernel) <= MAX_INLINED;
+        let is_worth_vectors = is_inlined && kernel.usage.most_elements >= MIN_VECTORISED;
+        let fission = match form {
+            _ if !is_worth_vectors => Fission::None,
+            Form::Range if kernel.is_independent() => Fission::AroundCalls,
+            Form::Range | Form::Set => Fission::FunctionsFirst,
+            Form::Once | Form::List => Fission::None,
         };
         let attribute = match () {
-            () if kernel.insts.len() > MOST_OPTIMISED => "SALTATE_HUGE ",
+            () if kernel.insts.len() > MAX_OPTIMISED => "SALTATE_HUGE ",
             () if is_inlined => "SALTATE_HOT ",
             () => "",
         };
@@ -89,7 +91,7 @@ impl Loop {
         let selection = selects.then(|| ["selected", "found"].map(|name| scope.names.fresh(name)));
 
         let counter = if form.is_listed() { scope.names.fresh("k") } else { scope.element.clone() };
-        let body = Body::new(kernel, division, scope, shared);
+        let body = Body::new(kernel, fission, scope, shared);
         let mut loops = Loops { kernel, form, body, bounds, counter, selection };
         let mut out = Writer::default();
         loops.body.write(&loops.body.layout.prologue.clone(), &mut out)?;
@@ -173,6 +175,10 @@ impl Loops<'_> {
                 self.write_guarded(*value, &block, &mut stages);
                 continue;
             }
+            if let (StageKind::Poisson, [Item::Value(value)]) = (kind, &items[..]) {
+                self.write_poisson(*value, &block, &mut stages);
+                continue;
+            }
             let mut inside = Writer::default();
             self.body.write(&items, &mut inside)?;
             if number + 1 == count {
@@ -211,6 +217,22 @@ impl Loops<'_> {
         out.open(format!("if ({huge})"));
         self.write_loop(StageKind::Scalar, block, "", &format!("{place} = {};", careful.text), out);
         out.close();
+    }
+
+    /// The means and the keys of a block go into arrays, from which the support draws all its numbers at once.
+    fn write_poisson(&mut self, value: Value, block: &[String; 2], out: &mut Writer) {
+        let [guard, mut mean, key] = <[Expression; 3]>::try_from(self.body.operands(value)).ok().expect("it has three");
+        if guard.text != "true" {
+            mean = Expression::select(Type::Float, &[guard, mean, Expression::constant(0.0.into())]);
+        }
+        let [means, keys] = ["means", "keys"].map(|name| self.body.scope.names.fresh(name));
+        let (place, lane, [first, last]) = (self.body.carry(value), &self.body.lane, block);
+        let counts = place.split('[').next().unwrap_or_default();
+        out.line(format!("double {means}[saltate::block];"));
+        out.line(format!("int64_t {keys}[saltate::block];"));
+        let statements = format!("{means}[{lane}] = {};\n{keys}[{lane}] = {};", mean.text, key.text);
+        self.write_loop(StageKind::Vector, block, "", &statements, out);
+        out.line(format!("saltate::poisson({last} - {first}, {means}, {keys}, {counts});"));
     }
 
     /// A scalar loop over a list asks for the values of the element that is `ahead` places further on.
@@ -252,12 +274,12 @@ impl Loops<'_> {
 
     /// The arrays in which the elements of a list are likely to miss the caches.
     fn scattered_arrays(&self) -> Vec<&str> {
-        let is_large = self.kernel.usage.repeated && self.kernel.usage.most_elements >= LEAST_PREFETCHED;
+        let is_large = self.kernel.usage.repeated && self.kernel.usage.most_elements >= MIN_PREFETCHED;
         let arrays = self.kernel.arrays.iter().zip(&self.body.scope.places);
         let names = arrays.filter_map(|(used, place)| match place {
             Place::Array(name) if is_large && used.access == Access::Element => Some(&**name),
             _ => None,
         });
-        names.take(MOST_PREFETCHED).collect()
+        names.take(MAX_PREFETCHED).collect()
     }
 }
