@@ -6,6 +6,7 @@ mod functions;
 mod memory;
 mod network;
 mod programs;
+mod random_plans;
 mod results;
 mod single;
 
