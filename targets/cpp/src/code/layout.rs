@@ -8,7 +8,7 @@ use saltate_ir::{Access, ArrayId, Kernel, Note, Op, Rare, Value};
 use super::math;
 
 /// With more values than this passing between its loops, a kernel is left in one.
-const MOST_CARRIED: usize = 96;
+const MAX_CARRIED: usize = 96;
 
 /// One thing to write down.
 #[derive(Clone, Copy)]
@@ -37,6 +37,8 @@ pub enum StageKind {
     Scalar,
     /// One function that vectorises unless an argument is huge.
     Guarded,
+    /// One Poisson draw, for which the support has vector loops of its own.
+    Poisson,
 }
 
 pub struct Stage {
@@ -47,7 +49,7 @@ pub struct Stage {
 pub struct Layout<'a> {
     pub prologue: Vec<Item>,
     pub body: Vec<Item>,
-    /// The parts of `body`. There is at least one, and the last is not guarded.
+    /// The parts of `body`. There is at least one, and the last is a plain vector or scalar loop.
     pub stages: Vec<Stage>,
     pub notes: FxHashMap<Value, Vec<&'a Note>>,
     /// How often each value is used.
@@ -81,7 +83,7 @@ impl<'a> Layout<'a> {
             (_, count) => vec![stage(StageKind::Vector, 0..count), stage(StageKind::Scalar, count..body.len())],
         };
         let leaves = leaving_values(kernel, &body, &stages);
-        if leaves[kernel.body_start..].iter().filter(|&&leaves| leaves).count() > MOST_CARRIED {
+        if leaves[kernel.body_start..].iter().filter(|&&leaves| leaves).count() > MAX_CARRIED {
             return Self::new(kernel, Division::None);
         }
         Self { prologue: prologue.collect(), body, stages, notes, uses, anchors, leaves }
@@ -160,6 +162,7 @@ pub fn operands(kernel: &Kernel, value: Value) -> impl Iterator<Item = Value> + 
 
 fn stage_kind(op: Op) -> StageKind {
     match op {
+        Op::Rare { function: Rare::Poisson, .. } => StageKind::Poisson,
         Op::Call(_) | Op::Rare { .. } => StageKind::Scalar,
         _ if math::Function::of(op).is_some_and(math::Function::is_guarded) => StageKind::Guarded,
         _ => StageKind::Vector,

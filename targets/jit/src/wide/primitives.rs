@@ -2,7 +2,7 @@
 
 use saltate_ir::{Binary, Comparison, Type, Unary};
 
-use super::graph::{Action, Class, Graph, Home, Id};
+use super::graph::{Action, Class, Graph, Id, Location};
 use super::opcodes::*;
 use crate::host::Helper;
 
@@ -12,6 +12,7 @@ const LOW_HALF: u64 = u32::MAX as u64;
 const ROUNDER: f64 = 1.5 * two_to(52);
 
 /// The immediates of [`ROUND`], which raise no exception.
+const NEAREST: u8 = 8;
 const DOWN: u8 = 9;
 const UP: u8 = 10;
 const TOWARDS_ZERO: u8 = 11;
@@ -32,7 +33,7 @@ impl Vectors {
     }
 
     pub fn bits(&mut self, bits: u64) -> Id {
-        self.graph.given(Home::Constant(bits), Class::Vector)
+        self.graph.in_memory(Location::Constant(bits), Class::Vector)
     }
 
     fn float(&mut self, value: f64) -> Id {
@@ -40,12 +41,12 @@ impl Vectors {
     }
 
     fn constant(&self, id: Id) -> Option<u64> {
-        if let Some(Home::Constant(bits)) = self.graph.nodes[id].home() { Some(bits) } else { None }
+        if let Some(Location::Constant(bits)) = self.graph.nodes[id].location() { Some(bits) } else { None }
     }
 
     /// Whether two operands are better the other way round, since only the last can be in memory.
     fn prefers_swap(&self, a: Id, b: Id) -> bool {
-        self.graph.nodes[a].home().is_some() && self.graph.nodes[b].home().is_none()
+        self.graph.nodes[a].location().is_some() && self.graph.nodes[b].location().is_none()
     }
 
     pub fn apply(&mut self, opcode: Opcode, operands: &[Id], immediate: Option<u8>) -> Id {
@@ -92,6 +93,7 @@ impl Vectors {
             Unary::Sqrt => self.apply(SQRT, &[a], None),
             Unary::Floor => self.apply(ROUND, &[a], Some(DOWN)),
             Unary::Ceil => self.apply(ROUND, &[a], Some(UP)),
+            Unary::Round => self.apply(ROUND, &[a], Some(NEAREST)),
             Unary::Not if native => self.apply(NOT, &[a], None),
             Unary::Not => self.with_bits(BIT_XOR, a, u64::MAX),
             Unary::ToFloat if native => self.apply(TO_FLOAT, &[a], None),
