@@ -25,6 +25,17 @@ pub(crate) fn open(path: &Path) -> Result<File, Diagnostic> {
     File::open(path).map_err(|error| cannot_read(path, &error))
 }
 
+/// A whole file of any size that should start with `magic`. If it does not, only its first bytes are read, so that a
+/// wrong name does not load a huge file or read a device without end.
+pub fn read_file(path: &Path, magic: &[u8]) -> Result<Vec<u8>, Diagnostic> {
+    let (mut file, mut bytes) = (open(path)?, Vec::new());
+    (&mut file).take(magic.len() as u64).read_to_end(&mut bytes).map_err(|error| cannot_read(path, &error))?;
+    if bytes == magic {
+        file.read_to_end(&mut bytes).map_err(|error| cannot_read(path, &error))?;
+    }
+    Ok(bytes)
+}
+
 /// All that `reader` gives, unless that is more than `limit` bytes: a pipe or a device may never end.
 pub(crate) fn read_to_limit(path: &Path, reader: impl Read, limit: u64) -> Result<Vec<u8>, Diagnostic> {
     let too_large = || {

@@ -8,6 +8,7 @@ mod output;
 mod replace;
 pub mod text;
 
+pub use input::read_file;
 pub use numbers::{Numbers, Values, parse_numbers, read_numbers, read_numbers_in_columns};
 pub use output::{Element, NpyReader, NpyWriter, OutputFolder};
 pub use replace::{cannot_write, check_replaceable, replace_file};

@@ -43,10 +43,12 @@
 #[cfg(feature = "cli")]
 extern crate self as saltate;
 
+mod checkpoint;
 #[cfg(feature = "cli")]
 pub mod cli;
 mod error;
 mod expr;
+mod failure;
 pub mod function;
 pub mod kernel;
 mod model;
@@ -56,11 +58,12 @@ mod simulation;
 mod target;
 mod values;
 
+pub use checkpoint::Checkpoint;
 pub use error::{Error, Result};
 pub use expr::{Expr, Value, evaluate};
 pub use function::Function;
 pub use kernel::Kernel;
-pub use model::{Group, Listing, Model, Synapses};
+pub use model::{Connection, Group, HostTask, Link, Listing, Model, Monitor, Pathway, PoissonInput, RunRegularly, Synapses, Timing};
 pub use program::Program;
 pub use run::{PartReport, Report, RunOptions};
 pub use saltate_ir::{Scalar, Type};
@@ -69,7 +72,7 @@ pub use saltate_units::{
     AsQuantity, Dimension, Exponent, Quantity, QuantityArray, QuantityError, QuantityView, QuantityViewMut, quantity,
     units,
 };
-pub use simulation::{Progress, Simulation, Spikes, Traces};
+pub use simulation::{InFlight, MonitorKind, Pause, Progress, Rates, Simulation, Spikes, Traces};
 pub use target::Target;
 pub use values::Values;
 
@@ -90,6 +93,7 @@ pub mod nmodl {
 /// The manual's examples.
 #[cfg(doctest)]
 #[doc = include_str!("../../../README.md")]
+#[doc = include_str!("../../../docs/checkpoints.md")]
 #[doc = include_str!("../../../docs/embedding.md")]
 #[doc = include_str!("../../../docs/functions.md")]
 #[doc = include_str!("../../../docs/quantities.md")]

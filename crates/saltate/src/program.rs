@@ -1,17 +1,19 @@
-//! A compiled model, and what its failures mean to the user.
+//! A compiled model.
 
+use std::collections::HashMap;
 use std::fmt;
-use std::sync::Arc;
-use std::time::Duration;
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
 
-use saltate_diagnostics::{Diagnostic, Kind};
+use saltate_diagnostics::Diagnostic;
 use saltate_ir::Code;
-use saltate_model::{Compiled, bad_delay};
-use saltate_plan::PartId;
-use saltate_runtime::{Error as Failure, Purpose, Settings};
+use saltate_model::{Compiled, spec};
+use saltate_plan::{MonitorId, PartId};
+use saltate_runtime::Settings;
 use saltate_units::{Dimension, Quantity};
 
-use crate::{Error, Result, Simulation};
+use crate::failure::explain;
+use crate::{Error, Model, MonitorKind, Result, Simulation, Target};
 
 /// A model with its code, from which any number of simulations can start. Clones share the code.
 #[derive(Clone)]
@@ -19,20 +21,40 @@ use crate::{Error, Result, Simulation};
 pub struct Program {
     pub(crate) compiled: Arc<Compiled>,
     pub(crate) code: Arc<dyn Code>,
+    pub(crate) target: Target,
+    pub(crate) settings: Settings,
+    details: Arc<Details>,
+}
+
+/// What the steps do not need.
+struct Details {
+    model: Model,
+    /// The model as a file, once a checkpoint has asked for it.
+    text: OnceLock<Arc<str>>,
     warnings: Vec<Diagnostic>,
-    settings: Settings,
     compiling: Duration,
+    parts: HashMap<String, PartId>,
+    monitors: HashMap<(String, MonitorKind), MonitorId>,
 }
 
 impl Program {
-    pub(crate) fn new(
-        compiled: Compiled,
-        code: Arc<dyn Code>,
-        warnings: Vec<Diagnostic>,
-        seed: u64,
-        compiling: Duration,
-    ) -> Self {
-        Self { compiled: Arc::new(compiled), code, warnings, settings: Settings { seed, threads: 0 }, compiling }
+    /// Compiles `spec`, which is that of `model` or a variant of it that computes the same.
+    pub(crate) fn compile(model: &Model, spec: &spec::Model, target: Target) -> Result<Self> {
+        let started = Instant::now();
+        let (compiled, warnings) = Error::check(saltate_model::compile(spec, &target.audiences()))?;
+        let code = target.compiler()?.compile(&saltate_runtime::kernels(&compiled.plan));
+        let code = code.map_err(|fault| Error::fault(&fault, &compiled.functions))?;
+        let plan = &compiled.plan;
+        let details = Details {
+            model: model.clone(),
+            text: OnceLock::new(),
+            warnings,
+            compiling: model.reading + started.elapsed(),
+            parts: plan.parts.iter().map(|(id, part)| (part.name.clone(), id)).collect(),
+            monitors: plan.monitors.iter().map(|(id, it)| ((it.name.clone(), MonitorKind::of(it)), id)).collect(),
+        };
+        let settings = Settings { seed: spec.seed, threads: 0 };
+        Ok(Self { compiled: Arc::new(compiled), code: code.into(), target, settings, details: Arc::new(details) })
     }
 
     /// The same code with another seed than the model's.
@@ -50,22 +72,44 @@ impl Program {
     /// Makes the synapses and the start values.
     pub fn start(&self) -> Result<Simulation> {
         let running = saltate_runtime::Simulation::new(self.compiled.plan.clone(), self.code.clone(), self.settings);
-        Ok(Simulation::new(self.compiled.clone(), running.map_err(|failure| explain(&self.compiled, failure))?))
+        Ok(Simulation::started(self.clone(), running.map_err(|failure| explain(&self.compiled, failure))?))
+    }
+
+    /// The model that it was compiled from.
+    pub fn model(&self) -> &Model {
+        &self.details.model
+    }
+
+    /// The target that it was compiled for.
+    pub fn target(&self) -> Target {
+        self.target
     }
 
     /// What may not do what was meant.
     pub fn warnings(&self) -> &[Diagnostic] {
-        &self.warnings
+        &self.details.warnings
     }
 
     /// The model's `duration` as a whole number of steps, if it has one.
     pub fn duration(&self) -> Option<Quantity> {
-        Some(Quantity::from_si(self.compiled.steps? as f64 * self.compiled.plan.dt, Dimension::SECOND))
+        Some(Quantity::from_si(self.compiled.steps? as f64 * self.compiled.plan.dt(), Dimension::SECOND))
     }
 
     /// The time from the model's text to runnable code.
     pub fn compile_time(&self) -> Duration {
-        self.compiling
+        self.details.compiling
+    }
+
+    pub(crate) fn model_text(&self) -> &Arc<str> {
+        self.details.text.get_or_init(|| saltate_model::file::write(&self.model().spec).into())
+    }
+
+    pub(crate) fn part(&self, name: &str) -> Option<PartId> {
+        self.details.parts.get(name).copied()
+    }
+
+    pub(crate) fn monitor(&self, name: &str, kind: MonitorKind) -> Option<MonitorId> {
+        self.details.monitors.get(&(name.to_owned(), kind)).copied()
     }
 }
 
@@ -73,58 +117,4 @@ impl fmt::Debug for Program {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Program").field("seed", &self.settings.seed).finish_non_exhaustive()
     }
-}
-
-/// A failure of the runtime, at the line of the model that caused it.
-pub(crate) fn explain(compiled: &Compiled, failure: Failure) -> Error {
-    let name = |part: PartId| compiled.plan.parts[part].name.escape_debug();
-    let too_large =
-        |part: PartId, message: String| Diagnostic::error(Kind::Limit, message).at(compiled.parts[part].size.clone());
-    match failure {
-        Failure::Fault(fault) => return Error::fault(&fault, &compiled.functions),
-        Failure::Memory { part, what, needed, available } => {
-            let shortage = match (needed, available) {
-                (0, _) => "does not fit in memory".to_owned(),
-                (_, 0) => format!("needs {} of memory, which cannot be had", bytes(needed)),
-                _ => format!("needs {} of memory, and there is {}", bytes(needed), bytes(available)),
-            };
-            match what {
-                Purpose::Recording => {
-                    Diagnostic::error(Kind::Limit, format!("what `{}` records {shortage}", name(part)))
-                        .at(compiled.parts[part].record.clone().or(compiled.parts[part].size.clone()))
-                        .with_help("record less with `record_indices` or `record_every`, or take the results in pieces")
-                }
-                Purpose::State | Purpose::Synapses => too_large(part, format!("`{}` {shortage}", name(part))),
-            }
-        }
-        Failure::TooManySynapses { part, estimate } => too_large(
-            part,
-            format!("`{}` would have about {estimate:.1e} synapses, and the most is {:.1e}", name(part), u32::MAX),
-        ),
-        Failure::TooManyPairs { part, pairs } => too_large(
-            part,
-            format!("`{}` would test about {pairs:.1e} pairs, and the most is {:e}", name(part), Failure::MOST_PAIRS),
-        )
-        .with_help("add a bound on `j`, such as `abs(i - j) < 1000`, or a `p` that does not depend on `j`"),
-        Failure::Delay { part, seconds, .. } => bad_delay(seconds).at(compiled.parts[part].delay.clone()),
-        Failure::GivenLength { column, expected } => {
-            let part = &compiled.parts[compiled.plan.columns[column.index()].part];
-            let variable = part.variables.iter().find(|variable| variable.column == column);
-            let message =
-                format!("`{}` needs {expected} values, one for each synapse", variable.map_or("", |it| &it.name));
-            Diagnostic::error(Kind::Model, message).at(variable.and_then(|variable| variable.values.clone()))
-        }
-        Failure::RecordIndex { part, index, size } => {
-            Diagnostic::error(Kind::Model, format!("`{}` has no element {index}", name(part)))
-                .at(compiled.parts[part].record_indices.clone())
-                .with_help(format!("it has {size}, and they are counted from 0"))
-        }
-    }
-    .into()
-}
-
-/// A size in its best unit: `1.5 GB`.
-pub(crate) fn bytes(count: u64) -> String {
-    let power = (count.max(1).ilog10() / 3) as usize;
-    format!("{:.1} {}", count as f64 / 1000_f64.powi(power as i32), ["B", "kB", "MB", "GB", "TB", "PB", "EB"][power])
 }

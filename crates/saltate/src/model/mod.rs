@@ -1,18 +1,22 @@
 //! Models: read from a file or built in Rust, then checked and compiled.
 
 mod emit;
+mod keys;
 mod load;
 mod parts;
+mod tasks;
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use saltate_diagnostics::{Diagnostic, Kind};
 use saltate_model::{Compiled, spec};
 use saltate_syntax::Text;
 
 pub use emit::Listing;
+pub(crate) use keys::define;
 pub(crate) use load::Origin;
-pub use parts::{Group, Synapses};
+pub use parts::{Connection, Group, Link, Pathway, Synapses};
+pub use tasks::{HostTask, Monitor, PoissonInput, RunRegularly, Timing};
 
 use crate::{Error, Expr, Function, Program, Result, Target};
 
@@ -93,6 +97,84 @@ impl Model {
         self.edit(|spec| spec.synapses.push(synapses.0))
     }
 
+    /// Adds a monitor.
+    pub fn monitor(self, monitor: Monitor) -> Self {
+        self.edit(|spec| spec.monitors.push(monitor.0))
+    }
+
+    /// Adds statements that run regularly.
+    pub fn run_regularly(self, block: RunRegularly) -> Self {
+        self.edit(|spec| spec.run_regularly.push(block.0))
+    }
+
+    /// Adds Poisson input.
+    pub fn poisson_input(self, input: PoissonInput) -> Self {
+        self.edit(|spec| spec.poisson_inputs.push(input.0))
+    }
+
+    /// Adds a task of the host's.
+    pub fn host_task(self, task: HostTask) -> Self {
+        self.edit(|spec| spec.host_tasks.push(task.0))
+    }
+
+    /// Switches a part, a monitor, a block of statements, an input or a host task off, or on again.
+    ///
+    /// [`Simulation::reconfigure`](crate::Simulation::reconfigure) applies that between runs.
+    pub fn set_active(&mut self, name: &str, active: bool) -> Result<()> {
+        let spec = &mut self.spec;
+        let mut switches: Vec<(&Text, &mut Option<bool>)> = Vec::new();
+        switches.extend(spec.groups.iter_mut().map(|it| (&it.part.name, &mut it.part.active)));
+        switches.extend(spec.synapses.iter_mut().map(|it| (&it.part.name, &mut it.part.active)));
+        switches.extend(spec.monitors.iter_mut().map(|it| (&it.name, &mut it.timing.active)));
+        switches.extend(spec.run_regularly.iter_mut().map(|it| (&it.name, &mut it.timing.active)));
+        switches.extend(spec.poisson_inputs.iter_mut().map(|it| (&it.name, &mut it.timing.active)));
+        switches.extend(spec.host_tasks.iter_mut().map(|it| (&it.name, &mut it.timing.active)));
+        let Some((_, switch)) = switches.iter_mut().find(|(known, _)| known.as_str() == name) else {
+            return Err(Error::unknown("the model has nothing called", name, switches.iter().map(|it| it.0.as_str())));
+        };
+        **switch = Some(active);
+        self.origin = None;
+        Ok(())
+    }
+
+    /// Adds a rule to a set of synapses, after those that it has.
+    ///
+    /// [`Simulation::reconfigure`](crate::Simulation::reconfigure) makes its synapses between runs.
+    pub fn add_connection(&mut self, synapses: &str, rule: Connection) -> Result<()> {
+        let sets = &mut self.spec.synapses;
+        let Some(set) = sets.iter_mut().find(|set| set.part.name.as_str() == synapses) else {
+            let known = sets.iter().map(|set| set.part.name.as_str());
+            return Err(Error::unknown("the model has no synapses", synapses, known));
+        };
+        set.connections.get_or_insert_with(|| vec![std::mem::take(&mut set.rule)]).push(rule.0);
+        self.origin = None;
+        Ok(())
+    }
+
+    /// Stores a value of a built-in variable for each element of a part.
+    pub(crate) fn keep(&mut self, part: &str, variable: &str) {
+        if let Some(part) = self.part_mut(part) {
+            part.keep.push(Text::new("keep", variable));
+        }
+    }
+
+    /// Makes a statement all that sets a part up.
+    pub(crate) fn replace_setup(&mut self, part: &str, statement: Text) {
+        for synapses in self.spec.synapses.iter_mut().filter(|synapses| synapses.part.name.as_str() == part) {
+            synapses.delay = None;
+            synapses.pathways.iter_mut().for_each(|pathway| pathway.delay = None);
+        }
+        if let Some(part) = self.part_mut(part) {
+            part.init = Some(statement);
+        }
+    }
+
+    fn part_mut(&mut self, name: &str) -> Option<&mut spec::Part> {
+        let groups = self.spec.groups.iter_mut().map(|group| &mut group.part);
+        let synapses = self.spec.synapses.iter_mut().map(|synapses| &mut synapses.part);
+        groups.chain(synapses).find(|part| part.name.as_str() == name)
+    }
+
     /// Gives another value to what the model has already, as `--set` does.
     ///
     /// The name is that of a constant, `dt`, `PART.CONSTANT` or `GROUP.size`.
@@ -131,13 +213,7 @@ impl Model {
 
     /// Checks the model and makes its code.
     pub fn compile(&self, target: Target) -> Result<Program> {
-        let started = Instant::now();
-        let (compiled, warnings) = self.lower(target)?;
-        let code = target
-            .compiler()?
-            .compile(&saltate_runtime::kernels(&compiled.plan))
-            .map_err(|fault| Error::fault(&fault, &compiled.functions))?;
-        Ok(Program::new(compiled, code.into(), warnings, self.spec.seed, self.reading + started.elapsed()))
+        Program::compile(self, &self.spec, target)
     }
 
     pub(crate) fn lower(&self, target: Target) -> Result<(Compiled, Vec<Diagnostic>)> {
@@ -156,9 +232,4 @@ impl Model {
             )),
         }
     }
-}
-
-pub(crate) fn define(constants: &mut Vec<(Text, Text)>, name: &str, value: &Expr) {
-    constants.retain(|(known, _)| known.as_str() != name);
-    constants.push((Text::new("constant", name), value.named(name)));
 }

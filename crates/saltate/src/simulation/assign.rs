@@ -9,7 +9,7 @@ use ndarray::Ix1;
 use saltate_diagnostics::Kind;
 use saltate_ir::math::random;
 use saltate_ir::{Array, ArrayId, Call, Cell, Elements, Kernel, Scalar, Scratch, Storage};
-use saltate_plan::{Action, Column, Extent, Over, PartId, Plan, Role, Start, TypedVec};
+use saltate_plan::{Action, Clock, Column, Extent, Over, PartId, Plan, Role, Start, TypedVec};
 use saltate_syntax::{Text, parse_expression};
 
 use super::Simulation;
@@ -45,7 +45,14 @@ impl Simulation {
         let statement = Text::new(origin, if one_line.contains('\n') { &statement } else { &one_line });
 
         let mut model = self.program.model().clone();
-        model.replace_setup(part, statement, variable);
+        model.replace_setup(part, statement);
+        // Delays that `set` or the old `init` made unequal must not pass for shared in the new one.
+        let live = &self.compiled.plan;
+        for delay in live.pathways.values().filter_map(|pathway| Some(live.column(pathway.delay?))) {
+            if delay.extent == Extent::Each {
+                model.keep(&live.parts[delay.part].name, &delay.name);
+            }
+        }
         let (compiled, _) = model.lower(self.program.target)?;
         let plan = &compiled.plan;
         let assigned = compiled.parts[id].variables.iter().find(|known| known.name == variable).map(|it| it.column);
@@ -89,7 +96,8 @@ impl Simulation {
             arrays[id.index()] = buffer.lend();
         }
         let seed = random(random(self.running.seed() as i64, ASSIGNMENT_STREAM), self.assignments as i64) as u64;
-        let step = plan.tick_of(part, self.time().si()) as i64;
+        let clock = Clock::Regular { dt: self.compiled.parts[part].dt };
+        let step = clock.first_tick_from(self.time().si(), plan.time_tolerance()) as i64;
         let (selected, scratch) = (&mut Vec::new(), &mut Scratch::default());
         for (kernel, over) in overs.into_iter().enumerate() {
             let elements = Elements::Range(0..if over == Over::Once { 1 } else { self.running.size(part) });

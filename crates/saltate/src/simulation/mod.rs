@@ -20,7 +20,7 @@ pub use events::InFlight;
 pub use recordings::{MonitorKind, Rates, Spikes, Traces};
 pub(crate) use resume::resume;
 pub use steps::{Pause, Progress};
-pub(crate) use variables::fits;
+pub(crate) use variables::{fits, left_nan};
 
 use crate::failure::explain;
 use crate::{Error, Method, Program, Result};
