@@ -60,7 +60,7 @@ mod values;
 
 pub use checkpoint::Checkpoint;
 pub use error::{Error, Result};
-pub use expr::{Expr, Value, evaluate};
+pub use expr::{Expr, Value, evaluate, evaluate_with_warnings, names_in};
 pub use function::Function;
 pub use kernel::Kernel;
 pub use model::{Connection, Group, HostTask, Link, Listing, Model, Monitor, Pathway, PoissonInput, RunRegularly, Synapses, Timing};
