@@ -57,12 +57,16 @@ pub fn scalar(py: Python<'_>, value: Scalar) -> PyResult<Bound<'_, PyAny>> {
 /// Hands values to NumPy without copying them.
 pub fn with_unit<D: Rank>(py: Python<'_>, values: Values<D>) -> WithUnit<'_> {
     let unit = values.dimension().to_string();
-    let array = match values {
+    (plain(py, values), unit)
+}
+
+/// The same without their unit.
+pub fn plain<D: Rank>(py: Python<'_>, values: Values<D>) -> Bound<'_, PyAny> {
+    match values {
         Values::Boolean(values) => values.into_pyarray(py).into_any(),
         Values::Integer(values) => values.into_pyarray(py).into_any(),
         Values::Float(values) => values.into_si().into_pyarray(py).into_any(),
-    };
-    (array, unit)
+    }
 }
 
 /// A flat array of one of the language's three types.

@@ -8,6 +8,7 @@ mod convert;
 mod function;
 mod kernel;
 mod model;
+mod simulation;
 
 use pyo3::prelude::*;
 

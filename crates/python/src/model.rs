@@ -1,17 +1,64 @@
-//! Models and their simulations.
+//! Models.
 
-use std::ops::ControlFlow;
+use std::collections::HashMap;
 use std::path::PathBuf;
 
-use numpy::IntoPyArray;
+use numpy::PyReadonlyArrayDyn;
 use pyo3::prelude::*;
-use saltate::diagnostics::Kind;
+use saltate::ndarray::IxDyn;
+use saltate::{Checkpoint, Program, Values};
 
-use crate::convert::{Numbers, OrRaise, WithUnit, constant, diagnostics, quantity, refusal, with_unit};
+use crate::convert::{OrRaise, diagnostics};
 use crate::function::Function;
+use crate::simulation::Simulation;
+
+/// An array that stands for a data file.
+#[derive(FromPyObject)]
+enum DataArray<'py> {
+    Float(PyReadonlyArrayDyn<'py, f64>),
+    Integer(PyReadonlyArrayDyn<'py, i64>),
+    /// Booleans come as their bytes, since NumPy lets those hold any number.
+    Boolean(PyReadonlyArrayDyn<'py, u8>),
+}
+
+impl DataArray<'_> {
+    fn to_values(&self) -> Values<IxDyn> {
+        match self {
+            Self::Float(values) => values.as_array().to_owned().into(),
+            Self::Integer(values) => values.as_array().to_owned().into(),
+            Self::Boolean(bytes) => bytes.as_array().mapv(|byte| byte != 0).into(),
+        }
+    }
+}
+
+/// A checkpoint's file, or its contents.
+#[derive(FromPyObject)]
+enum Saved {
+    Bytes(pyo3::pybacked::PyBackedBytes),
+    File(PathBuf),
+}
+
+#[pyclass(frozen, name = "Checkpoint", module = "saltate._native")]
+pub struct SavedState(Checkpoint);
+
+#[pymethods]
+impl SavedState {
+    #[new]
+    fn new(py: Python<'_>, saved: Saved) -> PyResult<Self> {
+        let read = || match &saved {
+            Saved::Bytes(bytes) => Checkpoint::from_bytes(bytes),
+            Saved::File(path) => Checkpoint::load(path),
+        };
+        py.detach(read).map(Self).or_raise()
+    }
+
+    fn model(&self, py: Python<'_>) -> PyResult<Model> {
+        py.detach(|| self.0.model()).map(Model).or_raise()
+    }
+}
 
 #[pyclass(frozen, module = "saltate._native")]
-pub struct Model(saltate::Model);
+pub struct Model(pub saltate::Model);
 
 #[pymethods]
 impl Model {
@@ -23,6 +70,17 @@ impl Model {
     #[staticmethod]
     fn from_toml(py: Python<'_>, path: PathBuf, text: &str) -> PyResult<Self> {
         py.detach(|| saltate::Model::from_toml(path, text)).map(Self).or_raise()
+    }
+
+    #[staticmethod]
+    fn with_arrays(text: &str, arrays: HashMap<String, DataArray<'_>>) -> PyResult<Self> {
+        saltate::Model::from_toml_with("model", text, |name| arrays.get(name).map(DataArray::to_values)).map(Self).or_raise()
+    }
+
+    fn with_active(&self, switches: Vec<(String, bool)>) -> PyResult<Self> {
+        let mut model = self.0.clone();
+        switches.iter().try_for_each(|(name, active)| model.set_active(name, *active)).or_raise()?;
+        Ok(Self(model))
     }
 
     fn to_toml(&self) -> PyResult<String> {
@@ -55,95 +113,23 @@ impl Model {
         seed: Option<u64>,
         threads: usize,
     ) -> PyResult<(Simulation, Vec<Bound<'py, PyAny>>)> {
-        let program = py.detach(|| self.0.compile(target.parse()?)).or_raise()?.with_threads(threads);
-        let program = seed.into_iter().fold(program, |program, seed| program.with_seed(seed));
+        let mut program = self.compile(py, target, threads)?;
+        if let Some(seed) = seed {
+            program = program.with_seed(seed);
+        }
         let running = py.detach(|| program.start()).or_raise()?;
-        Ok((Simulation { running, duration: program.duration() }, diagnostics(py, program.warnings())?))
+        let warnings = diagnostics(py, &[program.warnings(), running.warnings()].concat())?;
+        Ok((Simulation(running), warnings))
+    }
+
+    fn resume(&self, py: Python<'_>, checkpoint: &SavedState, target: &str, threads: usize) -> PyResult<Simulation> {
+        let program = self.compile(py, target, threads)?;
+        py.detach(|| program.resume(&checkpoint.0)).map(Simulation).or_raise()
     }
 }
 
-#[pyclass(module = "saltate._native")]
-pub struct Simulation {
-    running: saltate::Simulation,
-    /// The model's own.
-    duration: Option<saltate::Quantity>,
-}
-
-#[pymethods]
-impl Simulation {
-    /// Goes on without the GIL. It stops at a step if a signal's handler or `watch` raises.
-    fn run(&mut self, py: Python<'_>, duration: Option<&str>, watch: Option<Py<PyAny>>) -> PyResult<()> {
-        let missing = || refusal(Kind::Model, "the model has no `duration`, so the run must be given one".into());
-        let duration = duration.map(quantity).transpose()?.or(self.duration).ok_or_else(missing).or_raise()?;
-        let mut raised = Ok(());
-        let outcome = py.detach(|| {
-            self.running.run_with(duration, |_| {
-                raised = Python::attach(|py| {
-                    py.check_signals()?;
-                    watch.iter().try_for_each(|watch| watch.call0(py).map(drop))
-                });
-                if raised.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-            })
-        });
-        raised.and(outcome.map(drop).or_raise())
-    }
-
-    fn copy(&self) -> Self {
-        Self { running: self.running.clone(), duration: self.duration }
-    }
-
-    fn steps(&self) -> u64 {
-        self.running.steps()
-    }
-
-    fn dt(&self) -> f64 {
-        self.running.dt().si()
-    }
-
-    fn parts(&self) -> Vec<&str> {
-        self.running.parts().collect()
-    }
-
-    fn variables(&self, part: &str) -> PyResult<Vec<&str>> {
-        self.running.variables(part).or_raise()
-    }
-
-    fn get<'py>(&self, py: Python<'py>, part: &str, variable: &str) -> PyResult<WithUnit<'py>> {
-        Ok(with_unit(py, self.running.values(part, variable).or_raise()?))
-    }
-
-    /// Without a unit, the values are taken to be in the variable's.
-    fn set(&mut self, part: &str, variable: &str, values: Numbers<'_>, unit: Option<&str>) -> PyResult<()> {
-        let dimension = match unit {
-            Some(unit) => quantity(unit)?.dimension(),
-            None => self.running.values(part, variable).or_raise()?.dimension(),
-        };
-        self.running.set(part, variable, values.to_values(dimension)).or_raise()
-    }
-
-    fn set_text(&mut self, part: &str, variable: &str, text: &str) -> PyResult<()> {
-        let value = constant(text)?;
-        let values: saltate::Values = match value.si {
-            saltate::Scalar::Boolean(value) => value.into(),
-            saltate::Scalar::Integer(value) => value.into(),
-            saltate::Scalar::Float(_) => saltate::Quantity::from(value).into(),
-        };
-        self.running.set(part, variable, values).or_raise()
-    }
-
-    fn take_spikes<'py>(&mut self, py: Python<'py>, group: &str) -> PyResult<(Bound<'py, PyAny>, WithUnit<'py>)> {
-        let spikes = self.running.take_spikes(group).or_raise()?;
-        let indices = spikes.indices.mapv(|index| index as i64).into_pyarray(py).into_any();
-        Ok((indices, with_unit(py, spikes.times.into())))
-    }
-
-    fn take_traces<'py>(
-        &mut self,
-        py: Python<'py>,
-        part: &str,
-    ) -> PyResult<(WithUnit<'py>, Vec<(String, WithUnit<'py>)>)> {
-        let traces = self.running.take_traces(part).or_raise()?;
-        let values = traces.values.into_iter().map(|(name, values)| (name, with_unit(py, values)));
-        Ok((with_unit(py, traces.times.into()), values.collect()))
+impl Model {
+    fn compile(&self, py: Python<'_>, target: &str, threads: usize) -> PyResult<Program> {
+        Ok(py.detach(|| self.0.compile(target.parse()?)).or_raise()?.with_threads(threads))
     }
 }

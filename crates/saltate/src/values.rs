@@ -3,7 +3,7 @@
 use ndarray::{Array, Array1, ArrayView1, Ix1};
 use saltate_check::Shape;
 use saltate_ir::{Scalar, Type};
-use saltate_plan::Given;
+use saltate_plan::TypedVec;
 use saltate_units::quantity::Rank;
 use saltate_units::{Dimension, Quantity, QuantityArray, QuantityView};
 
@@ -73,27 +73,31 @@ impl<D: Rank> Values<D> {
     }
 
     /// Takes values without copying them. `axes` must hold just as many.
-    pub(crate) fn from_given(given: Given, axes: D, dimension: Dimension) -> Self {
+    pub(crate) fn from_typed_vec(values: TypedVec, axes: D, dimension: Dimension) -> Self {
         fn shaped<T, D: Rank>(values: Vec<T>, axes: D) -> Array<T, D> {
             Array::from_shape_vec(axes, values).expect("the axes hold all the values")
         }
-        match given {
-            Given::Boolean(values) => Self::Boolean(shaped(values, axes)),
-            Given::Integer(values) => Self::Integer(shaped(values, axes)),
-            Given::Float(values) => Self::Float(Quantity::from_si(shaped(values, axes), dimension)),
+        match values {
+            TypedVec::Boolean(values) => Self::Boolean(shaped(values, axes)),
+            TypedVec::Integer(values) => Self::Integer(shaped(values, axes)),
+            TypedVec::Float(values) => Self::Float(Quantity::from_si(shaped(values, axes), dimension)),
         }
     }
 
-    pub(crate) fn to_given(&self) -> Given {
-        Given::collect(self.ty(), self.iter_si())
+    pub(crate) fn to_typed_vec(&self) -> TypedVec {
+        match self {
+            Self::Boolean(values) => TypedVec::Boolean(values.iter().copied().collect()),
+            Self::Integer(values) => TypedVec::Integer(values.iter().copied().collect()),
+            Self::Float(values) => TypedVec::Float(values.si().iter().copied().collect()),
+        }
     }
 }
 
 impl Values {
     pub(crate) fn collect(shape: Shape, values: impl Iterator<Item = Scalar>) -> Self {
-        let given = Given::collect(shape.ty, values);
-        let length = Ix1(given.len());
-        Self::from_given(given, length, shape.dimension)
+        let values = TypedVec::collect(shape.ty, values);
+        let length = Ix1(values.len());
+        Self::from_typed_vec(values, length, shape.dimension)
     }
 }
 

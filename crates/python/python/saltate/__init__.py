@@ -11,7 +11,8 @@ from saltate._kernel import Call, Kernel, Variable
 from saltate._model import Model
 from saltate._nmodl import check_nmodl
 from saltate._quantity import Quantity
-from saltate._simulation import Result, Simulation, Spikes, Traces
+from saltate._results import Rates, Result, Spikes, Traces
+from saltate._simulation import Simulation
 from saltate._sweep import Point, sweep
 
 __version__: str = _native.VERSION
@@ -26,6 +27,7 @@ __all__ = [
     "ModelWarning",
     "Point",
     "Quantity",
+    "Rates",
     "Result",
     "Simulation",
     "Spikes",

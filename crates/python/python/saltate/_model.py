@@ -1,16 +1,19 @@
 """Models."""
 
 from collections.abc import Mapping
-from os import PathLike
+from os import PathLike, fsdecode
 from typing import Any
 
+import numpy as np
 import tomli_w
+from numpy.typing import ArrayLike, NDArray
 
 from saltate import _native
-from saltate._errors import Diagnostic, warn
+from saltate._errors import Diagnostic, refusal, warn
 from saltate._function import Function, FunctionSet
-from saltate._quantity import Value, expression
-from saltate._simulation import Result, Simulation
+from saltate._quantity import Value, expression, split, widened
+from saltate._results import Result
+from saltate._simulation import Simulation, Tasks
 from saltate._table import as_toml
 
 
@@ -20,15 +23,18 @@ class Model:
     `Model(table)` takes a dict with the keys of the model file. Arrays can stand for its lists, one quantity for an
     expression, and a quantity array for a list with its `unit`. Plain numbers are in SI units, but a plain constant or
     timed array has no unit.
+
+    `files` has plain arrays that stand for the data files of those names. They are read much faster than long lists.
     """
 
     _native: _native.Model
     _functions: tuple[Function, ...] = ()
 
-    def __init__(self, table: Mapping[str, Any]) -> None:
+    def __init__(self, table: Mapping[str, Any], *, files: Mapping[str, ArrayLike] | None = None) -> None:
         if not isinstance(table, Mapping):
             raise TypeError("Model takes a dict: use Model.load for a file, and Model.from_toml for its text")
-        self._native = _native.Model.from_toml("model", tomli_w.dumps(as_toml(table), multiline_strings=True))
+        arrays = {name: _as_data_file(name, array) for name, array in (files or {}).items()}
+        self._native = _native.Model.with_arrays(tomli_w.dumps(as_toml(table), multiline_strings=True), arrays)
 
     @staticmethod
     def load(path: str | PathLike[str]) -> "Model":
@@ -47,6 +53,10 @@ class Model:
     def with_parameters(self, parameters: Mapping[str, Value]) -> "Model":
         """The model with other values for constants, "dt", "PART.CONSTANT" or "GROUP.size"."""
         return _wrap(self._native.with_parameters(list(as_settings(parameters).items())), self._functions)
+
+    def with_active(self, switches: Mapping[str, bool]) -> "Model":
+        """The model with parts, monitors, blocks of statements, inputs or host tasks switched on or off, by name."""
+        return _wrap(self._native.with_active(list(switches.items())), self._functions)
 
     def with_functions(self, *functions: Function) -> "Model":
         """The model with more functions. Each takes the place of any that has its name."""
@@ -71,6 +81,10 @@ class Model:
         warn(warnings)
         return simulation
 
+    def resume(self, path: str | PathLike[str], *, target: str | None = None, threads: int | None = None) -> Simulation:
+        """Go on from a checkpoint that `Simulation.save` or `saltate run` made of this model."""
+        return Simulation._resume(self._native, self._functions, _native.Checkpoint(fsdecode(path)), target, threads)
+
     def run(
         self,
         duration: Value | None = None,
@@ -78,11 +92,12 @@ class Model:
         seed: int | None = None,
         target: str | None = None,
         threads: int | None = None,
+        tasks: Tasks | None = None,
     ) -> Result:
         """`start` the model, run it for a time, by default its `duration`, and return all that the run leaves."""
         simulation, warnings = self._start(seed, target, threads)
         warn(warnings)
-        simulation.run(duration)
+        simulation.run(duration, tasks=tasks)
         return simulation._take_result()
 
     def _start(self, seed: int | None, target: str | None, threads: int | None) -> tuple[Simulation, list[Diagnostic]]:
@@ -90,13 +105,22 @@ class Model:
         model = self._native.with_functions(functions.native) if functions.native else self._native
         with functions:
             native, warnings = model.start(functions.target(target), seed, threads or 0)
-        return Simulation(native, functions), warnings
+        return Simulation(native, self._functions, functions), warnings
 
     def __getstate__(self) -> dict[str, Any]:
         return {"toml": self.to_toml(), "functions": self._functions}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._native, self._functions = _native.Model.from_toml("model", state["toml"]), state["functions"]
+
+
+def _as_data_file(name: str, array: Any) -> NDArray[Any]:
+    numbers, unit = split(array)
+    if unit not in (None, "1"):
+        raise refusal("unit", f"the array `{name}` has a unit", "give plain numbers, and their `unit` beside `file`")
+    if numbers.dtype == np.bool_:
+        return numbers.view(np.uint8)
+    return widened(numbers).reshape(numbers.shape)
 
 
 def _wrap(native: _native.Model, functions: tuple[Function, ...] = ()) -> Model:

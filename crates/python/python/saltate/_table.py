@@ -36,6 +36,7 @@ def _table(mapping: Mapping[str, Any], path: Path) -> dict[str, Any]:
             _in_seconds(table, "dt")
             _lift_unit(table, "data")
         case ("groups", _, "spikes"):
+            _in_seconds(table, "period")
             _refuse_mask(table, "i")
             _lift_unit(table, "t")
             if "t" in table:
@@ -44,6 +45,18 @@ def _table(mapping: Mapping[str, Any], path: Path) -> dict[str, Any]:
             _lift_unit(table, "data")
         case (kind, _) if kind in _PARTS:
             _complete_part(table)
+        case ("synapses", _, "connections"):
+            _refuse_mask(table, "i")
+            _refuse_mask(table, "j")
+        case ("synapses", _, "pathways", _):
+            _in_seconds(table, "delay")
+        case (_, _, "links", _):
+            _refuse_mask(table, "index")
+        case ("run_regularly" | "monitors" | "host_tasks", _) | (_, _, "schedule", _):
+            _complete_task(table)
+        case ("poisson_inputs", _):
+            if type(table.get("rate")) in (int, float):
+                table["rate"] = expression(table["rate"], "Hz")
     return table
 
 
@@ -58,7 +71,7 @@ def _value(value: Any, path: Path) -> Any:
         return value.__fspath__()
     if isinstance(value, np.ndarray) and value.dtype.kind == "U":
         value = value.tolist()
-    if isinstance(value, list | tuple) and path[-1] in ("record", "args"):
+    if isinstance(value, list | tuple) and _holds_no_numbers(path):
         return [_value(item, path) for item in value]
     try:
         numbers, unit = split(value)
@@ -72,8 +85,22 @@ def _value(value: Any, path: Path) -> Any:
     return {"data": numbers.tolist(), "unit": unit}
 
 
+def _holds_no_numbers(path: Path) -> bool:
+    if path[-1] == "record" and path[0] == "monitors":
+        return False
+    return path[-1] in ("record", "args", "variables", "keep", "connections")
+
+
+def _complete_task(task: dict[str, Any]) -> None:
+    _in_seconds(task, "dt")
+    if isinstance(task.get("times"), list):
+        task["times"] = {"data": task["times"], "unit": "second"}
+    if mask := _mask(task.get("record")):
+        task["record"] = np.flatnonzero(mask).tolist()
+
+
 def _complete_part(part: dict[str, Any]) -> None:
-    _in_seconds(part, "record_every", "refractory")
+    _in_seconds(part, "record_every", "refractory", "dt", "delay")
     _refuse_mask(part, "i")
     _refuse_mask(part, "j")
     if mask := _mask(part.get("record_indices")):
@@ -83,6 +110,7 @@ def _complete_part(part: dict[str, Any]) -> None:
     if not isinstance(values := part.get("values"), dict):
         return
     units = _declared_units(str(part.get("equations", "")))
+    units |= {f"delay_{name}": "second" for name in part.get("pathways", ())}
     for name, given in values.items():
         if name in units and isinstance(given, list):
             values[name] = {"data": given, "unit": units[name]}

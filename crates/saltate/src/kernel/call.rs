@@ -7,7 +7,7 @@ use saltate_check::describe;
 use saltate_diagnostics::{Diagnostic, Kind};
 use saltate_ir::{Array, ArrayId, Scalar, Scratch, Type};
 use saltate_model::kernel::RESULT;
-use saltate_plan::Given;
+use saltate_plan::TypedVec;
 
 use super::argument::Held;
 use super::bound::Bound;
@@ -229,14 +229,14 @@ impl<'a> Call<'a> {
     pub(crate) fn evaluate_on(&mut self, size: usize) -> Result<Values> {
         let result = self.result_position()?;
         let shape = self.kernel.0.lowered.arguments[result].shape;
-        let mut values = Given::collect(shape.ty, std::iter::repeat_n(Scalar::Integer(0), size));
+        let mut values = TypedVec::collect(shape.ty, std::iter::repeat_n(Scalar::Integer(0), size));
         let array = match &mut values {
-            Given::Boolean(values) => Array::write(values),
-            Given::Integer(values) => Array::write(values),
-            Given::Float(values) => Array::write(values),
+            TypedVec::Boolean(values) => Array::write(values),
+            TypedVec::Integer(values) => Array::write(values),
+            TypedVec::Float(values) => Array::write(values),
         };
         self.execute(Which::Range(0..size), Some((result, array)))?;
-        Ok(Values::from_given(values, ndarray::Ix1(size), shape.dimension))
+        Ok(Values::from_typed_vec(values, ndarray::Ix1(size), shape.dimension))
     }
 
     /// `result` stands in for whatever is bound at its position.
