@@ -1,7 +1,10 @@
 //! Tests of the whole product, through the `saltate` crate and the `saltate` program.
 
 mod arithmetic;
+mod between_runs;
+mod builders;
 mod builtins;
+mod checkpoints;
 mod command_line;
 mod connections;
 mod cures;

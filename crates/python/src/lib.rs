@@ -27,7 +27,9 @@ mod _native {
     #[pymodule_export]
     use crate::kernel::Kernel;
     #[pymodule_export]
-    use crate::model::{Model, Simulation};
+    use crate::model::{Model, SavedState};
+    #[pymodule_export]
+    use crate::simulation::Simulation;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -17,8 +17,7 @@ use crate::simulation::Simulation;
 enum DataArray<'py> {
     Float(PyReadonlyArrayDyn<'py, f64>),
     Integer(PyReadonlyArrayDyn<'py, i64>),
-    /// Booleans come as their bytes, since NumPy lets those hold any number.
-    Boolean(PyReadonlyArrayDyn<'py, u8>),
+    Boolean(PyReadonlyArrayDyn<'py, bool>),
 }
 
 impl DataArray<'_> {
@@ -26,7 +25,7 @@ impl DataArray<'_> {
         match self {
             Self::Float(values) => values.as_array().to_owned().into(),
             Self::Integer(values) => values.as_array().to_owned().into(),
-            Self::Boolean(bytes) => bytes.as_array().mapv(|byte| byte != 0).into(),
+            Self::Boolean(values) => values.as_array().to_owned().into(),
         }
     }
 }

@@ -118,8 +118,6 @@ def _as_data_file(name: str, array: Any) -> NDArray[Any]:
     numbers, unit = split(array)
     if unit not in (None, "1"):
         raise refusal("unit", f"the array `{name}` has a unit", "give plain numbers, and their `unit` beside `file`")
-    if numbers.dtype == np.bool_:
-        return numbers.view(np.uint8)
     return widened(numbers).reshape(numbers.shape)
 
 

@@ -18,7 +18,7 @@ from saltate._errors import warn
 from saltate._function import Function
 from saltate._model import Model, as_settings
 from saltate._quantity import Quantity, Value, expression, split
-from saltate._simulation import Result
+from saltate._results import Result
 
 
 @dataclass(frozen=True, eq=False)
