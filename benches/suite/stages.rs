@@ -61,13 +61,13 @@ fn lower_to_ir(bencher: Bencher, name: &str) {
 #[divan::bench(name = "5 make machine code", args = NAMES)]
 fn jit(bencher: Bencher, name: &str) {
     let (plan, jit) = (lower(&spec(name)), saltate_jit::Jit::new());
-    bencher.bench_local(|| jit.compile(&plan.kernels).unwrap());
+    bencher.bench_local(|| jit.compile(plan.kernels.as_values_slice()).unwrap());
 }
 
 #[divan::bench(name = "5 make the interpreter's program", args = NAMES)]
 fn interpreter(bencher: Bencher, name: &str) {
     let plan = lower(&spec(name));
-    bencher.bench_local(|| saltate_ndarray::Interpreter.compile(&plan.kernels).unwrap());
+    bencher.bench_local(|| saltate_ndarray::Interpreter.compile(plan.kernels.as_values_slice()).unwrap());
 }
 
 #[divan::bench(name = "5 write C++", args = NAMES)]

@@ -38,7 +38,7 @@ pub fn run_model(text: &str) -> bool {
 }
 
 fn is_small(plan: &Plan) -> bool {
-    plan.parts.iter().all(|part| !matches!(&part.kind, PartKind::Group(group) if group.size > LARGEST_GROUP))
+    plan.parts.values().all(|part| !matches!(&part.kind, PartKind::Group { size } if *size > LARGEST_GROUP))
 }
 
 fn final_bits(model: &Model) -> Result<Vec<u64>> {
