@@ -136,7 +136,8 @@ fn constants_change_and_parts_rest_between_runs() {
 
 #[test]
 fn a_larger_dt_does_not_bring_old_draws_back() {
-    let mut model = Model::new().group(Group::new("cells", 1).equations("x : 1").every_step("x = rand()").record(["x"]));
+    let mut model =
+        Model::new().group(Group::new("cells", 1).equations("x : 1").every_step("x = rand()").record(["x"]));
     let mut simulation = started(&model);
     simulation.run(1.0 * ms).unwrap();
     model.set("dt", 0.3 * ms).unwrap();
@@ -154,7 +155,8 @@ fn a_larger_dt_does_not_bring_old_draws_back() {
 #[test]
 fn spikes_in_flight_keep_their_time_under_another_dt() {
     let cell = Group::new("cell", 1).equations("arrived : second").threshold("t == 0*ms");
-    let model = Model::new().group(cell).synapses(Synapses::new("s", "cell", "cell").on_pre("arrived = t").delay("3*ms"));
+    let model =
+        Model::new().group(cell).synapses(Synapses::new("s", "cell", "cell").on_pre("arrived = t").delay("3*ms"));
     let mut simulation = started(&model);
     simulation.run(1.0 * ms).unwrap();
     simulation.reconfigure(&model.dt(0.5 * ms)).unwrap();
@@ -186,7 +188,8 @@ fn a_state_that_does_not_fit_is_refused_and_kept() {
 
 #[test]
 fn a_host_task_sees_and_changes_the_state_at_its_place() {
-    let cells = Group::new("cells", 2).equations("dx/dt = exp(rate)/dt : 1 \n rate : 1").threshold("x > 1.5 and i == 1");
+    let cells =
+        Group::new("cells", 2).equations("dx/dt = exp(rate)/dt : 1 \n rate : 1").threshold("x > 1.5 and i == 1");
     let model = Model::new().group(cells.reset("x = 0")).host_task(HostTask::new("peek").when("after_thresholds"));
     for target in QUICK {
         let (mut simulation, mut seen) = (model.compile(target).unwrap().start().unwrap(), Vec::new());

@@ -149,7 +149,8 @@ fn a_checkpoint_of_another_model_is_refused() {
 #[test]
 fn a_model_with_a_host_function_resumes_through_its_program() {
     let twice = Function::builder("twice").argument("x", "1").returns("1").body("2*x").build().unwrap();
-    let model = Model::new().function(twice).group(Group::new("cell", 1).equations("x : 1").every_step("x = twice(x) + 1"));
+    let model =
+        Model::new().function(twice).group(Group::new("cell", 1).equations("x : 1").every_step("x = twice(x) + 1"));
     let (program, folder) = (model.compile(Target::Jit).unwrap(), tempfile::tempdir().unwrap());
     let mut simulation = program.start().unwrap();
     simulation.advance(2).unwrap();

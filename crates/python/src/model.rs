@@ -73,7 +73,9 @@ impl Model {
 
     #[staticmethod]
     fn with_arrays(text: &str, arrays: HashMap<String, DataArray<'_>>) -> PyResult<Self> {
-        saltate::Model::from_toml_with("model", text, |name| arrays.get(name).map(DataArray::to_values)).map(Self).or_raise()
+        saltate::Model::from_toml_with("model", text, |name| arrays.get(name).map(DataArray::to_values))
+            .map(Self)
+            .or_raise()
     }
 
     fn with_active(&self, switches: Vec<(String, bool)>) -> PyResult<Self> {

@@ -158,7 +158,12 @@ impl Simulation {
     }
 
     /// The time step, and for each spike the steps until it arrives and its synapse.
-    fn in_flight<'py>(&self, py: Python<'py>, part: &str, pathway: &str) -> PyResult<(f64, Indices<'py>, Indices<'py>)> {
+    fn in_flight<'py>(
+        &self,
+        py: Python<'py>,
+        part: &str,
+        pathway: &str,
+    ) -> PyResult<(f64, Indices<'py>, Indices<'py>)> {
         let InFlight { dt, arrivals, .. } = self.0.in_flight(part, pathway).or_raise()?;
         let steps = to_numpy(py, arrivals.iter().map(|&(steps, _)| steps as usize));
         Ok((dt.si(), steps, to_numpy(py, arrivals.iter().map(|&(_, synapse)| synapse))))
@@ -250,5 +255,9 @@ fn to_numpy(py: Python<'_>, indices: impl IntoIterator<Item = usize>) -> Indices
 fn from_numpy(indices: &PyReadonlyArray1<'_, i64>) -> PyResult<Vec<usize>> {
     let negative = |index: i64| refusal(Kind::Model, format!("an index cannot be negative, and one is {index}"));
     let indices = indices.as_array();
-    indices.iter().map(|&index| usize::try_from(index).map_err(|_| negative(index))).collect::<Result<_, _>>().or_raise()
+    indices
+        .iter()
+        .map(|&index| usize::try_from(index).map_err(|_| negative(index)))
+        .collect::<Result<_, _>>()
+        .or_raise()
 }

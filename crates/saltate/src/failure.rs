@@ -40,7 +40,8 @@ pub(crate) fn explain(compiled: &Compiled, failure: Failure) -> Error {
             invalid_index(compiled, part, rule, row, index).at(compiled.parts[part].rules.get(rule).cloned())
         }
         Failure::InvalidSampleSize { part, rule, row, size, candidates } => {
-            let row = generator_row(compiled, part, rule, row).map(|(row, _)| format!(", for {row}")).unwrap_or_default();
+            let row =
+                generator_row(compiled, part, rule, row).map(|(row, _)| format!(", for {row}")).unwrap_or_default();
             Diagnostic::error(Kind::Model, format!("cannot sample {size} of {candidates} candidates{row}"))
                 .at(compiled.parts[part].rules.get(rule).cloned())
                 .with_help("to take as many as there are, write `skip_if_invalid = true`")

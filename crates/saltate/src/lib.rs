@@ -63,7 +63,9 @@ pub use error::{Error, Result};
 pub use expr::{Expr, Value, evaluate, evaluate_with_warnings, names_in};
 pub use function::Function;
 pub use kernel::Kernel;
-pub use model::{Connection, Group, HostTask, Link, Listing, Model, Monitor, Pathway, PoissonInput, RunRegularly, Synapses, Timing};
+pub use model::{
+    Connection, Group, HostTask, Link, Listing, Model, Monitor, Pathway, PoissonInput, RunRegularly, Synapses, Timing,
+};
 pub use program::Program;
 pub use run::{PartReport, Report, RunOptions};
 pub use saltate_ir::{Scalar, Type};

@@ -82,8 +82,10 @@ impl Unreadable {
         let error = |predicate: &str| Diagnostic::error(Kind::Io, format!("{subject} {predicate}"));
         match self {
             Self::NotACheckpoint => error("is not a checkpoint of Saltate's"),
-            Self::Later(version) => error(&format!("is a checkpoint of version {version}, and this release reads {VERSION}"))
-                .with_help("use the release of Saltate that wrote it, or a later one"),
+            Self::Later(version) => {
+                error(&format!("is a checkpoint of version {version}, and this release reads {VERSION}"))
+                    .with_help("use the release of Saltate that wrote it, or a later one")
+            }
             Self::Damaged => error("is a checkpoint that is damaged or cut short")
                 .with_help("if it was copied, copy it again, and as binary data"),
         }

@@ -93,7 +93,9 @@ impl Checkpoint {
         if self.host_functions != host_functions(program.model()) {
             let help = match self.host_functions.as_slice() {
                 [] => "its model had no function of the host's".to_owned(),
-                names => format!("give the model the host's functions {}", list(names.iter().map(String::as_str), "and")),
+                names => {
+                    format!("give the model the host's functions {}", list(names.iter().map(String::as_str), "and"))
+                }
             };
             return Err(self.error("is of a model with other functions").with_help(help).into());
         }

@@ -76,7 +76,8 @@ impl Model {
             file
         });
         // Without its arrays, the text does not say all of the model.
-        let origin = (!has_arrays.get()).then(|| Origin { source, data_files: data_files.take(), settings: Vec::new() });
+        let origin =
+            (!has_arrays.get()).then(|| Origin { source, data_files: data_files.take(), settings: Vec::new() });
         let model = spec.map(|spec| Self { spec, origin, reading: started.elapsed() });
         if !diagnostics.is_empty() {
             // One run reports every mistake.

@@ -152,7 +152,8 @@ impl Simulation {
     }
 
     fn no_monitor(&self, name: &str, kind: MonitorKind) -> Error {
-        if let Some((_, other)) = self.monitors().find(|&(known, _)| known == name && self.program.part(name).is_none()) {
+        if let Some((_, other)) = self.monitors().find(|&(known, _)| known == name && self.program.part(name).is_none())
+        {
             let message = format!("`{}` is of the kind `{}`, not `{}`", name.escape_debug(), other.name(), kind.name());
             return Error::new(Kind::Model, message);
         }

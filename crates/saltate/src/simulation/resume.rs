@@ -109,7 +109,8 @@ fn check_time_fits(time: f64, dt: f64) -> Result<(), Diagnostic> {
         return Ok(());
     }
     let [time, dt, next] = [time, dt, steps.ceil() * dt].map(|seconds| format_quantity(seconds, Dimension::SECOND));
-    let error = Diagnostic::error(Kind::Model, format!("cannot change `dt` to {dt} at {time}, which is no multiple of it"));
+    let error =
+        Diagnostic::error(Kind::Model, format!("cannot change `dt` to {dt} at {time}, which is no multiple of it"));
     Err(error.with_help(format!("run until {next} first")))
 }
 

@@ -148,7 +148,8 @@ impl Simulation {
     ) -> Result<Outcome> {
         let (plan, first) = (&self.compiled.plan, self.steps());
         let total = plan.clocks[ClockId::MAIN].first_tick_from(end, plan.time_tolerance()).saturating_sub(first);
-        let mut outcome = Outcome { pause: Pause::Finished, progress: Progress { done: 0, total }, spent: Duration::ZERO };
+        let mut outcome =
+            Outcome { pause: Pause::Finished, progress: Progress { done: 0, total }, spent: Duration::ZERO };
         let mut length = FIRST_PIECE;
         loop {
             let steps = length.min(longest_piece).min(total - outcome.progress.done);

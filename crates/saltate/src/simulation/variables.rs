@@ -174,7 +174,9 @@ pub(crate) fn fits(values: &Values, name: &str, shape: Shape) -> Result<(), Diag
 fn fits_storage(values: &Values, name: &str, storage: Storage) -> Result<(), Diagnostic> {
     let too_large = match storage {
         Storage::I32 => values.iter_si().find(|value| i32::try_from(value.to_i64()).is_err()),
-        Storage::F32 => values.iter_si().find(|value| value.to_f64().is_finite() && (value.to_f64() as f32).is_infinite()),
+        Storage::F32 => {
+            values.iter_si().find(|value| value.to_f64().is_finite() && (value.to_f64() as f32).is_infinite())
+        }
         Storage::F64 | Storage::I64 | Storage::U32 | Storage::Bool => None,
     };
     match too_large {
