@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Checkpoint;
 
-pub(super) const MAGIC: &[u8] = b"saltate checkpoint\n";
+pub(crate) const MAGIC: &[u8] = b"saltate checkpoint\n";
 const VERSION: u32 = 1;
 
 #[derive(Serialize, Deserialize)]

@@ -11,6 +11,8 @@ use saltate_files::{cannot_write, read_file, replace_file};
 use saltate_runtime::Snapshot;
 use saltate_units::{Dimension, Quantity};
 
+pub(crate) use format::MAGIC;
+
 use crate::{Model, Program, Result, Simulation, Target};
 
 /// A simulation's whole state between two steps, with its model. A run that resumes from it has the bits of an unbroken
@@ -50,7 +52,7 @@ impl Checkpoint {
     /// Reads a file that [`save`](Self::save) wrote, in this release or an earlier one.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let name = path.as_ref().display().to_string();
-        let bytes = read_file(path.as_ref(), format::MAGIC)?;
+        let bytes = read_file(path.as_ref(), MAGIC)?;
         let checkpoint = format::read(&bytes).map_err(|fault| fault.explain(&format!("`{name}`")).in_file(&name))?;
         Ok(Self { file: Some(name), ..checkpoint })
     }
@@ -79,6 +81,11 @@ impl Checkpoint {
     /// The simulation time at which it was made.
     pub fn time(&self) -> Quantity {
         Quantity::from_si(self.state.time, Dimension::SECOND)
+    }
+
+    /// The seed that its simulation started with.
+    pub fn seed(&self) -> u64 {
+        self.first_seed
     }
 
     pub(crate) fn error(&self, predicate: &str) -> Diagnostic {

@@ -34,7 +34,9 @@ impl Arguments {
                 let message = "`--out` is for `--target cpp`: the others print their text\n";
                 Err(clap::Error::raw(ErrorKind::ArgumentConflict, message))
             }
-            Command::Run(Run { target: Target::Cpp, checkpoint: Some(_), .. } | Run { target: Target::Cpp, resume: Some(_), .. }) => {
+            Command::Run(
+                Run { target: Target::Cpp, checkpoint: Some(_), .. } | Run { target: Target::Cpp, resume: Some(_), .. },
+            ) => {
                 let message = "`--target cpp` has no checkpoints: use `jit`, which gives the same results\n";
                 Err(clap::Error::raw(ErrorKind::ArgumentConflict, message))
             }

@@ -27,7 +27,8 @@ impl<'a> Saver<'a> {
     pub fn new(path: &'a Path, interval: Option<Duration>) -> Result<Self, Diagnostic> {
         check_replaceable(path).map_err(|error| cannot_write(path, &error))?;
         if holds_something_else(path) {
-            let error = Diagnostic::error(Kind::Io, format!("`{}` is in the way, and is no checkpoint", path.display()));
+            let error =
+                Diagnostic::error(Kind::Io, format!("`{}` is in the way, and is no checkpoint", path.display()));
             return Err(error.with_help("choose another file for the checkpoint"));
         }
         Ok(Self { path, interval: interval.unwrap_or(DEFAULT_INTERVAL), last_saved: Instant::now(), has_warned: false })
@@ -67,7 +68,8 @@ pub(super) fn resume(program: &Program, path: &Path, steps: u64) -> Result<Simul
     let simulation = program.resume(&checkpoint)?;
     if simulation.steps() > steps {
         let end = format_quantity(simulation.seconds(steps), Dimension::SECOND);
-        let error = checkpoint.error(&format!("is at {}, which is after the end of the run at {end}", simulation.time()));
+        let error =
+            checkpoint.error(&format!("is at {}, which is after the end of the run at {end}", simulation.time()));
         return Err(error.with_help("`duration` counts from time 0, not from the checkpoint").into());
     }
     Ok(simulation)

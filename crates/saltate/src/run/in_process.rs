@@ -27,7 +27,11 @@ pub(super) fn run(model: &Model, options: &RunOptions, watch: Watch<'_>) -> Resu
         spike_monitors: spike_monitors(plan),
         writers: Vec::new(),
         #[cfg(feature = "plot")]
-        picture: options.plot.as_deref().map(|it| super::picture::Picture::new(it, &model.title(), plan)).transpose()?,
+        picture: options
+            .plot
+            .as_deref()
+            .map(|it| super::picture::Picture::new(it, &model.title(), plan))
+            .transpose()?,
     };
     let mut saver = options.checkpoint.as_deref().map(|path| Saver::new(path, options.checkpoint_every)).transpose()?;
 

@@ -92,8 +92,10 @@ fn warn_of_not_finite(compiled: &Compiled, mut found: Vec<NotFinite>) -> Vec<Dia
     let watched: HashMap<_, _> =
         finite::watched(&compiled.plan).map(|id| ((column(id).part, &column(id).name), id)).collect();
     let mut warnings = Vec::new();
-    for id in finite::written_by(&compiled.plan, compiled.plan.setup.iter().copied().filter(|it| it.kernel().is_some())) {
-        let is_left_nan = |it: &&NotFinite| it.found_at == 0 && (it.part, &it.name) == (column(id).part, &column(id).name);
+    for id in finite::written_by(&compiled.plan, compiled.plan.setup.iter().copied().filter(|it| it.kernel().is_some()))
+    {
+        let is_left_nan =
+            |it: &&NotFinite| it.found_at == 0 && (it.part, &it.name) == (column(id).part, &column(id).name);
         warnings.extend(found.iter().find(is_left_nan).map(|it| left_nan(compiled, id, it.index)));
     }
     found.retain(|it| it.found_at > 0 && watched.contains_key(&(it.part, &it.name)));

@@ -16,7 +16,13 @@ use crate::Model;
 const FORMAT: u32 = 1;
 
 /// Writes `run.json`, and puts the results in the place of the earlier ones.
-pub(super) fn commit(out: Output, model: &Model, compiled: &Compiled, report: &Report, seed: u64) -> Result<(), Diagnostic> {
+pub(super) fn commit(
+    out: Output,
+    model: &Model,
+    compiled: &Compiled,
+    report: &Report,
+    seed: u64,
+) -> Result<(), Diagnostic> {
     let mut summary = json!({
         "format": FORMAT,
         "target": report.target.name(),

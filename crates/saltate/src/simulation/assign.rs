@@ -16,7 +16,7 @@ use super::Simulation;
 use crate::{Error, Expr, Result, Values};
 
 /// Sets the seeds of assignments apart from the streams of a model's own draws.
-const ASSIGNMENT_STREAM: i64 = 0x6173_7369_676e;
+const ASSIGNMENT_STREAM: u64 = 0x6173_7369_676e;
 
 impl Simulation {
     /// Sets a variable to an expression, which is evaluated for each element as a statement of `init` would be.
@@ -95,7 +95,7 @@ impl Simulation {
         for (id, buffer) in columns {
             arrays[id.index()] = buffer.lend();
         }
-        let seed = random(random(self.running.seed() as i64, ASSIGNMENT_STREAM), self.assignments as i64) as u64;
+        let seed = random(random(self.running.seed(), ASSIGNMENT_STREAM), self.assignments);
         let clock = Clock::Regular { dt: self.compiled.parts[part].dt };
         let step = clock.first_tick_from(self.time().si(), plan.time_tolerance()) as i64;
         let (selected, scratch) = (&mut Vec::new(), &mut Scratch::default());

@@ -147,7 +147,7 @@ impl Simulation {
         let monitor = self.program.monitor(name, MonitorKind::Rate);
         let mut recorded = self.running.take_recorded(monitor.ok_or_else(|| self.no_monitor(name, MonitorKind::Rate))?);
         let rates = if let Some(TypedVec::Float(rates)) = recorded.values.pop() { rates } else { Vec::new() };
-        let hertz = Dimension::NONE / Dimension::SECOND;
+        let hertz = saltate_units::units::Hz.dimension();
         Ok(Rates { times: times(recorded.times), rates: Quantity::from_si(Array1::from(rates), hertz) })
     }
 

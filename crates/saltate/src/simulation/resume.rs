@@ -14,7 +14,7 @@ use crate::failure::explain;
 use crate::{Model, Program, Result};
 
 /// Sets the seed after a change of a clock apart from the streams of a model's own draws.
-const NEW_CLOCK_STREAM: i64 = 0x63_6c6f_636b;
+const NEW_CLOCK_STREAM: u64 = 0x63_6c6f_636b;
 
 /// A simulation of `program` in the state of `snapshot`.
 pub(crate) fn resume(program: &Program, snapshot: &Snapshot, assignments: u64) -> Result<Simulation> {
@@ -64,8 +64,8 @@ impl Simulation {
         }
         // A draw follows from its tick's number. On another clock, numbers that were used may come again.
         if has_other_clock(old, new) {
-            let stream = random(snapshot.seed as i64, NEW_CLOCK_STREAM);
-            snapshot.seed = random(stream, snapshot.time.to_bits() as i64) as u64;
+            let stream = random(snapshot.seed, NEW_CLOCK_STREAM);
+            snapshot.seed = random(stream, snapshot.time.to_bits());
         }
         *self = resume(&program, &snapshot, self.assignments)?;
         Ok(())
