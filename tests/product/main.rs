@@ -22,6 +22,7 @@ mod nothing_lost;
 mod projects;
 mod resuming;
 mod simulations;
+mod standalone;
 
 use std::path::{Path, PathBuf};
 
