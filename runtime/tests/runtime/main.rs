@@ -1,13 +1,13 @@
 //! The runtime, on plans that are built by hand or drawn at random.
 
-//mod connecting;
+mod connecting;
 mod draft;
 mod generator;
-//mod limits;
+mod limits;
 mod networks;
 mod oracle;
-//mod schedule;
-//mod snapshots;
+mod schedule;
+mod snapshots;
 
 use std::sync::Arc;
 
