@@ -9,6 +9,7 @@ mod expressions;
 mod files;
 mod folder;
 mod functions;
+mod generators;
 mod kernels;
 mod limits;
 mod manual;
@@ -18,6 +19,7 @@ mod networks;
 mod nothing_lost;
 mod projects;
 mod resuming;
+mod schedule;
 mod simulations;
 
 use std::path::{Path, PathBuf};

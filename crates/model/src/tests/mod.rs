@@ -1,6 +1,7 @@
 //! Tests that go from the text of a model to its plan.
 
 mod passes;
+mod schedule;
 
 use saltate_check::Audience;
 use saltate_diagnostics::{Diagnostic, Kind, Source};
