@@ -1,10 +1,12 @@
 //! Tests of the whole product, through the `saltate` crate and the `saltate` program.
 
 mod arithmetic;
+mod broadcasting;
 mod builtins;
 mod command_line;
 mod connections;
 mod cures;
+mod derivatives;
 mod expressions;
 mod files;
 mod folder;

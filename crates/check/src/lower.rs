@@ -40,6 +40,8 @@ pub struct Lowering {
     pub builder: Builder,
     /// What stands for the element in random draws; by default its index.
     pub element: Option<Value>,
+    /// Whether a function's body is taken before a target's own code, which cannot be differentiated.
+    pub prefers_bodies: bool,
     part: String,
     name: String,
     audiences: Vec<Audience>,
@@ -65,6 +67,7 @@ impl Lowering {
         Self {
             builder: Builder::new(),
             element: None,
+            prefers_bodies: false,
             part: part.to_owned(),
             site: (stream_named(&name), 0),
             name,
@@ -287,7 +290,8 @@ impl Lowering {
                 code,
             }))
         };
-        let chosen = match function.choose(&self.audiences, caller) {
+        let body = if self.prefers_bodies { function.choose(&[Audience::Portable], caller).ok() } else { None };
+        let chosen = match body.map_or_else(|| function.choose(&self.audiences, caller), Ok) {
             Ok(Implementation::Scalar(code, takes_element)) => Some(callee(CalleeCode::Scalar(code), takes_element)),
             Ok(Implementation::Array(code, takes_element)) => Some(callee(CalleeCode::Array(code), takes_element)),
             Ok(Implementation::Cpp(cpp)) => Some(callee(CalleeCode::Cpp(self.cpp(function, &cpp)), cpp.takes_element)),

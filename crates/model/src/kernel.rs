@@ -1,13 +1,20 @@
 //! One kernel on a host's own arrays.
 
-use saltate_check::{Audience, Shape, check_declaration, reserved_as, stream_named};
+use std::ops::Range;
+
+use saltate_check::{Audience, Scope, Shape, check_declaration, reserved_as, stream_named};
 use saltate_diagnostics::{Diagnostic, Kind};
-use saltate_ir::{Kernel, Storage, Type, Usage};
+use saltate_ir::{Kernel, Storage, Type, Usage, Value};
 use saltate_syntax::{Text, is_name};
 use saltate_units::Dimension;
 
 use crate::compiler::Compiler;
+pub use crate::derivatives::Outputs;
+use crate::derivatives::{Independent, Table, differentiate, slopes};
+use crate::equations::Equations;
+use crate::frame::Frame;
 use crate::globals::{Globals, parse};
+use crate::integrate::System;
 use crate::names::{Namespace, Noise};
 use crate::statements::{Block, When};
 use crate::variable::{Changes, Expr, Place, Role, Stored, Variable, VariableId};
@@ -36,6 +43,10 @@ pub struct Spec {
     pub expression: Option<Text>,
     /// A condition that selects elements.
     pub condition: Option<Text>,
+    /// The variables by which the expression is differentiated, one after another.
+    pub derivatives: Vec<String>,
+    /// Several values to keep.
+    pub outputs: Option<Outputs>,
 }
 
 impl Spec {
@@ -78,8 +89,16 @@ pub struct Lowered {
     pub kernel: Kernel,
     /// Every variable that has an array, whether the kernel uses it or not.
     pub arguments: Vec<Argument>,
-    /// How the equations are integrated, if there are any.
+    /// How the equations are integrated, if they are.
     pub method: Option<Method>,
+    /// The time step in seconds, if it is fixed.
+    pub dt: Option<f64>,
+    /// The variables that have a differential equation, in the order of the text.
+    pub states: Vec<String>,
+    /// The positions of the arguments that take [`Spec::outputs`], row by row.
+    pub outputs: Range<usize>,
+    /// How those are arranged. It has no axes without them.
+    pub output_shape: Vec<usize>,
 }
 
 /// An array of a [`Lowered`] kernel.
@@ -106,42 +125,73 @@ pub fn compile(name: Option<&str>, spec: &Spec, audiences: &[Audience]) -> (Opti
     (lowered, compiler.take_diagnostics())
 }
 
+/// The checked parts of a kernel.
+struct Parts {
+    equations: Equations,
+    states: Vec<VariableId>,
+    /// The equations with their time step, if they are advanced.
+    system: Option<(System, Expr)>,
+    block: Block,
+    expression: Option<Expr>,
+    /// What the expression is differentiated by.
+    derivatives: Vec<Independent>,
+    /// The variable that takes the expression.
+    result: Option<VariableId>,
+    table: Option<Table>,
+    condition: Option<Expr>,
+}
+
+impl Parts {
+    fn lower(&self, spec: &Spec, frame: &mut Frame<'_>) -> Result<(), Diagnostic> {
+        let columns = self.table.as_ref().and_then(|table| table.by.as_deref()).unwrap_or_default();
+        frame.lowering.prefers_bodies = !self.derivatives.is_empty() || !columns.is_empty();
+        let [derivatives, columns]: [Vec<Value>; 2] =
+            [&self.derivatives[..], columns].map(|list| list.iter().map(|by| by.value(frame)).collect());
+        for &id in &self.equations.frozen {
+            let variable = frame.variable(id);
+            if let Some(definition) = &variable.value {
+                let value = frame.evaluate(definition);
+                frame.write(id, Place::Own, value, &variable.text);
+            }
+        }
+        if let Some((system, dt)) = &self.system {
+            let dt = frame.evaluate(dt);
+            system.advance(frame, dt);
+        }
+        let of_equations = spec.outputs.as_ref().is_some_and(Outputs::are_of_equations);
+        if let Some(table) = self.table.as_ref().filter(|_| of_equations) {
+            let slopes = slopes(frame, &self.states);
+            table.write(frame, &slopes, &columns)?;
+        }
+        self.block.lower(frame);
+        if let Some(expression) = &self.expression {
+            let mut value = frame.evaluate(expression);
+            for by in derivatives {
+                value = differentiate(frame, &[value], by).map_err(|error| error.at(expression.location()))?[0];
+            }
+            if let Some(table) = self.table.as_ref().filter(|_| !of_equations) {
+                table.write(frame, &[value], &columns).map_err(|error| error.at(expression.location()))?;
+            }
+            if let Some(id) = self.result {
+                let text = spec
+                    .derivatives
+                    .iter()
+                    .fold(expression.fragment().on_one_line(), |text, by| format!("d({text})/d{by}"));
+                frame.write(id, Place::Own, value, &text);
+            }
+        }
+        if let Some(condition) = &self.condition {
+            let holds = frame.evaluate(condition);
+            frame.builder().select_elements(holds);
+        }
+        Ok(())
+    }
+}
+
 impl Compiler {
     fn host_kernel(&mut self, name: Option<&str>, spec: &Spec) -> Option<Lowered> {
-        let constants = Globals::of_model(&spec.globals, &mut self.diagnostics);
-        self.dt = constants.dt();
-        self.spaces.push(Namespace { constants, ..Namespace::default() });
-        let defined: Vec<String> = (spec.equations.iter().flat_map(saltate_syntax::parse_equations).flatten())
-            .map(|equation| equation.name.as_str().to_owned())
-            .collect();
-        for declaration in spec.variables.iter().filter(|declaration| !defined.contains(&declaration.name)) {
-            self.declare_argument(declaration);
-        }
-        let equations = self.equations(0, spec.equations.as_ref());
-        for declaration in &spec.variables {
-            defined.contains(&declaration.name).then(|| self.check_agreement(declaration));
-            let laid_out = self.lay_out(declaration);
-            self.accept(laid_out);
-        }
-        self.warn_of_hidden_globals(spec, &defined);
-        self.check_index_chains()?;
-        let states = self.with_role(&equations, Role::State);
-        let system = (equations.is_sound && !self.has_errors())
-            .then(|| self.system(0, states, spec.method.map(|it| (it, None))))
-            .flatten();
-        let dt = system.as_ref().and_then(|_| self.time_step(spec));
-        let block = self.block(0, spec.statements.as_ref(), When::Call);
-        let expression = spec.expression.as_ref().and_then(|text| self.expression_after(&block, text));
-        let condition = spec.condition.as_ref().and_then(|text| self.expression_after(&block, text));
-        condition.as_ref().map(|condition| self.accept(condition.expect_boolean("this")));
-        let result = expression.map(|expression| {
-            let id = self.add_unnamed(Variable::new(RESULT, 0, Some(expression.shape()), Role::Parameter));
-            self.store(id);
-            (id, expression)
-        });
-        if self.has_errors() {
-            return None;
-        }
+        let equations = self.declare_all(spec)?;
+        let parts = self.check_parts(spec, equations).filter(|_| !self.has_errors())?;
         // Only what is shared and never written is the same throughout a call, and there is nowhere to cache the rest.
         self.variables
             .iter_mut()
@@ -152,25 +202,79 @@ impl Compiler {
         if name.is_none() {
             frame.lowering.set_stream(spec.stream());
         }
-        for &id in &equations.frozen {
-            let value = frame.evaluate(self.variables[id].value.as_ref()?);
-            frame.write(id, Place::Own, value, &self.variables[id].text);
-        }
-        if let (Some(system), Some(dt)) = (&system, &dt) {
-            let dt = frame.evaluate(dt);
-            system.advance(&mut frame, dt);
-        }
-        block.lower(&mut frame);
-        if let Some((id, expression)) = &result {
-            let value = frame.evaluate(expression);
-            frame.write(*id, Place::Own, value, &expression.fragment().on_one_line());
-        }
-        if let Some(condition) = &condition {
-            let holds = frame.evaluate(condition);
-            frame.builder().select_elements(holds);
+        if let Err(error) = parts.lower(spec, &mut frame) {
+            frame.lowering.report(error);
         }
         let kernel = frame.finish(Usage::default()).map_err(|errors| self.diagnostics.extend(errors)).ok()?;
-        Some(Lowered { kernel, arguments: self.arguments(), method: system.map(|system| system.method) })
+        let arguments = self.arguments();
+        // The outputs were the last to get their arrays.
+        let outputs = arguments.len() - parts.table.as_ref().map_or(0, |table| table.outputs.len())..arguments.len();
+        Some(Lowered {
+            kernel,
+            arguments,
+            method: parts.system.map(|(system, _)| system.method),
+            dt: self.dt,
+            states: parts.states.iter().map(|&id| self.variables[id].name.clone()).collect(),
+            outputs,
+            output_shape: parts.table.map_or_else(Vec::new, |table| table.shape),
+        })
+    }
+
+    /// Defines the kernel's constants, functions and variables, and checks its equations.
+    fn declare_all(&mut self, spec: &Spec) -> Option<Equations> {
+        let constants = Globals::of_model(&spec.globals, &mut self.diagnostics);
+        self.dt = constants.dt();
+        self.spaces.push(Namespace { constants, ..Namespace::default() });
+        let defined: Vec<String> = (spec.equations.iter().flat_map(saltate_syntax::parse_equations).flatten())
+            .map(|equation| equation.name.as_str().to_owned())
+            .collect();
+        for declaration in spec.variables.iter().filter(|declaration| !defined.contains(&declaration.name)) {
+            self.declare_argument(declaration);
+        }
+        // A host's solver supplies the time.
+        let has_time = self.names(0).lookup("t").is_some() || defined.iter().any(|name| name == "t");
+        if spec.outputs.as_ref().is_some_and(Outputs::are_of_equations) && !has_time {
+            let time = Variable::new("t", 0, Some(Shape::TIME), Role::Parameter);
+            let id = self.add(Variable { shared: true, constant: true, ..time });
+            self.store(id);
+        }
+        let equations = self.equations(0, spec.equations.as_ref());
+        for declaration in &spec.variables {
+            if defined.contains(&declaration.name) {
+                self.check_agreement(declaration);
+            }
+            let laid_out = self.lay_out(declaration);
+            self.accept(laid_out);
+        }
+        self.warn_of_hidden_globals(spec, &defined);
+        self.check_index_chains().map(|()| equations)
+    }
+
+    fn check_parts(&mut self, spec: &Spec, equations: Equations) -> Option<Parts> {
+        let states = self.with_role(&equations, Role::State);
+        let is_advanced = !spec.outputs.as_ref().is_some_and(Outputs::are_of_equations);
+        let mut system = None;
+        if is_advanced && equations.is_sound && !self.has_errors() {
+            let method = spec.method.map(|method| (method, None));
+            system = self.system(0, states.clone(), method).and_then(|system| Some((system, self.time_step(spec)?)));
+        }
+        let block = self.block(0, spec.statements.as_ref(), When::Call);
+        let expression = spec.expression.as_ref().and_then(|text| self.expression_after(&block, text));
+        let condition = spec.condition.as_ref().and_then(|text| self.expression_after(&block, text));
+        if let Some(condition) = &condition {
+            self.accept(condition.expect_boolean("this"));
+        }
+        let has_gradient = matches!(spec.outputs, Some(Outputs::Gradient(_)));
+        if spec.expression.is_none() && (has_gradient || !spec.derivatives.is_empty()) {
+            let error = Diagnostic::error(Kind::Model, "the kernel has no expression to differentiate");
+            self.report(error.with_help("give it one; for the derivatives of equations, ask for their Jacobian"));
+        }
+        let derivatives = self.independents(&spec.derivatives).filter(|_| !self.has_errors())?;
+        let shape =
+            expression.as_ref().and_then(|expression| self.shape_of_derivative(expression.shape(), &derivatives));
+        let result = shape.filter(|_| !has_gradient).map(|shape| self.add_output(RESULT, shape));
+        let table = spec.outputs.as_ref().and_then(|outputs| self.output_table(outputs, &states, shape));
+        Some(Parts { equations, states, system, block, expression, derivatives, result, table, condition })
     }
 
     /// Warns of each constant, function or time step that expressions cannot reach, as its name means something else.

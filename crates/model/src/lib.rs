@@ -10,6 +10,7 @@ mod compiler;
 mod connect;
 mod constants;
 mod data;
+mod derivatives;
 mod equations;
 pub mod file;
 mod frame;

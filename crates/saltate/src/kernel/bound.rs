@@ -21,14 +21,18 @@ impl<'a> Bound<'a> {
     }
 
     /// The same memory with nothing bound.
+    #[inline]
     pub fn cleared<'new>(self) -> Bound<'new> {
         let Self { arrays, mut is_bound, spare, .. } = self;
         is_bound.fill(false);
         Bound { arrays: emptied(arrays), is_bound, buffers: Vec::new(), spare }
     }
 
+    #[inline]
     pub fn set(&mut self, position: usize, array: Array<'a>) {
-        self.buffers.retain(|(taken, _)| *taken != position);
+        if !self.buffers.is_empty() {
+            self.buffers.retain(|(taken, _)| *taken != position);
+        }
         (self.arrays[position], self.is_bound[position]) = (array, true);
     }
 
@@ -39,6 +43,15 @@ impl<'a> Bound<'a> {
 
     pub fn is_buffered(&self, position: usize) -> bool {
         self.buffers.iter().any(|(taken, _)| *taken == position)
+    }
+
+    /// The number of values that are bound at a position, if any are.
+    #[inline]
+    pub fn length(&mut self, position: usize) -> Option<usize> {
+        if self.buffers.is_empty() {
+            return self.is_bound[position].then(|| self.arrays[position].len());
+        }
+        self.get(position).map(|array| array.len())
     }
 
     pub fn get(&mut self, position: usize) -> Option<Array<'_>> {
@@ -67,6 +80,7 @@ impl<'a> Bound<'a> {
 }
 
 /// As many empty arrays, which borrow nothing. Collecting in place keeps the vector's memory.
-fn emptied<'new>(arrays: Vec<Array<'_>>) -> Vec<Array<'new>> {
+#[inline]
+pub(super) fn emptied<'new>(arrays: Vec<Array<'_>>) -> Vec<Array<'new>> {
     arrays.into_iter().map(|_| Array::default()).collect()
 }

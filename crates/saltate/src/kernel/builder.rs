@@ -1,14 +1,12 @@
 //! Saying what a kernel computes.
 
-use std::sync::Arc;
-
 use saltate_check::Audience;
 use saltate_diagnostics::Diagnostic;
-use saltate_model::kernel::{Lowered, RESULT, Spec};
+use saltate_model::kernel::{Lowered, Outputs, Spec};
 use saltate_syntax::Text;
 
 use super::sharing::share_arrays;
-use super::{Compiled, Kernel, Variable};
+use super::{Kernel, Variable};
 use crate::model::define;
 use crate::{Error, Expr, Function, Method, Result, Target};
 
@@ -35,7 +33,7 @@ pub struct KernelBuilder {
 pub struct CppSource {
     /// The function's declaration, without a semicolon.
     pub signature: String,
-    /// Its definition, with all that it needs.
+    /// Its definition, with all that it needs. A comment at its top states the units and the time step.
     pub text: String,
 }
 
@@ -119,6 +117,50 @@ impl KernelBuilder {
         self.edit(|spec| spec.condition = Some(Text::new("condition", condition)))
     }
 
+    /// Makes the result the derivative of the expression by a variable, in the quotient of their units.
+    ///
+    /// Repeat it for higher and mixed derivatives. It goes through subexpressions, statements, a step of the equations
+    /// and functions with a body. Comparisons and roundings count as constant, and random draws are held fixed.
+    ///
+    /// ```
+    /// use saltate::units::{mV, nS};
+    /// use saltate::{Kernel, Target};
+    ///
+    /// let power = Kernel::builder().input("g", "siemens").input("v", "volt").expression("g*v**2");
+    /// let slope = power.derivative("v").compile(Target::default())?;
+    /// let value = slope.broadcast().with("g", 2.0 * nS)?.with("v", 10.0 * mV)?.evaluate()?;
+    /// assert_eq!(value.into_quantity().to_string(), "40 pA");
+    /// # Ok::<(), saltate::Error>(())
+    /// ```
+    pub fn derivative(self, variable: &str) -> Self {
+        self.edit(|spec| spec.derivatives.push(variable.to_owned()))
+    }
+
+    /// Makes the kernel's [outputs](Kernel::outputs) the derivatives of the expression by some variables. It then has
+    /// no result.
+    pub fn gradient(self, variables: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+        self.edit(|spec| spec.outputs = Some(Outputs::Gradient(owned(variables))))
+    }
+
+    /// Makes the kernel's [outputs](Kernel::outputs) the right sides of its differential equations, for a host's solver.
+    ///
+    /// The equations are then not advanced, and need no time step. Unless the kernel has one, or a `t` of its own, `t`
+    /// is a parameter.
+    pub fn right_hand_side(self) -> Self {
+        self.edit(|spec| spec.outputs = Some(Outputs::RightHandSide))
+    }
+
+    /// As [`right_hand_side`](Self::right_hand_side), but with a row for each equation, and in it the derivatives of
+    /// its right side by the [states](Kernel::states).
+    pub fn jacobian(self) -> Self {
+        self.edit(|spec| spec.outputs = Some(Outputs::Jacobian(None)))
+    }
+
+    /// As [`jacobian`](Self::jacobian), with a column for each of any variables: parameters, inputs, states or `t`.
+    pub fn jacobian_by(self, variables: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+        self.edit(|spec| spec.outputs = Some(Outputs::Jacobian(Some(owned(variables)))))
+    }
+
     /// Checks the kernel and makes its code.
     pub fn compile(&self, target: Target) -> Result<Kernel> {
         self.compile_with(&target.audiences(), target.compiler()?.as_ref())
@@ -128,10 +170,7 @@ impl KernelBuilder {
         let (lowered, owners, warnings) = self.lower(audiences)?;
         let code =
             compiler.compile(std::slice::from_ref(&lowered.kernel)).map_err(|fault| Error::fault(&fault, &[]))?;
-        let is_variable =
-            |&position: &usize| owners[position] == position && lowered.arguments[position].name != RESULT;
-        let variables = (0..owners.len()).filter(is_variable).collect();
-        Ok(Kernel(Arc::new(Compiled { lowered, owners, variables, code, warnings })))
+        Ok(Kernel::new(lowered, owners, code, warnings))
     }
 
     /// Checks the kernel and writes it as a C++ function of this name.
@@ -144,7 +183,7 @@ impl KernelBuilder {
             let (lowered, ..) = self.lower(&Target::Cpp.audiences()[1..])?;
             let source = saltate_cpp::kernel_source(&lowered.kernel, function_name)
                 .map_err(|fault| Error::fault(&fault, &[]))?;
-            Ok(CppSource { signature: source.signature, text: source.text })
+            Ok(CppSource { signature: source.signature, text: comment_on_units(&lowered) + &source.text })
         }
     }
 
@@ -154,4 +193,27 @@ impl KernelBuilder {
         let owners = share_arrays(&mut lowered, &self.guests)?;
         Ok((lowered, owners, warnings))
     }
+}
+
+fn owned(names: impl IntoIterator<Item = impl AsRef<str>>) -> Vec<String> {
+    names.into_iter().map(|name| name.as_ref().to_owned()).collect()
+}
+
+/// What the types of a C++ function cannot say. Names have been checked, so none can end the comment.
+#[cfg(feature = "cpp")]
+fn comment_on_units(lowered: &Lowered) -> String {
+    let mut comment = String::from("// Values are in SI units.\n");
+    for used in &lowered.kernel.arrays {
+        let argument = &lowered.arguments[used.decl.id.index()];
+        let unit = saltate_check::describe(argument.shape.dimension);
+        comment += &format!("//   {} is {unit}\n", super::fit::subject(&argument.name).replace('`', ""));
+    }
+    if let Some(dt) = lowered.dt {
+        let shown = saltate_units::format_quantity(dt, saltate_units::Dimension::SECOND);
+        comment += &format!("// The time step dt is {shown}, which is {dt} in second, and t is `step` times that.\n");
+    }
+    if let Some(method) = lowered.method {
+        comment += &format!("// A call advances the equations by dt, with the method `{method}`.\n");
+    }
+    comment + "//\n"
 }

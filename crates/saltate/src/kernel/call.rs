@@ -3,15 +3,14 @@
 use std::fmt;
 use std::ops::{Range, RangeFull};
 
-use saltate_check::describe;
-use saltate_diagnostics::{Diagnostic, Kind};
-use saltate_ir::{Array, ArrayId, Scalar, Scratch, Type};
-use saltate_model::kernel::RESULT;
+use saltate_diagnostics::Kind;
+use saltate_ir::{Array, Scalar, Scratch, Type};
 use saltate_plan::Given;
 
 use super::argument::Held;
 use super::bound::Bound;
-use super::{Argument, Element, Kernel, VariableInfo};
+use super::fit::{expect_array, expect_dimension, refuse, stored_value, subject, unbound};
+use super::{Argument, Element, Kernel};
 use crate::{Error, Result, Values};
 
 /// The elements that a run covers. It converts from `..`, from a range, and from a slice or a `Vec` of indices.
@@ -110,41 +109,47 @@ impl<'a> Call<'a> {
     }
 
     /// The call with an array for the values of the kernel's expression.
-    pub fn with_result(self, values: impl Into<Argument<'a>>) -> Result<Self> {
-        self.result_position().and_then(|_| self.with(RESULT, values))
+    pub fn with_result(mut self, values: impl Into<Argument<'a>>) -> Result<Self> {
+        self.bind(self.kernel.result_position()?, values.into()).map(|()| self)
     }
 
     /// Binds values to a variable, in place of any that it had.
     pub fn set(&mut self, name: &str, values: impl Into<Argument<'a>>) -> Result<()> {
-        self.bind(self.position(name)?, values.into())
+        self.bind(self.kernel.position(name)?, values.into())
     }
 
     /// The same for the variable at an index of [`Kernel::variables`], which saves looking up its name.
+    #[inline]
     pub fn set_at(&mut self, index: usize, values: impl Into<Argument<'a>>) -> Result<()> {
         self.bind(self.kernel.position_at(index)?, values.into())
     }
 
+    #[inline]
     fn bind(&mut self, position: usize, Argument { held, dimension, shape }: Argument<'a>) -> Result<()> {
         let wanted = self.kernel.variable(position);
-        let name = wanted.name;
-        if let Some(found) = dimension.filter(|&found| found != wanted.dimension) {
-            return Err(refuse(
-                Kind::Unit,
-                name,
-                format!("is {}, but these values are {}", describe(wanted.dimension), describe(found)),
-            ));
+        if let Some(found) = dimension {
+            expect_dimension(wanted, found)?;
         }
-        let fitting = |array: Array<'a>| fits(&array, wanted).map(|()| array);
+        let fitting = |array: Array<'a>| expect_array(&array, wanted).map(|()| array);
         match held {
-            Held::Single(value) => self.bound.set(position, fitting(single(value, wanted)?)?),
+            Held::Single(_) if !wanted.shared => {
+                return Err(refuse(
+                    Kind::Model,
+                    wanted.name,
+                    "has a value for each element, so it needs an array".into(),
+                ));
+            }
+            Held::Single(value) => self.bound.set(position, fitting(stored_value(value, wanted)?)?),
             Held::Borrowed(array) => self.bound.set(position, fitting(array)?),
             Held::Buffered(mut buffer) => {
-                fits(&buffer.array(), wanted)?;
+                expect_array(&buffer.array(), wanted)?;
                 self.bound.set_buffer(position, buffer);
             }
         }
-        self.shapes.retain(|(other, _)| *other != position);
-        self.shapes.extend(shape.map(|shape| (position, shape)));
+        if shape.is_some() || !self.shapes.is_empty() {
+            self.shapes.retain(|(other, _)| *other != position);
+            self.shapes.extend(shape.map(|shape| (position, shape)));
+        }
         if !wanted.shared || wanted.storage.to_ir().ty() == Type::Integer {
             self.checked = None;
         }
@@ -154,6 +159,7 @@ impl<'a> Call<'a> {
     /// The call with nothing bound, which ends its borrows. It keeps its settings and its memory.
     ///
     /// This is for a host that uses its arrays between runs, and so must bind them again for each.
+    #[inline]
     pub fn unbind<'new>(self) -> Call<'new> {
         let Self { kernel, bound, checks_indices, step, seed, work, .. } = self;
         Call { kernel, bound: bound.cleared(), shapes: Vec::new(), checked: None, checks_indices, step, seed, work }
@@ -178,7 +184,7 @@ impl<'a> Call<'a> {
 
     /// The values that are bound to a variable, for changing them between runs. They must be contiguous.
     pub fn get_mut<T: Element>(&mut self, name: &str) -> Result<&mut [T]> {
-        let is_direct = !self.bound.is_buffered(self.position(name)?);
+        let is_direct = !self.bound.is_buffered(self.kernel.position(name)?);
         if T::STORAGE.ty() == Type::Integer {
             self.checked = None;
         }
@@ -221,13 +227,13 @@ impl<'a> Call<'a> {
 
     /// Runs the kernel on all elements, and gives the values of its expression in a new array.
     pub fn evaluate(&mut self) -> Result<Values> {
-        let result = self.result_position()?;
+        let result = self.kernel.result_position()?;
         let size = self.check(Some(result))?;
         self.evaluate_on(size.unwrap_or(1))
     }
 
     pub(crate) fn evaluate_on(&mut self, size: usize) -> Result<Values> {
-        let result = self.result_position()?;
+        let result = self.kernel.result_position()?;
         let shape = self.kernel.0.lowered.arguments[result].shape;
         let mut values = Given::collect(shape.ty, std::iter::repeat_n(Scalar::Integer(0), size));
         let array = match &mut values {
@@ -278,19 +284,12 @@ impl<'a> Call<'a> {
             lowered.arguments.iter().enumerate().filter(|&(position, _)| Some(position) != left_out)
         {
             let owner = self.kernel.0.owners[position];
-            let is_used = lowered.kernel.slot(ArrayId::new(owner)).is_some();
-            let Some(length) = self.bound.get(owner).map(|array| array.len()) else {
-                match (is_used, lowered.arguments[owner].name.as_str()) {
-                    (false, _) => continue,
-                    (true, RESULT) => {
-                        return Err(refuse(
-                            Kind::Model,
-                            RESULT,
-                            "has no array: use `evaluate`, or `with_result`".into(),
-                        ));
-                    }
-                    (true, name) => return Err(refuse(Kind::Model, name, "has no values bound to it".into())),
+            let is_used = self.kernel.0.uses[owner].is_used();
+            let Some(length) = self.bound.length(owner) else {
+                if is_used {
+                    return Err(unbound(&lowered.arguments[owner].name));
                 }
+                continue;
             };
             match (argument.through, size) {
                 (Some(_), _) if !self.checks_indices => {}
@@ -336,66 +335,10 @@ impl<'a> Call<'a> {
         Err(refuse(Kind::Model, &arguments[*other].name, why))
     }
 
-    fn position(&self, name: &str) -> Result<usize> {
-        let names = self.kernel.0.lowered.arguments.iter().map(|argument| argument.name.as_str());
-        let position = (names.clone().position(|known| known == name))
-            .ok_or_else(|| Error::unknown("the kernel has no variable", name, names.filter(|&name| name != RESULT)))?;
-        match self.kernel.0.owners[position] {
-            owner if owner == position => Ok(position),
-            owner => {
-                Err(refuse(Kind::Model, name, format!("lies in the array of `{}`", self.kernel.variable(owner).name)))
-            }
-        }
-    }
-
-    fn result_position(&self) -> Result<usize> {
-        self.position(RESULT).map_err(|_| Error::new(Kind::Model, "the kernel has no expression, so it has no result"))
-    }
-
     fn array(&mut self, name: &str) -> Result<Array<'_>> {
-        let position = self.position(name)?;
-        self.bound.get(position).ok_or_else(|| refuse(Kind::Model, name, "has no values bound to it".into()))
+        let position = self.kernel.position(name)?;
+        self.bound.get(position).ok_or_else(|| unbound(name))
     }
-}
-
-/// What a message calls a variable.
-pub(super) fn subject(name: &str) -> String {
-    if name == RESULT { "the result".to_owned() } else { format!("`{name}`") }
-}
-
-#[cold]
-pub(super) fn refuse(kind: Kind, name: &str, why: String) -> Error {
-    Diagnostic::error(kind, format!("{} {why}", subject(name))).into()
-}
-
-fn fits(array: &Array<'_>, wanted: VariableInfo<'_>) -> Result<()> {
-    let (kind, why) = if array.storage() != wanted.storage.to_ir() {
-        (Kind::Type, format!("is stored as {}, but these values are {}", wanted.storage, array.storage()))
-    } else if wanted.written && !array.is_writable() {
-        (Kind::Type, "is written by the kernel, so it needs an array that is borrowed mutably".to_owned())
-    } else if wanted.shared && array.len() != 1 {
-        (Kind::Model, format!("takes one value for all elements, not {}", array.len()))
-    } else {
-        return Ok(());
-    };
-    Err(refuse(kind, wanted.name, why))
-}
-
-/// One value in the storage of its variable. Only a float may be rounded on the way.
-fn single<'a>(value: Scalar, wanted: VariableInfo<'_>) -> Result<Array<'a>> {
-    if !wanted.shared {
-        return Err(refuse(Kind::Model, wanted.name, "has a value for each element, so it needs an array".into()));
-    }
-    let stored = Array::one(value, wanted.storage.to_ir());
-    let kept = stored.get(0).map(Scalar::to_f64);
-    if wanted.storage.to_ir().ty() != Type::Float && kept != Some(value.to_f64()) {
-        return Err(refuse(
-            Kind::Type,
-            wanted.name,
-            format!("is stored as {}, which cannot hold {value}", wanted.storage),
-        ));
-    }
-    Ok(stored)
 }
 
 fn narrow<'l, T: Copy + TryInto<u32> + fmt::Display>(
