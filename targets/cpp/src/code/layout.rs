@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use saltate_ir::{Access, ArrayId, Kernel, Note, Op, Rare, Value};
+use saltate_ir::{Access, ArrayId, Binary, Kernel, Note, Op, Rare, Value};
 
 use super::math;
 
@@ -164,6 +164,8 @@ fn stage_kind(op: Op) -> StageKind {
     match op {
         Op::Rare { function: Rare::Poisson, .. } => StageKind::Poisson,
         Op::Call(_) | Op::Rare { .. } => StageKind::Scalar,
+        // No vector unit divides 64-bit integers.
+        Op::Binary(Binary::FloorDivide | Binary::Modulo, ..) => StageKind::Scalar,
         _ if math::Function::of(op).is_some_and(math::Function::is_guarded) => StageKind::Guarded,
         _ => StageKind::Vector,
     }

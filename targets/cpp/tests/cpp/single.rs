@@ -83,6 +83,20 @@ fn the_compiler_reports_that_a_loop_with_exp_vectorises() {
 }
 
 #[test]
+fn an_integer_division_gets_a_scalar_loop_of_its_own() {
+    let (mut b, v) = (Builder::new(), named(0, "v", Storage::F64));
+    let (i, seven) = (b.push(Op::Element), b.constant(7));
+    let phase = b.binary(saltate_ir::Binary::Modulo, i, seven);
+    let phase = b.cast(phase, saltate_ir::Type::Float);
+    let new = b.math1(Math1::Exp, phase);
+    b.store(&v, i, new);
+    let text = kernel_source(&b.finish("phases", Usage::default()), "phases").unwrap().text;
+    let (before, vector_loop) = text.rsplit_once("SALTATE_INDEPENDENT").unwrap();
+    assert!(before.contains("saltate::remainder(i, 7)") && vector_loop.contains("saltate::exp("), "{vector_loop}");
+    assert!(!vector_loop.contains("remainder"), "{vector_loop}");
+}
+
+#[test]
 fn kernels_share_a_file_with_each_other_and_with_the_hosts_macros() {
     let function = CppFunction {
         dependencies: vec![dependency("twice", 1, |b, x| b.add(x[0], x[0]))],
