@@ -2,12 +2,14 @@
 
 mod arithmetic;
 mod between_runs;
+mod broadcasting;
 mod builders;
 mod builtins;
 mod checkpoints;
 mod command_line;
 mod connections;
 mod cures;
+mod derivatives;
 mod expressions;
 mod files;
 mod folder;
