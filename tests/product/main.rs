@@ -1,14 +1,20 @@
 //! Tests of the whole product, through the `saltate` crate and the `saltate` program.
 
 mod arithmetic;
+mod between_runs;
+mod broadcasting;
+mod builders;
 mod builtins;
+mod checkpoints;
 mod command_line;
 mod connections;
 mod cures;
+mod derivatives;
 mod expressions;
 mod files;
 mod folder;
 mod functions;
+mod generators;
 mod kernels;
 mod limits;
 mod manual;
@@ -18,6 +24,7 @@ mod networks;
 mod nothing_lost;
 mod projects;
 mod resuming;
+mod schedule;
 mod simulations;
 
 use std::path::{Path, PathBuf};

@@ -8,6 +8,7 @@ mod convert;
 mod function;
 mod kernel;
 mod model;
+mod simulation;
 
 use pyo3::prelude::*;
 
@@ -26,7 +27,9 @@ mod _native {
     #[pymodule_export]
     use crate::kernel::Kernel;
     #[pymodule_export]
-    use crate::model::{Model, Simulation};
+    use crate::model::{Model, SavedState};
+    #[pymodule_export]
+    use crate::simulation::Simulation;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
