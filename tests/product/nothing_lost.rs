@@ -8,7 +8,7 @@ use crate::folder::Folder;
 #[test]
 fn a_failed_run_keeps_earlier_results_and_a_new_one_leaves_none_stale() {
     let other = b"duration = '1*ms'\ngroups.h = { size = 1, equations = 'x : 1' }";
-    let late = b"duration = '1*ms'\ngroups.g.size = 2\nsynapses.s = { source = 'g', target = 'g', init = 'delay = (1 - 2*i)*ms' }";
+    let late = b"duration = '1*ms'\ngroups.g = { size = 2, threshold = 'False' }\nsynapses.s = { source = 'g', target = 'g', equations = 'w : 1', on_pre = 'w += 1', init = 'delay = (1 - 2*i)*ms' }";
     let folder = Folder::with(&[("m.toml", COUNTER), ("other.toml", other), ("late.toml", late)]);
     folder.run(0, "run m.toml --out out");
     std::fs::write(folder.path("out/g/notes.txt"), "mine").unwrap();
@@ -146,7 +146,7 @@ mod unix {
     #[test]
     fn a_folder_that_cannot_be_written_is_found_before_the_run() {
         // Connecting would fail, so any other error came before it.
-        let model = b"duration = '1*ms'\ngroups.g.size = 2\nsynapses.s = { source = 'g', target = 'g', init = 'delay = -i*ms' }";
+        let model = b"duration = '1*ms'\ngroups.g = { size = 2, threshold = 'False' }\nsynapses.s = { source = 'g', target = 'g', equations = 'w : 1', on_pre = 'w += 1', init = 'delay = -i*ms' }";
         let folder = Folder::with(&[("m.toml", model)]);
         std::fs::create_dir(folder.path("locked")).unwrap();
         for (name, mode) in [("", 0o755), ("m.toml", 0o644), ("locked", 0o555)] {
