@@ -26,6 +26,7 @@ mod projects;
 mod resuming;
 mod schedule;
 mod simulations;
+mod standalone;
 
 use std::path::{Path, PathBuf};
 
