@@ -22,6 +22,7 @@ mod methods;
 mod mistakes;
 mod networks;
 mod nothing_lost;
+mod optimiser;
 mod projects;
 mod resuming;
 mod schedule;

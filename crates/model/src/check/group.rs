@@ -201,7 +201,7 @@ fn custom_event(cx: &mut Context, part: &mut Part, spec: &spec::Group, name: &Te
         return cx.fail(Diagnostic::error(Kind::Name, message).at(name.location()).with_help(why));
     }
     let mut event = add_event(cx, part.id, &spec.part, word, (word, Slot::THRESHOLDS.after()));
-    event.trigger = trigger(cx, part, condition, "the condition of an event");
+    event.trigger = trigger(cx, part, condition, "what fires an event");
     part.describe(word, Some(condition));
     if let Some((_, code)) = spec.run_on_event.iter().find(|(event, _)| event.as_str() == word) {
         let task = format!("on_{word}");

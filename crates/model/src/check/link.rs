@@ -130,12 +130,11 @@ fn variable_index(cx: &mut Context, link: &Pending<'_>, name: &Text) -> Option<V
         let help = format!("declare one, as in `{}_index : integer (constant)`", link.spec.name.as_str());
         return cx.fail(error.at(name.location()).at(variable.declared.clone()).with_help(help));
     }
-    // Indices are checked when they are set, so no step may change them.
-    cx.variables[id].constant = true;
     set_bound(cx, id, link.source);
     Some(id)
 }
 
+/// Has the runtime check an index whenever it is set. No step may then change it.
 fn set_bound(cx: &mut Context, index: VariableId, source: Subject) {
     if let (Some(stored), Some(size)) = (cx.variables[index].stored, cx.size_of(source)) {
         let bound = &mut cx.plan.columns[stored.array.index()].bound;

@@ -67,6 +67,8 @@ fn hidden(cx: &Context, site: Site<'_>, name: &str) -> Option<Diagnostic> {
     let Some(Symbol::Constant(constant)) = names.constant(name) else { return None };
     let (stem, owner) = match split_suffix(name) {
         Some((stem, side)) => (stem, space.end(side)?.part),
+        // While synapses are made they have no size, so `N` is the target's.
+        None if site.is_connecting => (name, space.end(Side::Post)?.part),
         None => (name, part),
     };
     let meaning = match names.lookup(name)? {

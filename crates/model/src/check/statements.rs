@@ -113,10 +113,12 @@ pub(super) fn target(
     };
     let (named, variable) = (&cx.variables[id], &cx.variables[cx.follow_links(id)]);
     let is_own = place == Place::Own && named.link.is_none();
+    let is_index = variable.stored.is_some_and(|stored| cx.plan.column(stored.array).bound.is_some());
     let why = match variable.role {
         Role::Subexpression | Role::Frozen | Role::Summed(..) => "it is a subexpression, which follows its definition",
         Role::BuiltIn => "it is built in",
         _ if variable.constant && when == When::Call => "it is read-only",
+        _ if is_index && when != When::Init => "it is the index of a link, so only `init` and `values` can set it",
         _ if (variable.constant || named.constant) && when != When::Init => {
             "it is constant, so only `init` and `values` can set it"
         }

@@ -71,16 +71,24 @@ impl<'a> Emitter<'a> {
         format!("{}.{task}", self.cx.spaces[part].name)
     }
 
-    /// Adds some actions that run one after another. If they are switched off, only what they read is kept.
+    /// Adds some actions that run one after another, unless they are switched off.
+    ///
+    /// What they read is kept either way. So which variables the host can read, and a later run can rely on, follows
+    /// from the model's text and not from what fusion makes of it.
     pub fn schedule(&mut self, name: String, timing: Timing, stage: Stage, actions: impl IntoIterator<Item = Action>) {
         let plan = &self.cx.plan;
         for action in actions {
+            let arrays = action.kernel().into_iter().flat_map(|kernel| &plan.kernels[kernel].arrays);
+            for used in arrays.filter(|used| used.read) {
+                // Every threshold takes this from the update. Keeping it would cost most models a store in each step.
+                let is_handed_over = timing.active && stage == Stage::Threshold && used.decl.name == "not_refractory";
+                if !is_handed_over && plan.column(used.decl.id).role != Role::Cache {
+                    self.lowered.kept.insert(used.decl.id);
+                }
+            }
             if timing.active {
                 let task = Task { names: vec![name.clone()], clock: timing.clock, action };
                 self.tasks.push(((timing.slot, timing.order, stage), task));
-            } else if let Some(kernel) = action.kernel() {
-                let read = plan.kernels[kernel].arrays.iter().filter(|used| used.read).map(|used| used.decl.id);
-                self.lowered.kept.extend(read.filter(|&column| plan.column(column).role != Role::Cache));
             }
         }
     }

@@ -202,7 +202,6 @@ impl Scope for Names<'_> {
             }
             "t" | "dt" => format!("`{name}` exists only in a model, and in a kernel that is given it or a time step"),
             "lastspike" | "not_refractory" => format!("only a group with `refractory` has `{name}`"),
-            "N" if self.site.is_connecting => "the sizes of the groups are `N_pre` and `N_post`".into(),
             _ if self.site.is_connecting && self.space.variables.contains_key(name) => {
                 format!("synapses have no `{name}` until they are made")
             }
