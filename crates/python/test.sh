@@ -10,6 +10,8 @@ usage: crates/python/test.sh [COMMAND] [ARGUMENT...]
   lint         ruff and mypy
   wheel        install a wheel, and this commit from its git URL, each in a new environment
   brian-suite  Brian's own tests on the target, on a release build; the arguments go to pytest
+  reference    write docs/python-reference.md from the docstrings
+  kernels      kernels beside numba, JAX, numexpr and symjit, on a release build
   bench        the target beside Brian's Cython target, on a release build
 
 PYTHON names the interpreter. By default it is the first of 3.12 or later that is found.
@@ -119,6 +121,17 @@ brian-suite)
     make_environment
     install_for_brian
     "$python" crates/python/tests/brian_suite.py "$@"
+    ;;
+reference)
+    make_environment
+    install debug --workspace --lib --examples
+    "$python" crates/python/reference.py
+    ;;
+kernels)
+    make_environment
+    "$python" -m pip install --quiet --no-compile jax numba numexpr symjit
+    install release --release --package saltate-python
+    "$python" benches/kernels.py "$@"
     ;;
 bench)
     make_environment

@@ -1,8 +1,9 @@
 //! Values, diagnostics and errors on their way between Rust and Python.
 
 use numpy::{IntoPyArray, PyReadonlyArray1};
-use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
+use pyo3::{IntoPyObjectExt, intern};
 use saltate::diagnostics::{Diagnostic, Kind, Style};
 use saltate::quantity::Rank;
 use saltate::{Dimension, Error, Kernel, Quantity, Scalar, Target, Value, Values};
@@ -18,11 +19,16 @@ pub trait OrRaise<T> {
 impl<T> OrRaise<T> for saltate::Result<T> {
     #[inline]
     fn or_raise(self) -> PyResult<T> {
-        self.map_err(|error| Python::attach(|py| exception(py, &error).unwrap_or_else(|failure| failure)))
+        self.map_err(|error| Python::attach(|py| raised(py, &error)))
     }
 }
 
+/// The library's error as `saltate.Error`.
 #[cold]
+pub fn raised(py: Python<'_>, error: &Error) -> PyErr {
+    exception(py, error).unwrap_or_else(|failure| failure)
+}
+
 fn exception(py: Python<'_>, error: &Error) -> PyResult<PyErr> {
     let arguments = (error.to_string(), diagnostics(py, error.diagnostics())?);
     Ok(PyErr::from_value(py.import("saltate._errors")?.call_method1("Error", arguments)?))
@@ -63,6 +69,20 @@ pub fn with_unit<D: Rank>(py: Python<'_>, values: Values<D>) -> WithUnit<'_> {
         Values::Float(values) => values.into_si().into_pyarray(py).into_any(),
     };
     (array, unit)
+}
+
+/// The class `saltate.Quantity`.
+pub fn quantity_class(py: Python<'_>) -> PyResult<&Bound<'_, PyAny>> {
+    static CLASS: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    CLASS.import(py, "saltate._quantity", "Quantity")
+}
+
+/// An array of SI numbers as a `saltate.Quantity`.
+pub fn as_quantity<'py>(numbers: &Bound<'py, PyAny>, unit: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+    let py = numbers.py();
+    let quantity = numbers.call_method1(intern!(py, "view"), (quantity_class(py)?,))?;
+    quantity.setattr(intern!(py, "_unit"), unit)?;
+    Ok(quantity)
 }
 
 /// A flat array of one of the language's three types.

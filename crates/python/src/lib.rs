@@ -3,11 +3,18 @@
 //! This crate is internal. It wraps the public interface of `saltate` thinly, and the Python beside it makes the
 //! interface that users see. Units cross the border as text, and values as SI numbers.
 
+mod bound;
+mod broadcast;
 mod call;
+mod callback;
 mod convert;
+mod description;
 mod function;
 mod kernel;
 mod model;
+mod numpy_array;
+mod operand;
+mod variable;
 
 use pyo3::prelude::*;
 
@@ -19,12 +26,12 @@ mod _native {
     use pyo3::prelude::*;
 
     #[pymodule_export]
-    use crate::call::Call;
+    use crate::call::{Binding, Call};
     use crate::convert::{constant, diagnostics, scalar};
     #[pymodule_export]
     use crate::function::Function;
     #[pymodule_export]
-    use crate::kernel::Kernel;
+    use crate::kernel::{Kernel, kernel_to_cpp};
     #[pymodule_export]
     use crate::model::{Model, Simulation};
 

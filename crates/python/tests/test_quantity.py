@@ -43,7 +43,7 @@ def test_a_released_pickle_loads():
     [
         *(f"v {operator} t" for operator in ("+", "-", "%", "<", ">=", "==", "!=")),
         *(f"v {operator}= t" for operator in "+-*/"),
-        *(f"np.{name}(v, t)" for name in ("maximum", "hypot", "arctan2", "allclose", "append", "copyto", "linspace")),
+        *(f"np.{name}(v, t)" for name in ("maximum", "hypot", "arctan2", "allclose", "copyto", "linspace")),
         "v + Quantity([1, 2])",
         "v + [t[:1], t[1:]]",
         "v + 1*pint.UnitRegistry().ms",
@@ -61,7 +61,6 @@ def test_a_released_pickle_loads():
         "v.cumprod(out=v)",
         "np.add(t, t, out=v)",
         "np.add.at(v, [0, 1], t)",
-        "np.concatenate([v, t])",
         "np.concatenate([t[:1], t[:1]], out=v)",
         "np.where([True, False], v, t)",
         "np.interp(v, t, t)",
@@ -78,13 +77,14 @@ def test_what_keeps_the_dimension_is_plain_arithmetic():
     v, t = Quantity([3.25, 4], "volt"), Quantity([1, 2], "second")
     assert type(v * t) is type(v + v) is type(v + 1) is type(v + Quantity(0)) is np.ndarray
     assert (v.round().tolist(), v.std(), v.clip(0, 3.5).tolist()) == ([3, 4], 0.375, [3.25, 3.5])
+    assert np.column_stack([t, v]).tolist() == np.c_[t, v].tolist() == [[1, 3.25], [2, 4]]
     assert np.interp(t, t, v).tolist() == v.tolist()
     alias = v
     alias += Quantity(750, "mV")
     np.multiply(v, Quantity(2), out=v)
     v[1] = 5 * pint.UnitRegistry().kV
     assert (v.unit, v.tolist()) == ("volt", [8, 5000])
-    for plain in (v.astype(int), v.argsort(), v.argmax(keepdims=True), v.__array_wrap__(np.ones(2))):
+    for plain in (v.astype(int), v.view(np.int64), v.argsort(), v.argmax(keepdims=True), v.__array_wrap__(np.ones(2))):
         assert type(plain) is np.ndarray
 
 

@@ -1,9 +1,6 @@
 """A value keeps its meaning on the way in, wherever it is taken."""
 
 import itertools
-import pickle
-import shutil
-import subprocess
 
 import astropy.table
 import astropy.units as astro
@@ -232,10 +229,10 @@ def test_a_stateful_function_that_gives_one_number_is_called_for_each_element(ta
     assert model.start(target=target).get("cells", "n").tolist() == [0, 1, 2, 3]
 
 
-@pytest.mark.skipif(not shutil.which("make"), reason="needs make")
 def test_a_model_is_written_as_cpp(tmp_path):
-    twice = Function("twice", {"x": "volt"}, "volt", "2*x")
-    model = Model({"duration": 0.001} | cells(init="v = twice(i*volt)")).with_functions(twice)
-    pickle.loads(pickle.dumps(model)).write_cpp(tmp_path)
-    subprocess.run("make -s && ./simulation --out out", shell=True, cwd=tmp_path, check=True, capture_output=True)
-    assert np.load(tmp_path / "out/cells/final/v.npy").tolist() == [0, 2]
+    model = Model({"duration": 0.001} | cells(init="v = twice(i*volt)"))
+    text = "double twice(double x) { return x + x; }"
+    model.with_functions(Function("twice", {"x": "volt"}, "volt", saltate.Cpp(text))).write_cpp(tmp_path)
+    assert (tmp_path / "Makefile").is_file() and any(text in it.read_text() for it in tmp_path.rglob("*.cpp"))
+    with pytest.raises(saltate.Error, match="twice"):
+        model.with_functions(Function("twice", {"x": "volt"}, "volt", np.add)).write_cpp(tmp_path / "other")

@@ -1,16 +1,23 @@
 """A compiler for equations with physical units.
 
-`Model` simulates groups of neurons and their synapses, and `sweep` runs many of those. `Kernel` computes on your own
-arrays. `saltate.brian2` runs Brian 2 scripts. The names in `__all__` are the promised interface.
+`evaluate` computes a formula on NumPy arrays, and `Kernel` compiles one to keep. `Model` simulates groups of neurons
+and their synapses, and `sweep` runs many of those. `saltate.brian2` runs Brian 2 scripts.
+
+The names in `__all__` are the promised interface.
 """
 
 from saltate import _native
+from saltate._cpp import Cpp
+from saltate._decorator import function
+from saltate._equations import Equations
 from saltate._errors import Diagnostic, Error, ModelWarning
+from saltate._evaluate import evaluate
 from saltate._function import Function
 from saltate._kernel import Call, Kernel, Variable
 from saltate._model import Model
 from saltate._nmodl import check_nmodl
 from saltate._quantity import Quantity
+from saltate._signature import Dimension
 from saltate._simulation import Result, Simulation, Spikes, Traces
 from saltate._sweep import Point, sweep
 
@@ -18,7 +25,10 @@ __version__: str = _native.VERSION
 
 __all__ = [
     "Call",
+    "Cpp",
     "Diagnostic",
+    "Dimension",
+    "Equations",
     "Error",
     "Function",
     "Kernel",
@@ -32,6 +42,8 @@ __all__ = [
     "Traces",
     "Variable",
     "check_nmodl",
+    "evaluate",
+    "function",
     "sweep",
 ]
 

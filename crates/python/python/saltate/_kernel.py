@@ -1,21 +1,20 @@
 """Kernels on the caller's own arrays."""
 
-import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from saltate import _native
-from saltate._errors import ModelWarning, refusal, warn
-from saltate._function import Function, FunctionSet
-from saltate._quantity import Quantity, Value, split, widened
+from saltate._arguments import VariableInfo
+from saltate._errors import refusal, warn
+from saltate._function import Function, Functions, FunctionSet, as_functions
+from saltate._quantity import Quantity, Value, split
 from saltate._quantity import expression as as_expression
 
-T = TypeVar("T")
-_MASK_HELP = "`np.flatnonzero` gives the indices of a mask"
+Reduction = Literal["sum", "mean", "min", "max", "any", "all"]
 
 
 @dataclass(frozen=True)
@@ -54,21 +53,40 @@ class Description(NamedTuple):
     method: str | None = None
     dt: str | None = None
     name: str | None = None
+    derivations: tuple[tuple[str, tuple[str, ...]], ...] = ()
 
 
-class _VariableInfo(NamedTuple):
-    unit: str
-    dtype: str
-    shared: bool
-    written: bool
+class Recipe(NamedTuple):
+    """All that a kernel is compiled from, in a form that pickles. The description has no native functions yet."""
+
+    description: Description
+    functions: tuple[Function, ...]
+    target: str | None
+    threads: int | None
+
+    def derived(self, derivation: str, names: tuple[str, ...]) -> Self:
+        derivations = (*self.description.derivations, (derivation, names))
+        return self._replace(description=self.description._replace(derivations=derivations))
+
+
+def declarations(variables: Mapping[str, str | Variable] | None) -> tuple[tuple[str, Variable], ...]:
+    return tuple((name, it if isinstance(it, Variable) else Variable(it)) for name, it in (variables or {}).items())
+
+
+def definitions(constants: Mapping[str, Value] | None) -> tuple[tuple[str, str], ...]:
+    return tuple((name, as_expression(value)) for name, value in (constants or {}).items())
 
 
 class Kernel:
-    """Compiled code for one formula, some statements, or a step of some equations.
+    """Compiled code for one formula, some statements, or a step of some equations. It pickles.
 
     For each element it advances its `equations` by `dt`, runs its `statements`, computes its `expression` and tests
     its `condition`, in that order. Any of the four may be left out. `variables` gives a unit or a `Variable` for each
-    name that the equations do not define. `constants` are compiled in. `name` names its stream of random numbers.
+    name that the equations do not define. `constants` are compiled in.
+
+    `name` names its stream of random numbers, which otherwise follows from its description. `target` is "jit",
+    "ndarray" or "cpp". `threads` is the most that a large call may use, by default one for each core; `bind` uses one.
+    Neither of those two changes a result.
     """
 
     def __init__(
@@ -80,146 +98,185 @@ class Kernel:
         expression: str | None = None,
         condition: str | None = None,
         constants: Mapping[str, Value] | None = None,
-        functions: Iterable[Function] = (),
+        functions: Functions = (),
         dt: Value | None = None,
         method: str | None = None,
         target: str | None = None,
         name: str | None = None,
+        threads: int | None = None,
     ) -> None:
-        self._functions, self._has_expression = FunctionSet(functions), expression is not None
         description = Description(
-            tuple((name, Variable(it) if isinstance(it, str) else it) for name, it in (variables or {}).items()),
-            tuple((name, as_expression(value)) for name, value in (constants or {}).items()),
-            tuple(self._functions.native),
-            equations,
-            statements,
-            expression,
-            condition,
-            method,
-            None if dt is None else as_expression(dt, "second"),
-            name,
+            declarations(variables),
+            definitions(constants),
+            equations=equations,
+            statements=statements,
+            expression=expression,
+            condition=condition,
+            method=method,
+            dt=None if dt is None else as_expression(dt, "second"),
+            name=name,
         )
-        self._native = _native.Kernel(description, self._functions.target(target))
-        self._variables = {found[0]: _VariableInfo(*found[1:]) for found in self._native.variables()}
-        self._indices = {it.through for _, it in description.variables}
-        self._indirect = {name for name, it in description.variables if it.through}
-        self._indirect |= {it.in_array_of for _, it in description.variables if it.in_array_of}
+        self._compile(Recipe(description, as_functions(functions), target, threads))
         warn(self._native.warnings())
 
-    def bind(self, /, **values: Value) -> "Call":
-        """A call of the kernel with values for its variables, at step 0 of seed 0. See `Call.set`."""
+    @classmethod
+    def _of(cls, recipe: Recipe) -> Self:
+        kernel = cls.__new__(cls)
+        kernel._compile(recipe)
+        return kernel
+
+    def _compile(self, recipe: Recipe) -> None:
+        if recipe.threads is not None and recipe.threads < 1:
+            raise refusal("model", f"a kernel needs at least one thread, not {recipe.threads}")
+        self._recipe, functions = recipe, FunctionSet(recipe.functions)
+        description = recipe.description._replace(functions=tuple(functions.native))
+        with functions:
+            self._native = _native.Kernel(description, functions.target(recipe.target), functions, recipe.threads or 0)
+        is_indirect = any(it.through or it.in_array_of for _, it in description.variables)
+        self._call = None if is_indirect else self._native.call
+
+    def __call__(self, /, **values: Value | None) -> Any:
+        """Run the kernel once: `kernel(v=v, E="-70*mV")`. Plain numbers are in SI units.
+
+        The values broadcast as NumPy's do, and may have any strides and dtype. What the kernel writes must be an array
+        of its variable's dtype and of the full shape. Nothing is written if anything is refused.
+
+        It returns a `Quantity` of the broadcast shape for an expression, or the array that was given as `out`.
+        Derivatives of several units come as one array of SI numbers. Otherwise it returns the flat indices where the
+        condition holds.
+        """
+        if self._call is not None:
+            return self._call(values)
+        # Arrays that are reached through indices have lengths of their own, so nothing can broadcast.
         call = Call(self)
-        call.set(**values)
+        call._set(values)
+        call.seed, call.step = self.seed, self.step
+        outcome = call.run() if self._native.unit() is None else call.evaluate()
+        self.step = call.step
+        return outcome
+
+    def reduce(self, reduction: Reduction, /, **values: Value) -> Quantity:
+        """The "sum", "mean", "min", "max", "any" or "all" of the expression over all elements, with no array between.
+
+        It takes values as a call does. The order of a sum is fixed, so neither threads nor the target change a bit.
+        """
+        return self._native.reduce(reduction, values)
+
+    def bind(self, /, **values: Value) -> "Call":
+        """A call of the kernel that keeps its values between runs, at step 0 of seed 0. See `Call.set`."""
+        call = Call(self)
+        call._set(values)
         return call
 
-    def _array(self, name: str, value: Value) -> NDArray[Any]:
-        if name not in self._variables:
-            raise refusal("name", f"the kernel takes no `{name}`; it takes {', '.join(self._variables) or 'nothing'}")
-        wanted, (numbers, unit) = self._variables[name], split(value)
-        if unit not in (None, wanted.unit):
-            raise refusal("unit", f"`{name}` is in {wanted.unit}, but these values are in {unit}")
-        if name in self._indices and numbers.dtype == np.bool_:
-            raise refusal("type", f"`{name}` takes indices, not a mask", _MASK_HELP)
-        if _is_own_memory(numbers, value):
-            return numbers
-        if wanted.written and unit is not None and np.ndim(numbers):
-            raise refusal(
-                "unit", f"`{name}` is written by the kernel, so it needs an array that is in {unit}, unscaled"
-            )
-        if wanted.written:
-            raise refusal("type", f"`{name}` is written by the kernel, so it needs a NumPy array")
-        if numbers.ndim == 0 and not wanted.shared:
-            raise refusal("model", f"`{name}` has a value for each element, so it needs an array")
-        with np.errstate(invalid="ignore"):
-            stored = numbers.astype(wanted.dtype)
-        if stored.dtype.kind != "f" and not np.array_equal(stored, numbers):
-            raise refusal("type", f"`{name}` is stored as {wanted.dtype}, which cannot hold these values")
-        return stored
+    def derivative(self, *names: str) -> "Kernel":
+        """A kernel for the derivative of the expression by a variable, with its unit. More names give a higher one."""
+        return Kernel._of(self._recipe.derived("derivative", _some(names)))
+
+    def gradient(self, *names: str) -> "Kernel":
+        """A kernel for the derivatives of the expression by some variables. Its result has a row for each."""
+        return Kernel._of(self._recipe.derived("gradient", _some(names)))
+
+    def for_solver(self, /, **parameters: Value) -> Callable[[float, NDArray[Any]], NDArray[np.float64]]:
+        """A right-hand side or a Jacobian of `Equations` as `f(t, y)`, which SciPy's `solve_ivp` takes.
+
+        `y` has the states in their order. All are SI numbers. `parameters` are the values of the other variables.
+        """
+        states, call = self._native.states(), self._native.call
+        if not states or not self._native.outputs()[0]:
+            raise refusal("model", "only a right-hand side or a Jacobian of `Equations` suits a solver")
+        if taken := [name for name in parameters if name in (*states, "t")]:
+            raise refusal("name", f"`{taken[0]}` comes from the solver, so it is no parameter")
+        # Units are checked and converted once, and not in each of the solver's calls.
+        units = {it.name: it.unit for it in self._variables}
+        fixed = {name: _in_si(value, units.get(name)) for name, value in parameters.items()}
+        has_time = "t" in units
+
+        def function(t: float, y: NDArray[Any]) -> NDArray[np.float64]:
+            if len(y) != len(states):
+                raise refusal("model", f"`y` has {len(y)} values for the states {', '.join(states)}")
+            values = dict(zip(states, y, strict=True), **fixed)
+            if has_time:
+                values["t"] = t
+            outputs: NDArray[np.float64] = call(values)
+            return outputs
+
+        return function
+
+    def to_cpp(self, name: str = "kernel") -> str:
+        """The kernel as one self-contained C++17 function of this name, whose comment states the units and `dt`."""
+        functions = FunctionSet(self._recipe.functions)
+        with functions:
+            return _native.kernel_to_cpp(self._recipe.description._replace(functions=tuple(functions.native)), name)
+
+    @property
+    def unit(self) -> Any:
+        """The SI unit of the expression, or None. For several derivatives, a list or a list of rows of their units."""
+        shape, units = self._native.outputs()
+        return np.reshape(units, shape).tolist() if shape else self._native.unit()
+
+    @property
+    def seed(self) -> int:
+        """The seed of the random numbers for calling the kernel itself, at first 0. A `Call` has its own."""
+        return self._native.seed
+
+    @seed.setter
+    def seed(self, seed: int) -> None:
+        self._native.seed = seed
+
+    @property
+    def step(self) -> int:
+        """The number of the kernel's next call. Each adds one, which moves `t` on and draws new random numbers."""
+        return self._native.step
+
+    @step.setter
+    def step(self, step: int) -> None:
+        self._native.step = step
+
+    @property
+    def _variables(self) -> list[VariableInfo]:
+        return [VariableInfo(*fields) for fields in self._native.variables()]
+
+    def __getstate__(self) -> dict[str, Any]:
+        description, functions, target, threads = self._recipe
+        options = {"target": target, "threads": threads, "seed": self.seed, "step": self.step}
+        return {"description": description._asdict(), "functions": functions} | options
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._compile(
+            Recipe(Description(**state["description"]), state["functions"], state["target"], state["threads"])
+        )
+        self.seed, self.step = state["seed"], state["step"]
+
+    def __repr__(self) -> str:
+        return f"<Kernel of {', '.join(it.name for it in self._variables) or 'no variables'}>"
 
 
-class Call:
+def _some(names: tuple[str, ...]) -> tuple[str, ...]:
+    if not names:
+        raise TypeError("name the variables to differentiate by")
+    return names
+
+
+def _in_si(value: Value, wanted: str | None) -> Any:
+    """Plain numbers if the unit is right. A wrong one is left for the call to refuse."""
+    numbers, unit = split(value)
+    if unit not in (None, wanted):
+        return value
+    return numbers.item() if numbers.ndim == 0 else numbers
+
+
+class Call(_native.Binding):
     """A kernel with its arrays, made by `Kernel.bind`. A run that is refused has written nothing."""
-
-    seed: int
-    """The seed of the random numbers. A draw depends on the seed, the step and the element."""
-    step: int
-    """The number of the next run. Each run adds one, which moves `t` on and draws new random numbers."""
-
-    def __init__(self, kernel: Kernel) -> None:
-        self.seed = self.step = 0
-        self._kernel = kernel
-        self._arrays: dict[str, NDArray[Any]] = {}
-        self._native = self._bound(self._arrays)
 
     def set(self, /, **values: Value) -> None:
         """Bind values to variables, in place of any that they had. Plain numbers are in SI units.
 
         A NumPy array is used in place, so it must be contiguous and have the variable's dtype. What the kernel only
-        reads can also be a list, or, if it is shared, a number or an expression such as "10*ms".
+        reads can also be a list or a scaled quantity, which is copied; or, if it is shared, a number or an expression
+        such as "10*ms".
         """
-        arrays = self._arrays | {name: self._kernel._array(name, value) for name, value in values.items()}
-        _check_shapes({name: it.shape for name, it in arrays.items() if name not in self._kernel._indirect})
-        native = self._bound(arrays)
-        native.check()
-        self._arrays, self._native = arrays, native
-
-    def run(self, elements: ArrayLike | None = None) -> NDArray[np.int64]:
-        """Run the kernel on all elements, or on some indices in turn. Return those where its condition holds."""
-        if self._kernel._has_expression:
-            raise refusal("model", "the kernel has an expression, so use `evaluate`")
-        indices = None if elements is None else _indices(elements)
-
-        def run(native: _native.Call) -> NDArray[np.int64]:
-            native.run(indices, self.seed, self.step)
-            return native.selected().astype(np.int64)
-
-        return self._perform(run)
+        self._set(values)
 
     def evaluate(self) -> Quantity:
-        """Run the kernel on all elements, and return the values of its expression."""
-        return Quantity._of_si(*self._perform(lambda native: native.evaluate(self.seed, self.step)))
-
-    def _bound(self, arrays: Mapping[str, NDArray[Any]]) -> _native.Call:
-        return _native.Call(self._kernel._native, list(arrays.items()), trusts_indices=False)
-
-    def _perform(self, action: Callable[[_native.Call], T]) -> T:
-        if not self._kernel._functions.calls_python:
-            outcome = action(self._native)
-        else:
-            # Python code could reach the arrays while the kernel has them to itself, so it works on copies.
-            copies = {name: array.copy() for name, array in self._arrays.items()}
-            with self._kernel._functions:
-                outcome = action(self._bound(copies))
-            for name, copy in copies.items():
-                if self._kernel._variables[name].written:
-                    self._arrays[name][...] = copy
-        self.step += 1
-        return outcome
-
-
-def _is_own_memory(numbers: NDArray[Any], value: Any) -> bool:
-    """Whether the numbers are the array that the caller holds, and no conversion of it."""
-    held = value if isinstance(value, np.ndarray) else getattr(value, "magnitude", None)
-    return isinstance(held, np.ndarray) and (numbers.size == 0 or np.may_share_memory(numbers, np.asarray(held)))
-
-
-def _check_shapes(shapes: Mapping[str, tuple[int, ...]]) -> None:
-    """Elements are paired in their flat order, which is only what was meant if no two shapes disagree."""
-    tables = [(name, shape) for name, shape in shapes.items() if len(shape) > 1 and np.prod(shape) > 1]
-    for (name, shape), (other, its) in zip(tables, tables[1:], strict=False):
-        if (1,) * len(its) + shape != (1,) * len(shape) + its:
-            message = f"`{name}` has the shape {shape}, but `{other}` has {its}"
-            if max(shape) < np.prod(shape) and max(its) < np.prod(its) and _squeezed(shape) != _squeezed(its):
-                raise refusal("model", message)
-            warnings.warn(f"{message}: they are paired in their flat order", ModelWarning, stacklevel=3)
-
-
-def _squeezed(shape: tuple[int, ...]) -> list[int]:
-    return [length for length in shape if length != 1]
-
-
-def _indices(elements: ArrayLike) -> NDArray[np.int64]:
-    indices = np.asarray(elements)
-    if indices.ndim != 1 or (indices.size and indices.dtype.kind not in "iu"):
-        raise refusal("type", "the elements of a run must be a list of integer indices", _MASK_HELP)
-    return widened(indices).astype(np.int64, copy=False)
+        """Run the kernel on all elements, and return the values of its expression in a flat array."""
+        return Quantity._of_si(*self._evaluate())

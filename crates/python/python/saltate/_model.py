@@ -1,6 +1,6 @@
 """Models."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from os import PathLike
 from typing import Any
 
@@ -8,7 +8,7 @@ import tomli_w
 
 from saltate import _native
 from saltate._errors import Diagnostic, warn
-from saltate._function import Function, FunctionSet
+from saltate._function import Function, FunctionSet, as_functions
 from saltate._quantity import Value, expression
 from saltate._simulation import Result, Simulation
 from saltate._table import as_toml
@@ -48,9 +48,9 @@ class Model:
         """The model with other values for constants, "dt", "PART.CONSTANT" or "GROUP.size"."""
         return _wrap(self._native.with_parameters(list(as_settings(parameters).items())), self._functions)
 
-    def with_functions(self, *functions: Function) -> "Model":
-        """The model with more functions. Each takes the place of any that has its name."""
-        by_name = {function.name: function for function in (*self._functions, *functions)}
+    def with_functions(self, *functions: Function | Callable[..., Any]) -> "Model":
+        """The model with more functions, Saltate's or Brian's. Each takes the place of any that has its name."""
+        by_name = {function.name: function for function in (*self._functions, *as_functions(functions))}
         return _wrap(self._native, tuple(by_name.values()))
 
     def check(self) -> list[Diagnostic]:

@@ -26,7 +26,7 @@ class Quantity(np.ndarray[Any, np.dtype[Any]]):
     with a quantity of Brian's they are Brian's. Adding, comparing or storing another dimension is an error.
     """
 
-    _unit: str
+    _unit: str = "1"
 
     def __new__(cls, values: ArrayLike, unit: str | None = None) -> Self:
         numbers, own = split(values)
@@ -74,7 +74,8 @@ class Quantity(np.ndarray[Any, np.dtype[Any]]):
         return _foreign.brian_dimension(self.unit)
 
     def __array_finalize__(self, source: Any) -> None:
-        self._unit = getattr(source, "_unit", "1") if self.dtype.kind == "f" else "1"
+        if type(source) is not np.ndarray and self.dtype.kind == "f":
+            self._unit = getattr(source, "_unit", "1")
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         # A library asks for this to give its result the type of its argument, whatever it did to the unit.
@@ -124,6 +125,11 @@ class Quantity(np.ndarray[Any, np.dtype[Any]]):
         # Only floats can have a unit, and to call other numbers dimensionless would be wrong.
         keeps_unit = self.unit == "1" or np.dtype(dtype).kind == "f"
         return np.ndarray.astype(self if keeps_unit else np.asarray(self), dtype, *arguments, **options)
+
+    def view(self, *arguments: Any, **options: Any) -> Any:
+        seen = super().view(*arguments, **options)
+        # The same bytes in another dtype are other numbers.
+        return np.asarray(seen) if isinstance(seen, Quantity) and seen.dtype != self.dtype else seen
 
     def dot(self, other: Any, out: Any = None) -> Any:
         return np.dot(self, other, out=out)

@@ -26,14 +26,11 @@ _POWERS: dict[str, tuple[float, ...]] = {
 """The power of each operand's unit in that of the result."""
 
 _MATCHING: dict[str, list[dict[int, str]]] = {
-    **dict.fromkeys(("concatenate", "stack", "block"), [{0: "arrays"}]),
-    **dict.fromkeys(("hstack", "vstack", "dstack", "column_stack"), [{0: "tup"}]),
     **dict.fromkeys(("isclose", "allclose"), [{0: "a", 1: "b", 3: "atol"}]),
     **dict.fromkeys(("array_equal", "array_equiv"), [{0: "a1", 1: "a2"}]),
     **dict.fromkeys(("union1d", "intersect1d", "setdiff1d", "setxor1d"), [{0: "ar1", 1: "ar2"}]),
     **dict.fromkeys(("linspace", "geomspace"), [{0: "start", 1: "stop"}]),
     **dict.fromkeys(("histogram", "histogram_bin_edges"), [{0: "a", 1: "bins", 2: "range"}]),
-    "append": [{0: "arr", 1: "values"}],
     "choose": [{1: "choices"}],
     "clip": [{0: "a", 1: "a_min", 2: "a_max", -1: "min", -2: "max"}],
     "copyto": [{0: "dst", 1: "src"}],
@@ -51,7 +48,10 @@ _MATCHING: dict[str, list[dict[int, str]]] = {
     "select": [{1: "choicelist", 2: "default"}],
     "where": [{1: "x", 2: "y"}],
 }
-"""For a function, the groups of arguments that need one unit, by position and by name. A keyword's is negative."""
+"""For a function, the groups of arguments that need one unit, by position and by name. A keyword's is negative.
+
+Joining is not among them: it gives plain numbers, such as a table with a column of times and one of voltages.
+"""
 
 _KEEP_UNIT = {
     *("concatenate", "stack", "clip", "take", "compress", "choose", "round", "around", "trace", "ptp", "std", "nanstd"),
