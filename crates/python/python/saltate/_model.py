@@ -1,6 +1,6 @@
 """Models."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from os import PathLike, fsdecode
 from typing import Any
 
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from saltate import _native
 from saltate._errors import Diagnostic, refusal, warn
-from saltate._function import Function, FunctionSet
+from saltate._function import Function, FunctionSet, as_functions
 from saltate._quantity import Value, expression, split, widened
 from saltate._results import Result
 from saltate._simulation import Simulation, Tasks
@@ -58,9 +58,9 @@ class Model:
         """The model with parts, monitors, blocks of statements, inputs or host tasks switched on or off, by name."""
         return _wrap(self._native.with_active(list(switches.items())), self._functions)
 
-    def with_functions(self, *functions: Function) -> "Model":
-        """The model with more functions. Each takes the place of any that has its name."""
-        by_name = {function.name: function for function in (*self._functions, *functions)}
+    def with_functions(self, *functions: Function | Callable[..., Any]) -> "Model":
+        """The model with more functions, Saltate's or Brian's. Each takes the place of any that has its name."""
+        by_name = {function.name: function for function in (*self._functions, *as_functions(functions))}
         return _wrap(self._native, tuple(by_name.values()))
 
     def check(self) -> list[Diagnostic]:
