@@ -12,7 +12,13 @@ EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.MUL
 
 
 @pytest.mark.parametrize(
-    ("page", "needs"), [("python.md", "saltate"), ("formulas.md", "saltate"), ("brian-target.md", "brian2")]
+    ("page", "needs"),
+    [
+        ("python.md", "saltate"),
+        ("formulas.md", "saltate"),
+        ("checkpoints.md", "saltate"),
+        ("brian-target.md", "brian2"),
+    ],
 )
 def test_the_examples_print_what_they_say(page, needs, tmp_path):
     pytest.importorskip(needs)

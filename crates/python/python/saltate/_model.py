@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from os import PathLike, fsdecode
 from typing import Any
 
-import numpy as np
 import tomli_w
 from numpy.typing import ArrayLike, NDArray
 
