@@ -1,7 +1,7 @@
-"""A code-generation target for Brian 2. Importing this module makes it known to Brian:
+"""Saltate for scripts of Brian 2. Importing this module makes a device and a code-generation target known to Brian:
 
 import saltate.brian2
-prefs.codegen.target = "saltate"
+set_device("saltate")
 """
 
 import warnings
@@ -21,10 +21,14 @@ if ".".join(brian2.__version__.split(".")[:2]) not in _TESTED_VERSIONS:
     )
 
 from brian2.codegen.targets import codegen_targets  # noqa: E402
+from brian2.devices.device import all_devices  # noqa: E402
 
+from saltate.brian2 import _device  # noqa: E402
 from saltate.brian2._code_object import SaltateCodeObject  # noqa: E402
+from saltate.brian2._export import export  # noqa: E402
 from saltate.brian2._report import Placement, Report, report  # noqa: E402
 
-__all__ = ["Placement", "Report", "SaltateCodeObject", "report"]
+__all__ = ["Placement", "Report", "SaltateCodeObject", "export", "report"]
 
 codegen_targets.add(SaltateCodeObject)
+all_devices["saltate"] = _device.device

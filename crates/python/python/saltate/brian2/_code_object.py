@@ -18,6 +18,7 @@ from brian2.core.functions import Function, FunctionImplementationContainer
 
 from saltate._errors import Error
 from saltate.brian2._assign import ASSIGNMENTS, compile_assignment
+from saltate.brian2._connect import compile_rule
 from saltate.brian2._copying import COPIERS
 from saltate.brian2._report import Placement, record
 from saltate.brian2._steps import TEMPLATES, Compiled, Job, Step, compile_job
@@ -26,7 +27,7 @@ from saltate.brian2._translate import Unsupported, built_in_name, reason_of
 # By the start of the template's name.
 _NOT_WORTH_COMPILING = {
     ("spikemonitor", "statemonitor", "ratemonitor"): "a monitor only copies values",
-    ("synapses_create",): "synapses are made once",
+    ("synapses_create_array",): "it only copies lists of indices",
     ("group_",): "it reads variables once",
     ("synapses_push_spikes",): "it only hands spikes to Brian's queue",
     ("spikegenerator",): "it only looks spikes up",
@@ -78,6 +79,8 @@ class _Template(CodeObjectTemplate):  # type: ignore[misc]
                 code.compiled = compile_job(job, TEMPLATES[self._name])
             elif self._name in ASSIGNMENTS:
                 code.compiled = compile_assignment(generator, scalar, vector)
+            elif self._name == "synapses_create_generator":
+                code.compiled = compile_rule(job)
             else:
                 reasons = (why for names, why in _NOT_WORTH_COMPILING.items() if self._name.startswith(names))
                 raise Unsupported(next(reasons, f"there is no kernel for Brian's template `{self._name}`"))
@@ -157,7 +160,9 @@ class SaltateCodeObject(NumpyCodeObject):  # type: ignore[misc]
         super().__init__(*arguments, **options)
         compiled = self.code.compiled
         self._step: Step | None = compiled.step if compiled else self.code.copier
-        record(Placement(self.name, self.template_name, "saltate" if compiled else "numpy", self.code.reason))
+        # The device reports its tasks, and not the code objects inside them.
+        if not getattr(self.device, "is_preparing", False):
+            record(Placement(self.name, self.template_name, "saltate" if compiled else "numpy", self.code.reason))
 
     def __call__(self, **values: Any) -> Any:
         if self._step is None:
