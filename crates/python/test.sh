@@ -9,8 +9,8 @@ usage: crates/python/test.sh [COMMAND] [ARGUMENT...]
   test         pytest, on a dev build (the default)
   lint         ruff and mypy
   wheel        install a wheel, and this commit from its git URL, each in a new environment
-  brian-suite  Brian's own tests on the target, on a release build; the arguments go to pytest
-  bench        the target beside Brian's Cython target, on a release build
+  brian-suite  Brian's own tests on a release build; first say device, target or standalone, and the rest goes to pytest
+  bench        the device or the target beside Brian's Cython target, on a release build
 
 PYTHON names the interpreter. By default it is the first of 3.12 or later that is found.
 END

@@ -1,23 +1,53 @@
-"""Runs Brian's own tests on the target, and counts where their code objects ran. The arguments go to pytest."""
+"""Runs Brian's own tests, and counts where their code ran.
+
+The first argument says what runs them: `device`, `target`, or `standalone` for the device that stands in for
+cpp_standalone. The others go to pytest.
+"""
 
 import re
 import sys
 from collections import Counter
 
 import brian2
+import pytest
+from brian2.devices.device import all_devices
 
-from saltate.brian2 import _code_object
+from saltate.brian2 import _code_object, _run, _standalone
 from saltate.brian2._steps import TEMPLATES
 
-placements = []
-_code_object.record = placements.append
-passed = brian2.test(codegen_targets=["saltate"], test_codegen_independent=False, additional_args=sys.argv[1:])
+mode, arguments = sys.argv[1], sys.argv[2:]
+placements, by_test = [], {}
+(_code_object if mode == "target" else _run).record = placements.append
 
-in_step = [it for it in placements if not it.template.startswith(("group_", "synapses_create"))]
-computing = [it for it in in_step if it.template in TEMPLATES]
-compiled = sum(it.target == "saltate" for it in computing)
-print(f"\n{compiled} code objects ran compiled: of {len(computing)} that have a kernel, and {len(in_step)} in steps.")
-reasons = Counter(re.sub("`[a-z_0-9]+`,", "a function", it.reason) for it in in_step if it.target == "numpy")
+
+class Counting:
+    def pytest_runtest_logreport(self, report):
+        by_test.setdefault(report.nodeid, set()).update(placements)
+        placements.clear()
+
+
+main = pytest.main
+pytest.main = lambda argv, plugins: main(argv, [*plugins, Counting()])
+options = {"test_codegen_independent": False, "additional_args": arguments}
+if mode == "target":
+    passed = brian2.test(["saltate"], **options)
+elif mode == "device":
+    # Each test asks for "runtime". Many of those that Brian calls independent of the target run a network too.
+    all_devices["runtime"] = all_devices["saltate"]
+    passed = brian2.test(["saltate"], **options | {"test_codegen_independent": True})
+else:
+    _standalone.take_over_other_devices()
+    passed = brian2.test([], test_standalone="cpp_standalone", **options)
+
+found = [it for test in by_test.values() for it in test]
+if mode == "target":
+    found = [it for it in found if it.template in TEMPLATES]
+else:
+    running = [test for test in by_test.values() if test]
+    hosting = sum(any(it.target == "host" for it in test) for test in running)
+    print(f"\n{len(running)} tests ran a network, and {hosting} of them had a host task.")
+print(f"{sum(it.target == 'saltate' for it in found)} of {len(found)} objects that compute in a step ran compiled.")
+reasons = Counter(re.sub(r"`\w+`", "X", it.reason) for it in found if it.target != "saltate")
 for reason, count in reasons.most_common():
     print(f"{count:6}  {reason}")
 sys.exit(not passed)

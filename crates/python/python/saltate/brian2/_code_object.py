@@ -18,6 +18,7 @@ from brian2.core.functions import Function, FunctionImplementationContainer
 
 from saltate._errors import Error
 from saltate.brian2._assign import ASSIGNMENTS, compile_assignment
+from saltate.brian2._cable import compile_cable
 from saltate.brian2._connect import compile_rule
 from saltate.brian2._copying import COPIERS
 from saltate.brian2._report import Placement, record
@@ -77,6 +78,8 @@ class _Template(CodeObjectTemplate):  # type: ignore[misc]
         try:
             if self._name in TEMPLATES:
                 code.compiled = compile_job(job, TEMPLATES[self._name])
+            elif self._name == "spatialstateupdate":
+                code.compiled = compile_job(job, compile_cable)
             elif self._name in ASSIGNMENTS:
                 code.compiled = compile_assignment(generator, scalar, vector)
             elif self._name == "synapses_create_generator":

@@ -18,6 +18,7 @@ class Compiler:
 
     def __init__(self, network: Network, known: Mapping[Any, Prepared], preparer: Preparer) -> None:
         self._known, self._preparer = known, preparer
+        self._moving_indices: set[Any] = set()
         self._tasks = schedule(network, list(known))
         self._dt = min((it.clock.dt_ for it in known if isinstance(it.clock, Clock)), default=1e-4)
 
@@ -27,7 +28,7 @@ class Compiler:
             self.give_up("the network has a clock of an unknown class")
         while candidates := self._candidates():
             translator = self._translate(candidates)
-            if len(self._candidates()) == len(candidates):
+            if len(self._candidates()) == len(candidates) and not self._finds_moving_indices(translator.draft):
                 for task in self._tasks:
                     if self._known[task.runner].host_reason:
                         translator.add_host(task)
@@ -43,11 +44,20 @@ class Compiler:
         for known in self._known.values():
             known.host_reason = known.host_reason or reason
 
+    def _finds_moving_indices(self, draft: Draft) -> bool:
+        calls_python = any(known.host_reason for known in self._known.values())
+        written = {column.variable for column in draft.columns() if column.is_written}
+        free = (it for it in draft.structures if not (it.constant or it.read_only))
+        found = {it for it in free if calls_python or it in written}
+        self._moving_indices |= found
+        return bool(found)
+
     def _candidates(self) -> list[Task]:
         return [task for task in self._tasks if not self._known[task.runner].host_reason]
 
     def _translate(self, tasks: Sequence[Task]) -> Translator:
         translator = Translator(self._dt, self._preparer.namespace)
+        translator.draft.moving_indices = self._moving_indices
         for task in tasks:
             known = self._known[task.runner]
             try:

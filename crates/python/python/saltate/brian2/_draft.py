@@ -175,8 +175,8 @@ class Part:
             source = self.draft.owner_of(variable)
             link = {"source": source.name, "variable": source.column(variable).name}
             if index is not None:
-                if not (index.constant or index.read_only):
-                    raise Unsupported(f"the index `{index.name}` of its link is not flagged `constant`")
+                if index in self.draft.moving_indices:
+                    raise Unsupported(f"the index `{index.name}` of its link may change, as it is not `constant`")
                 link["index"] = self.draft.structure(f"{self.name}.{wanted}.index", index)
             name = self.derived[variable, index] = self.claim(wanted)
             self.equations[name] = f"{name} : {type_of(variable)} (linked)"
@@ -211,6 +211,8 @@ class Draft:
         self.queues: list[Queue] = []
         self.structures: list[Any] = []
         """Brian's arrays whose values are compiled in."""
+        self.moving_indices: set[Any] = set()
+        """The arrays that cannot be compiled in, since a run may change them."""
         self.tasks: dict[str, str] = {}
         """Brian's name for each of the model's compiled tasks."""
         self.is_random = False
