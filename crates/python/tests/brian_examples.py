@@ -10,6 +10,7 @@ import runpy
 import subprocess
 import sys
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 STEPS, RUNS, SECONDS = 200, 3, 120
@@ -44,10 +45,8 @@ def run_here(mode, script):
         brian2.prefs.codegen.target = "numpy"
         brian2.set_device = type(brian2.get_device()).build = lambda *_, **__: None
     sys.argv, sys.path[0] = [script], os.getcwd()
-    try:
+    with suppress(Enough):
         runpy.run_path(script, run_name="__main__")
-    except Enough:
-        pass
     print("\nhost tasks:", "; ".join(sorted({it.reason for it in saltate.brian2.report() if it.target == "host"})))
 
 

@@ -81,7 +81,7 @@ def runs(*objects, **namespace):
 
 
 def subgroups_and_monitors():
-    group = cells(more="level = v + i*g : 1\ns : 1 (shared)")
+    group = cells(more="level = v + 0.1*i : 1\ns : 1 (shared)")
     group[3:9].run_regularly("g += 0.01*(i + level)/N", dt=0.25 * ms, when="end", name="kick")
     group.run_regularly("s += t/ms", name="count")
     synapses = loops(group[2:], group[4:10], "w : 1", on_pre="g_post += w*(1 + level_pre) + 0.001*s_pre")
@@ -103,7 +103,8 @@ def events_and_links():
     group.set_event_schedule("high", when="end")
     other = cells(5, "u : 1 (linked)\nk : integer\nx : 1 (linked)\ndy/dt = (u + x)/ms : 1", "other", method="rk4")
     other.k = "4 - i"
-    other.u, other.x = b2.linked_var(group, "v", index="k"), b2.linked_var(group[6:11], "g")
+    part = group[6:11]
+    other.u, other.x = b2.linked_var(group, "v", index="k"), b2.linked_var(part, "g")
     paths = {"fast": "g_post += 0.04", "slow": "g_post -= 0.01"}
     synapses = loops(group, group, on_pre=paths, on_event={"slow": "high"}, delay={"slow": 1 * ms}, dt=0.2 * ms)
     yield from runs(group, other, synapses, b2.EventMonitor(group, "high", variables="v", name="highs"))
@@ -114,7 +115,7 @@ def plasticity_and_glia():
     equations = "da/dt = -a/tau : 1 (event-driven)\ndx/dt = (z - x)/tau : 1 (clock-driven)\nz : 1\nw : 1"
     synapses = loops(group, group, equations, on_pre="a += 1; x += 0.1; g += 0.01*w", on_post="w += a", method="exact")
     synapses.post.delay = "0.2*ms*(i % 3)"
-    up, down = Synapses(synapses, glia, "y_post = x_pre : 1 (summed)", name="up"), None
+    up = Synapses(synapses, glia, "y_post = x_pre : 1 (summed)", name="up")
     up.connect(j="i % 4")
     down = Synapses(glia, synapses, "z_post = 0.1*c_pre : 1 (summed)", name="down")
     down.connect(i="j % 4")
@@ -212,7 +213,7 @@ def network_operations():
     spikes, view = b2.SpikeMonitor(group, name="spikes"), group.g_[:]
 
     def steer(t):
-        group.v[0] = 0.01 * spikes.num_spikes + 0.1 * len(group.spikes) + float(t) + group.v[3]
+        group.v[0] = 0.01 * spikes.num_spikes + 0.1 * len(group.spikes) + t / second + group.v[3]
         group.v["i == 1"] = "0.9*v"
         view[5] += 0.01 * view[4] + 0.01
 
@@ -434,8 +435,9 @@ def test_connect_draws_by_the_seed_and_leaves_mistakes_to_brian():
         return synapses.j[:].tolist()
 
     assert targets(1) == targets(1) != targets(2) and 3600 < len(targets(3)) < 4400
-    with pytest.raises(IndexError):
+    with pytest.raises(b2.BrianObjectException) as caught:
         Synapses(group, group).connect(j="i + 1")
+    assert isinstance(caught.value.__cause__, IndexError)
 
 
 def test_assignments_from_strings_are_compiled():
@@ -480,7 +482,8 @@ import sys
 from brian2 import *
 set_device("cpp_standalone", build_on_run=False)
 drive = TimedArray([1.0], dt=1*ms)
-cells = NeuronGroup(2, "dx/dt = gain*drive(t)/ms : 1\\ngain : 1\\nn : 1\\nr : 1", threshold="True", method="euler", name="cells")
+equations = "dx/dt = gain*drive(t)/ms : 1\\ngain : 1\\nn : 1\\nr : 1"
+cells = NeuronGroup(2, equations, threshold="True", method="euler", name="cells")
 cells.r = "rand()"
 cells.gain = 1
 loops = Synapses(cells, cells, on_pre="n += 1", delay=0.5*ms)

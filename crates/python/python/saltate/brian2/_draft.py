@@ -173,7 +173,7 @@ class Part:
         """The name of a link to an array, through an array of indices or else one to one."""
         if (variable, index) not in self.derived:
             source = self.draft.owner_of(variable)
-            link = {"source": source.name, "variable": source.column(variable).name}
+            link: Table = {"source": source.name, "variable": source.column(variable).name}
             if index is not None:
                 if index in self.draft.moving_indices:
                     raise Unsupported(f"the index `{index.name}` of its link may change, as it is not `constant`")

@@ -93,7 +93,7 @@ class Preparer:
         self._preferences = (prefs["legacy.refractory_timing"], DEFAULT_FUNCTIONS["rand"], DEFAULT_FUNCTIONS["randn"])
 
     def prepare(self, it: Any) -> Prepared:
-        known = self._device.prepared.get(it)
+        known: Prepared | None = self._device.prepared.get(it)
         if reason := _foreign(it):
             self.prepare_for_host(it)
             is_task = _is_overridden(it, "run") or isinstance(it, NetworkOperation) or bool(it.code_objects)

@@ -212,8 +212,10 @@ class StandaloneDevice(SaltateDevice):
             if not isinstance(key, VariableView | TimedArray):
                 raise TypeError(f"A key of run_args is a variable or a TimedArray, not {type(key).__name__}.")
             fail_for_dimension_mismatch(value, key.dim, f"The value for '{key.name}' has the wrong unit")
-            place = (key.values, ...) if isinstance(key, TimedArray) else (key.variable, _indices(key, slice(None)))
-            settings.append((*place, np.asarray(value)))
+            if isinstance(key, TimedArray):
+                settings.append((key.values, ..., np.asarray(value)))
+            else:
+                settings.append((key.variable, _indices(key, slice(None)), np.asarray(value)))
         return settings
 
     def _setting_from_text(self, text: str) -> tuple[Any, Any, Any]:

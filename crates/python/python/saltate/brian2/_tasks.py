@@ -100,7 +100,7 @@ class Translator:
         table = {"group": scope.subject, "code": scope.statements(code)} | self._timing_in(task, scope.group)
         if table["code"]:
             self.draft.table.setdefault("run_regularly", {})[task.runner.name] = table
-        return task.runner.name
+        return str(task.runner.name)
 
     def _update(self, task: Task) -> str:
         scope = self.scope(task.runner.group)
@@ -205,7 +205,7 @@ class Translator:
         table |= keys | self._timing_in(task, scope.group)
         self.draft.table.setdefault("monitors", {})[monitor.name] = {k: v for k, v in table.items() if v is not None}
         self.draft.recordings.append(Recording(monitor.name, kind, names))
-        return monitor.name
+        return str(monitor.name)
 
     def _state_monitor(self, task: Task) -> str:
         monitor = task.runner
