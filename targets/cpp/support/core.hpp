@@ -3,6 +3,12 @@
 
 #include <stdint.h>
 
+#if defined(_MSC_VER) && !defined(__clang__)
+#error "this code needs the extensions of GCC or Clang: on Windows, compile with MinGW-w64 (MSYS2) or clang++"
+#endif
+#if defined(__MINGW32__) && defined(__x86_64__) && !defined(__FMA__)
+#error "MinGW's own fma() rounds wrongly: compile with -march=native or -march=x86-64-v3"
+#endif
 #if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
 #error "fast-math changes the results: compile without -ffast-math, -ffinite-math-only and -Ofast"
 #endif
@@ -17,8 +23,12 @@
 // SALTATE_INDEPENDENT precedes a loop in which no element sees what another wrote.
 // SALTATE_HUGE marks a function that would take too long to optimise.
 #if defined(__clang__)
-#define SALTATE_EXACT_BEGIN _Pragma("float_control(push)") _Pragma("clang fp contract(off)")
-#define SALTATE_EXACT_END _Pragma("float_control(pop)")
+// For AArch64, older versions ignore `float_control` with a warning. Fusing then just stays off after the end.
+#define SALTATE_QUIETLY(pragma)                                                                                \
+    _Pragma("clang diagnostic push") _Pragma("clang diagnostic ignored \"-Wignored-pragmas\"") _Pragma(pragma) \
+        _Pragma("clang diagnostic pop")
+#define SALTATE_EXACT_BEGIN SALTATE_QUIETLY("float_control(push)") _Pragma("clang fp contract(off)")
+#define SALTATE_EXACT_END SALTATE_QUIETLY("float_control(pop)")
 #define SALTATE_INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
 #define SALTATE_HUGE __attribute__((optnone, noinline))
 // A loop that this processor has no vector instructions for is no cause for a warning.
@@ -35,14 +45,21 @@
 #define SALTATE_COLD __attribute__((cold))
 
 // SALTATE_EMBED has the assembler take in a file, as an array that is declared with SALTATE_EMBEDDED.
+#if defined(_WIN32)
+#define SALTATE_EMBEDDED(name) __asm__("saltate_data_" #name)
+#define SALTATE_DATA_AT(symbol) ".section .rdata,\"dr\"\n.globl " symbol "\n.balign 64\n" symbol ":\n"
+#define SALTATE_DATA_END ".text\n"
+#else
 #define SALTATE_EMBEDDED(name) __asm__("saltate_data_" #name) __attribute__((visibility("hidden")))
+#define SALTATE_DATA_END ".popsection\n"
 #if defined(__APPLE__)
 #define SALTATE_DATA_AT(symbol) ".pushsection __TEXT,__const\n.private_extern " symbol "\n.balign 64\n" symbol ":\n"
 #else
 #define SALTATE_DATA_AT(symbol) ".pushsection .rodata\n.globl " symbol "\n.hidden " symbol "\n.balign 64\n" symbol ":\n"
 #endif
+#endif
 #define SALTATE_EMBED(name, path, offset, bytes) \
-    __asm__(SALTATE_DATA_AT("saltate_data_" #name) ".incbin \"" path "\", " #offset ", " #bytes "\n.popsection\n")
+    __asm__(SALTATE_DATA_AT("saltate_data_" #name) ".incbin \"" path "\", " #offset ", " #bytes "\n" SALTATE_DATA_END)
 
 namespace saltate {
 SALTATE_EXACT_BEGIN
@@ -113,7 +130,8 @@ inline int64_t to_integer(double x) {
     const double whole = __builtin_trunc(safe), high = floor(whole * 0x1p-32), low = whole - high * 0x1p32;
     return shift_left(to_bits(high + 0x1.8p52), 32) | (to_bits(low + 0x1p52) & 0xffffffff);
 #else
-    return static_cast<int64_t>(safe);
+    // GCC 12 turns a conversion to an integer and back into `trunc`, which would give -0.0 for -0.5.
+    return static_cast<int64_t>(abs(safe) < 1.0 ? 0.0 : safe);
 #endif
 }
 

@@ -1,5 +1,6 @@
 //! A whole run, as `saltate run` makes it: results stream to a folder and a plot, and a report comes back.
 
+mod checkpoints;
 mod finite;
 mod folder;
 mod in_process;
@@ -8,7 +9,9 @@ mod picture;
 #[cfg(feature = "cpp")]
 mod standalone;
 pub(crate) mod summary;
+mod writers;
 
+use std::collections::HashMap;
 use std::fmt;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
@@ -17,7 +20,7 @@ use std::time::Duration;
 
 use saltate_diagnostics::{Diagnostic, Kind};
 use saltate_model::Compiled;
-use saltate_plan::{Firing, PartKind};
+use saltate_plan::{MonitorId, MonitorKind, PartId, PartKind, Plan, Span};
 use saltate_units::{Dimension, Quantity};
 
 use crate::{Method, Model, Progress, Result, Target};
@@ -31,6 +34,9 @@ pub struct RunOptions {
     out: Option<PathBuf>,
     #[cfg(feature = "plot")]
     plot: Option<PathBuf>,
+    checkpoint: Option<PathBuf>,
+    checkpoint_every: Option<Duration>,
+    resume: Option<PathBuf>,
     on_warnings: Option<Listener>,
 }
 
@@ -72,6 +78,25 @@ impl RunOptions {
         Self { plot: Some(file.into()), ..self }
     }
 
+    /// Saves a [`Checkpoint`](crate::Checkpoint) to a file at intervals, and when the run ends or is stopped.
+    ///
+    /// The checkpoint holds all that was recorded, so the run keeps that in memory until its end.
+    pub fn checkpoint(self, file: impl Into<PathBuf>) -> Self {
+        Self { checkpoint: Some(file.into()), ..self }
+    }
+
+    /// Sets the wall-clock time between checkpoints, which is ten minutes otherwise.
+    pub fn checkpoint_every(self, interval: Duration) -> Self {
+        Self { checkpoint_every: Some(interval), ..self }
+    }
+
+    /// Goes on from a checkpoint of the same model, with the checkpoint's seed, until the model's `duration`.
+    ///
+    /// The results and the report's steps count from time 0.
+    pub fn resume(self, file: impl Into<PathBuf>) -> Self {
+        Self { resume: Some(file.into()), ..self }
+    }
+
     /// Passes warnings to a function as soon as they are known, which may be long before the [`Report`] has them.
     pub fn on_warnings(self, listener: impl Fn(&[Diagnostic]) + Send + Sync + 'static) -> Self {
         Self { on_warnings: Some(Listener(Arc::new(listener))), ..self }
@@ -95,7 +120,7 @@ pub struct Report {
     pub threads: usize,
     /// The width in bits of the JIT's vectors.
     pub vector_bits: Option<u32>,
-    /// The steps that it took.
+    /// The steps that it took, with those before the checkpoint if it was resumed.
     pub steps: u64,
     /// The time that those steps span.
     pub duration: Quantity,
@@ -125,18 +150,20 @@ pub struct PartReport {
     pub size: usize,
     /// How its differential equations were integrated, if it has any.
     pub method: Option<Method>,
-    /// The number of its spikes, if it can spike.
+    /// The number of its spikes, if it can spike and they are recorded.
     pub spikes: Option<u64>,
 }
 
 impl Report {
     /// The report of a run that has not begun.
     fn new(compiled: &Compiled, target: Target) -> Self {
-        let part = |(part, info): (&saltate_plan::Part, &saltate_model::PartInfo)| {
-            let group = if let PartKind::Group(group) = &part.kind { Some(group) } else { None };
-            let spikes = group.filter(|group| !matches!(group.firing, Firing::Never)).map(|_| 0);
-            let size = group.map_or(0, |group| group.size);
-            PartReport { name: part.name.clone(), is_synapses: group.is_none(), size, method: info.method, spikes }
+        let (plan, spike_monitors) = (&compiled.plan, spike_monitors(&compiled.plan));
+        let part = |(id, part): (PartId, &saltate_plan::Part)| PartReport {
+            name: part.name.clone(),
+            is_synapses: plan.synapses(id).is_some(),
+            size: if let PartKind::Group { size } = part.kind { size } else { 0 },
+            method: compiled.parts[id].method,
+            spikes: spike_monitors.get(&id).map(|_| 0),
         };
         Self {
             target,
@@ -148,17 +175,31 @@ impl Report {
             compile_time: Duration::ZERO,
             setup_time: Duration::ZERO,
             run_time: Duration::ZERO,
-            parts: compiled.plan.parts.iter().zip(&compiled.parts).map(part).collect(),
+            parts: plan.parts.iter().map(part).collect(),
             warnings: Vec::new(),
         }
     }
+}
+
+/// For each group whose spikes are all recorded, the first monitor that has them.
+fn spike_monitors(plan: &Plan) -> HashMap<PartId, MonitorId> {
+    let mut found = HashMap::new();
+    for (id, monitor) in &plan.monitors {
+        if let MonitorKind::Event { event, span: Span { start: 0, end } } = monitor.kind
+            && plan.events[event].name == "spike"
+            && matches!(plan.parts[monitor.part].kind, PartKind::Group { size } if size == end as usize)
+        {
+            found.entry(monitor.part).or_insert(id);
+        }
+    }
+    found
 }
 
 /// What a run hears from its caller: it is told how far it has come, and whether to go on.
 type Watch<'a> = &'a mut dyn FnMut(Progress) -> ControlFlow<()>;
 
 impl Model {
-    /// Compiles the model and runs it for its `duration`. However long it is, its recordings take little memory.
+    /// Compiles the model and runs it for its `duration`. Without checkpoints, its recordings take little memory.
     pub fn run(&self, options: &RunOptions) -> Result<Report> {
         self.run_with(options, |_| ControlFlow::Continue(()))
     }

@@ -1,22 +1,24 @@
 //! The function that is being written, and the memory that it reaches: its frame, its constants and the arrays.
 
+use std::sync::Arc;
+
 use iced_x86::{Code, MemoryOperand, Register};
 use rustc_hash::FxHashMap;
-use saltate_ir::{Access, Kernel};
+use saltate_ir::{Access, Kernel, Table};
 
 use super::assembler::{Assembler, at, emit, indexed};
 use super::graph::{Cells, Class, Location};
 use super::opcodes::{BROADCAST_64, Isa, MOVE, STORE, STORE_64};
 use crate::frame::{self, WORD, Window};
 
-/// The four arguments of an [`Entry`](crate::memory::Entry) stay in the registers that bring them.
+/// The four arguments of an [`Entry`](crate::memory::Entry) stay in the registers in which System V passes them.
 pub const FRAME: Register = Register::RDI;
 pub const COUNTER: Register = Register::RSI;
 pub const END: Register = Register::RDX;
 pub const NEXT_SELECTED: Register = Register::RCX;
 /// The address of the constants.
 pub const POOL: Register = Register::R9;
-/// The addresses of the first arrays. All but the first belong to the caller. RAX, R8 and R10 are for brief uses.
+/// The addresses of the first arrays. All but the first are callee-saved. RAX, R8 and R10 are scratch registers.
 pub const BASES: [Register; 7] =
     [Register::R11, Register::RBX, Register::RBP, Register::R12, Register::R13, Register::R14, Register::R15];
 /// The address of the list, if there is one.
@@ -24,7 +26,7 @@ pub const LIST: Register = BASES[0];
 /// The lanes that are elements, for [`Lanes::Masked`](super::graph::Lanes::Masked).
 pub const TAIL: Register = Register::K1;
 
-/// Two vectors in the frame, for scalar code to take apart.
+/// Two vectors in the frame, through which scalar code reads and writes single lanes.
 pub type LaneBuffer = [[u64; 8]; 2];
 
 pub struct Output {
@@ -37,6 +39,7 @@ pub struct Output {
     pub frame_bytes: usize,
     /// The offset of the [`LaneBuffer`].
     lane_buffer: Option<u32>,
+    tables: Vec<Arc<Table>>,
     pool: Vec<u64>,
     pooled: FxHashMap<Location, usize>,
 }
@@ -55,6 +58,7 @@ impl Output {
             base_offsets,
             frame_bytes: frame::spare(kernel),
             lane_buffer,
+            tables: kernel.tables.clone(),
             pool,
             pooled,
         }
@@ -64,13 +68,13 @@ impl Output {
         self.isa.lanes() * WORD
     }
 
-    /// The offset of more of the frame, aligned to `alignment`.
+    /// Adds aligned bytes to the frame, and gives their offset.
     pub fn reserve(&mut self, bytes: usize, alignment: usize) -> u32 {
         self.frame_bytes = self.frame_bytes.next_multiple_of(alignment) + bytes;
         (self.frame_bytes - bytes) as u32
     }
 
-    /// A place for a whole register.
+    /// A spill slot for a whole register.
     pub fn new_spill_slot(&mut self) -> Location {
         Location::Spilled(self.reserve(self.vector_bytes(), self.vector_bytes()))
     }
@@ -97,16 +101,17 @@ impl Output {
         self.pool.iter().flat_map(|word| word.to_le_bytes()).collect()
     }
 
-    fn pooled(&mut self, location: Location, first: u64, step: u64, lanes: usize) -> MemoryOperand {
+    /// The place of a constant vector in the pool. `word` gives the bits of each lane.
+    fn pooled(&mut self, location: Location, lanes: usize, word: impl Fn(u64) -> u64) -> MemoryOperand {
         let position = *self.pooled.entry(location).or_insert_with(|| {
             self.pool.resize(self.pool.len().next_multiple_of(lanes), 0);
-            self.pool.extend((0..lanes as u64).map(|lane| first.wrapping_add(step.wrapping_mul(lane))));
+            self.pool.extend((0..lanes as u64).map(word));
             self.pool.len() - lanes
         });
         at(POOL, (position * WORD) as i64)
     }
 
-    /// The register with the address in a word of the frame. It may be RAX.
+    /// A register that holds the address in a word of the frame. If none of [`BASES`] does, it is loaded into RAX.
     pub fn base(&mut self, offset: u32) -> Register {
         if let Some(position) = self.base_offsets.iter().position(|&base_offsets| base_offsets == offset) {
             return BASES[position];
@@ -115,19 +120,25 @@ impl Output {
         Register::RAX
     }
 
-    /// Where cells are. It must be used before RAX is.
+    /// The memory operand of some cells. It may refer to RAX, so use it before that is written again.
     pub fn cells(&mut self, cells: Cells) -> MemoryOperand {
         let (base, bytes) = (self.base(cells.base), cells.storage.bytes());
         cells.offset.map_or(at(base, 0), |offset| indexed(base, COUNTER, bytes, bytes * usize::from(offset)))
     }
 
-    /// Where a location is. It must be used before RAX is.
+    /// The memory operand of a location. It may refer to RAX, so use it before that is written again.
     pub fn address(&mut self, location: Location) -> MemoryOperand {
         match location {
             Location::Constant(bits) => {
-                self.pooled(location, bits, 0, if self.isa.is_avx512() { 1 } else { self.isa.lanes() })
+                self.pooled(location, if self.isa.is_avx512() { 1 } else { self.isa.lanes() }, |_| bits)
             }
-            Location::Progression { first, step } => self.pooled(location, first, step, self.isa.lanes()),
+            Location::Progression { first, step } => {
+                self.pooled(location, self.isa.lanes(), |lane| first.wrapping_add(step.wrapping_mul(lane)))
+            }
+            Location::TablePart { table, first } => {
+                let table = self.tables[table.index()].clone();
+                self.pooled(location, self.isa.lanes(), |lane| table.get(i64::from(first) + lane as i64).to_bits())
+            }
             Location::Word(offset) | Location::Spilled(offset) => at(FRAME, offset),
             Location::Column(cells) => self.cells(cells),
         }
