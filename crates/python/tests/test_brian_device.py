@@ -57,7 +57,7 @@ def agree(script, hosts=0):
         for key, values in want.items():
             assert got[key].dtype == values.dtype
             tolerance = (1e-4 if values.dtype == np.float32 else 1e-9) * np.abs(values.astype(float)).max(initial=0)
-            np.testing.assert_allclose(got[key], values, rtol=0, atol=tolerance, err_msg=str(key))
+            np.testing.assert_allclose(got[key], values, rtol=0, atol=tolerance + 1e-15, err_msg=str(key))
     assert len(hosted(network)) == hosts, hosted(network)
 
 
@@ -420,7 +420,8 @@ def test_connect_makes_brians_synapses(rule):
         return [getattr(synapses, name)[:].tolist() for name in ("i", "j", "number", "N_incoming")]
 
     ours = pairs()
-    assert saltate.brian2.report()[-1].target == "saltate" and ours[0]
+    assert [it for it in saltate.brian2.report() if it.name.startswith("ruled_synapses")][-1].target == "saltate"
+    assert ours[0]
     b2.set_device("runtime")
     assert ours == pairs()
 

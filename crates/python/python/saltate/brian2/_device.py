@@ -101,8 +101,14 @@ class SaltateDevice(RuntimeDevice):  # type: ignore[misc]
         else:
             SynapticPathway.update_abstract_code.original_function(pathway, run_namespace, level)
 
+    def network_run(self, /, *arguments: Any, **options: Any) -> None:
+        """Brian calls this with the arguments of `Network.run`, in which the network may be named `self`."""
+        if "self" in options:
+            options["network"] = options.pop("self")
+        self.run_network(*arguments, **options)
+
     @check_units(duration=second, report_period=second)  # type: ignore[untyped-decorator]
-    def network_run(
+    def run_network(
         self,
         network: Network,
         duration: Any,
@@ -114,8 +120,8 @@ class SaltateDevice(RuntimeDevice):  # type: ignore[misc]
     ) -> None:
         if duration < 0:
             raise ValueError(f"Function 'run' expected a non-negative duration but got '{duration}'")
-        # Between here and the caller are the check of the units and Brian's hook for devices.
-        namespace = get_local_namespace(level + 3) if namespace is None else namespace
+        # Between here and the caller are the check of the units, `network_run`, and Brian's hook for devices.
+        namespace = get_local_namespace(level + 4) if namespace is None else namespace
         profile = self.build_options.get("profile", False) if profile is None else profile
         self._release_orphans()
         Run(self, network, duration, namespace).perform(report, report_period, bool(profile))

@@ -3,6 +3,7 @@
 A part has only the variables that compiled code uses. All others stay in Brian's arrays alone.
 """
 
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
@@ -102,6 +103,7 @@ class Part:
     """A group or a set of synapses."""
 
     draft: "Draft"
+    """A weak proxy. A cycle would keep Brian's objects alive, and their names taken, until garbage is collected."""
     group: Any
     name: str
     table: Table
@@ -280,7 +282,7 @@ class Draft:
         name = group.name
         while any(it.name == name for it in self.parts.values()):
             name += "_"  # A link can reach a group outside the network, whose name need not be unique.
-        part = Part(self, group, name, self.clock(name, group.clock, self.dt))
+        part = Part(weakref.proxy(self), group, name, self.clock(name, group.clock, self.dt))
         if isinstance(group, Synapses):
             self._connect(part)
         elif group.variables["N"].array:
@@ -291,7 +293,9 @@ class Draft:
         if part.is_refractory:
             part.table["refractory"] = "True"
             part.event("spike")
+            # Until they are compiled, it is Brian that begins and ends the refractory periods.
             part.schedule("update", {"active": False})
+            part.schedule("threshold", {"active": False})
             part.column(group.variables["lastspike"])
             part.column(group.variables["not_refractory"])
         return part

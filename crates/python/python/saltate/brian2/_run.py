@@ -225,6 +225,7 @@ class Run:
 
     def _take_steps(self, session: Session) -> None:
         simulation, end, is_interrupted = session.simulation, float(self._end), False
+        reached_time = -math.inf
         reached = {name: self._reached_by(it, session) for name, it in self._hosted.items()}
 
         def watch(_: float) -> bool:
@@ -242,9 +243,10 @@ class Run:
                 self._hosted[name].run()
                 session.leave_python()
                 self._seconds[name] += time.perf_counter() - began
-            elif is_interrupted:
+            elif is_interrupted and not self._is_stopped() and reached_time < simulation.next_step_time():
                 is_interrupted = False
-                self._set_clocks(min(simulation.next_step_time(), end))
+                reached_time = simulation.next_step_time()
+                self._set_clocks(min(reached_time, end))
             else:
                 return
             if self._is_due():

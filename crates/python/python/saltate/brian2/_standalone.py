@@ -86,7 +86,7 @@ class StandaloneDevice(SaltateDevice):
     def apply_run_args(self) -> None:
         self._note("_mark_run_args")
 
-    def network_run(
+    def run_network(
         self,
         network: Any,
         duration: Any,
@@ -96,7 +96,7 @@ class StandaloneDevice(SaltateDevice):
         profile: bool | None = None,
         level: int = 0,
     ) -> None:
-        namespace = get_local_namespace(level + 2) if namespace is None else namespace
+        namespace = get_local_namespace(level + 3) if namespace is None else namespace
         if isinstance(report, str) and report not in ("text", "stdout", "stderr"):
             report = "text"  # Any other text is C++.
         options = {"report": report, "report_period": report_period, "profile": profile}
@@ -106,7 +106,7 @@ class StandaloneDevice(SaltateDevice):
         self._note("_repeat_run", _Run(network, set(network.objects), attributes, network.t_, duration, options))
         with self._unlogged():
             if self.build_on_run:
-                super().network_run(network, duration, **options)
+                super().run_network(network, duration, **options)
                 self.has_been_run = True
                 return
             # The script goes on as if the run had been made.
@@ -194,7 +194,7 @@ class StandaloneDevice(SaltateDevice):
             it.__dict__.update(attributes)
             if hasattr(it.clock, "_old_dt"):
                 it.clock._old_dt = None
-        super().network_run(run.network, run.duration, **run.options)
+        super().run_network(run.network, run.duration, **run.options)
 
     def _empty_queues(self) -> None:
         for run in (arguments[0] for name, arguments in self._log if name == "_repeat_run"):
