@@ -402,7 +402,7 @@ def test_a_mistake_raises_brians_exception_with_a_note(equation, options, cause,
 RULES = [
     {"j": "i", "skip_if_invalid": True},
     {"condition": "x_pre < x_post and i != j", "n": "1 + i % 2"},
-    {"j": "k for k in range(i - 2, i + 3, 2) if x_post > 2*um", "skip_if_invalid": True},
+    {"j": "k for k in range(i - 2, i + 3, 2) if k != 3 and x_pre > 2*um", "skip_if_invalid": True},
     {"i": "j // 2 + k for k in range(limit)", "n": 2},
     {"condition": "twice_pre > x_post", "p": "int(j > 1)"},
     {"j": "k for k in sample(2, 5, size=3)"},

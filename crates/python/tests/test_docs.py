@@ -11,7 +11,9 @@ DOCS = Path(__file__).parents[3] / "docs"
 EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize(("page", "needs"), [("python.md", "saltate"), ("brian-target.md", "brian2")])
+@pytest.mark.parametrize(
+    ("page", "needs"), [("python.md", "saltate"), ("brian-target.md", "brian2"), ("brian-device.md", "brian2")]
+)
 def test_the_examples_print_what_they_say(page, needs, tmp_path):
     pytest.importorskip(needs)
     examples = EXAMPLE.findall((DOCS / page).read_text())

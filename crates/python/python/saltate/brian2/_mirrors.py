@@ -58,7 +58,9 @@ class EventMirror:
         self._space[: len(fired)], self._space[-1] = fired, len(fired)
 
     def push(self) -> None:
-        self._simulation.set_fired(self._event.part, self._event.name, np.sort(self._space[: self._space[-1]]).astype(np.int64))
+        self._simulation.set_fired(
+            self._event.part, self._event.name, np.sort(self._space[: self._space[-1]]).astype(np.int64)
+        )
 
 
 class MonitorMirror:
