@@ -2,16 +2,19 @@
 
 mod arithmetic;
 mod between_runs;
+mod broadcasting;
 mod builders;
 mod builtins;
 mod checkpoints;
 mod command_line;
 mod connections;
 mod cures;
+mod derivatives;
 mod expressions;
 mod files;
 mod folder;
 mod functions;
+mod generators;
 mod kernels;
 mod limits;
 mod manual;
@@ -19,9 +22,12 @@ mod methods;
 mod mistakes;
 mod networks;
 mod nothing_lost;
+mod optimiser;
 mod projects;
 mod resuming;
+mod schedule;
 mod simulations;
+mod standalone;
 
 use std::path::{Path, PathBuf};
 
