@@ -18,6 +18,7 @@ EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.MUL
         ("formulas.md", "saltate"),
         ("checkpoints.md", "saltate"),
         ("brian-target.md", "brian2"),
+        ("brian-device.md", "brian2"),
     ],
 )
 def test_the_examples_print_what_they_say(page, needs, tmp_path):
