@@ -1,5 +1,6 @@
 //! The benchmarks of the compiler and the library: `cargo bench -p saltate-benches -- FILTER`.
 
+mod broadcast;
 mod call;
 mod formula;
 mod functions;
