@@ -47,6 +47,9 @@ fn any_other_overflow_of_constants_gets_one_warning() {
     let cube = Function::builder("cube").argument("k", "integer").returns("integer").body("k**3").build().unwrap();
     let kernel = Kernel::builder().function(cube).expression("cube(10**7)").compile(Target::Ndarray).unwrap();
     assert_eq!(kernel.warnings().len(), 1);
+    let huge = Function::builder("huge").argument("x", "1").returns("1").body("2**62*4*x").build().unwrap();
+    let kernel = Kernel::builder().function(huge).expression("huge(i)").compile(Target::Ndarray).unwrap();
+    assert_eq!(kernel.warnings()[0].location().unwrap().text(), "2**62*4");
 }
 
 #[test]

@@ -53,6 +53,7 @@ impl<S: Scope> Checker<'_, S> {
         })?;
         let ty = function.result_type(facts.iter().map(|facts| facts.shape.ty));
         let ty = if dimension.is_dimensionless() { ty } else { Type::Float };
+        self.overflow = self.overflow.take().or_else(|| function.warning.clone());
         let constants: Option<Vec<Scalar>> = facts.iter().map(|facts| facts.constant).collect();
         let is_guarded_off = is_int(&function) && constants.as_deref() == Some(&[false.into()]);
         let constant = constants.and_then(|constants| self.fold_call(node, &function, &constants));

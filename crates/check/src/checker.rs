@@ -130,7 +130,7 @@ pub(crate) struct Checker<'a, S> {
     /// Constants are folded by the code that lowers them, so that the two cannot differ.
     pub folder: Lowering,
     /// The warning for the first constant that does not fit an integer.
-    overflow: Option<Diagnostic>,
+    pub overflow: Option<Diagnostic>,
 }
 
 impl<S: Scope> Checker<'_, S> {

@@ -205,7 +205,7 @@ impl Cures<'_> {
 }
 
 /// Whether the first character is a parenthesis that the last one closes.
-pub(crate) fn is_enclosed(text: &str) -> bool {
+fn is_enclosed(text: &str) -> bool {
     let mut depth = 0;
     let closed_at = text.bytes().position(|byte| {
         depth += i32::from(byte == b'(') - i32::from(byte == b')');

@@ -6,7 +6,7 @@ use saltate_diagnostics::list;
 use saltate_syntax::{BinaryOp, NodeId, NodeKind};
 use saltate_units::{Dimension, Exponent, unit_named};
 
-use crate::cure::{Cures, is_enclosed};
+use crate::cure::Cures;
 
 /// The most factors that are moved into one divisor, and the most groupings that are tried one by one.
 const MAX_FACTORS: usize = 4;
@@ -68,7 +68,7 @@ impl Cures<'_> {
             let (mut steps, mut node, mut all_units) = (Vec::new(), last, true);
             while let NodeKind::Binary(BinaryOp::Multiply | BinaryOp::Divide, before, factor) = *self.kind(node)
                 && steps.len() < MAX_FACTORS
-                && !is_enclosed(self.expression.fragment(before).as_str())
+                && !self.has_parentheses(before)
             {
                 steps.insert(0, node);
                 all_units &= self.is_unit(factor);
@@ -86,6 +86,12 @@ impl Cures<'_> {
         }
         groupings.sort_by_key(|grouping| (grouping.divisor, grouping.steps.len()));
         groupings
+    }
+
+    /// Whether an operation stands in parentheses, so that it ends after its right operand does.
+    fn has_parentheses(&self, node: NodeId) -> bool {
+        let end = |node: NodeId| self.expression.nodes[node].bytes.end;
+        matches!(*self.kind(node), NodeKind::Binary(_, _, right) if end(node) > end(right))
     }
 
     fn is_unit(&self, node: NodeId) -> bool {

@@ -89,6 +89,8 @@ pub struct Function {
     pub(crate) keeps_types: bool,
     /// Whether it is built in, and gives way to anything of the user's that has its name.
     pub(crate) is_hideable: bool,
+    /// What is suspect in its body. Each call repeats it, as a host's function has no other way to be heard.
+    pub(crate) warning: Option<Diagnostic>,
     pub(crate) expanded_size: usize,
     pub(crate) depth: usize,
 }
@@ -108,6 +110,7 @@ impl Function {
             implementations,
             keeps_types: false,
             is_hideable: false,
+            warning: None,
             expanded_size: 1,
             depth: 1,
         }
@@ -166,8 +169,9 @@ impl Function {
         outer: &impl Scope,
         diagnostics: &mut Vec<Diagnostic>,
     ) -> Option<()> {
-        let dimensions = self.example_dimensions();
+        let (dimensions, reported) = (self.example_dimensions(), diagnostics.len());
         let body = check(body, &Arguments { function: self, dimensions: &dimensions, outer }, diagnostics)?;
+        self.warning = diagnostics.get(reported).cloned();
         let subject = format!("the result of `{}`", self.name);
         let fits = match (self.ty, self.result_dimension(&dimensions)) {
             (ResultType::Fixed(Type::Boolean), _) => body.expect_boolean(&subject),

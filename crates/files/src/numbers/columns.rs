@@ -111,6 +111,10 @@ fn header_at(text: &str, start: usize, separator: Separator) -> Option<Header<'_
     let column =
         |(name, first): (&&str, &&str)| Column { name: name.replace("\"\"", "\""), holds_numbers: is_number(first) };
     let columns = names.iter().zip(&fields).map(column).collect();
+    // Two lines of title can have as many words, and a number among them.
+    if separator == Separator::Spaces && records.next_into(&mut fields).is_some() && !is_data(&mut fields) {
+        return None;
+    }
     // Below other rows of numbers it is a spoilt row, and those must not be dropped as a title.
     let mut above = Records::new(&text[..start], separator);
     while above.next_into(&mut fields).is_some() {
@@ -252,7 +256,8 @@ mod tests {
 
     #[test]
     fn what_is_no_header_is_left_to_the_plain_reader() {
-        for text in ["1,2,3\n4,5,6", "a,i,t\n1,2", "1,2,3\na,i,t\n4,5,6", "a,b,c\n1,2,3", ""] {
+        for text in ["1,2,3\n4,5,6", "a,i,t\n1,2", "1,2,3\na,i,t\n4,5,6", "a,b,c\n1,2,3", "i and t\nof rat 7\n1 2", ""]
+        {
             assert_eq!(read(text), Ok(None), "{text:?}");
         }
     }
