@@ -162,6 +162,8 @@ fn reductions_have_their_units_and_their_types() {
         ("v*1024", "mean", "1.4995 kvolt"),
         ("v*1024", "min", "-1 kvolt"),
         ("-abs(v)*1024 - 1*volt", "max", "-1 volt"),
+        ("v", "sum", "7.32177734375 kvolt"),
+        ("v", "min", "-976.5625 mV"),
         ("v", "all", "False"),
         ("v", "any", "True"),
         ("v > 0", "sum", "3999"),
@@ -197,6 +199,13 @@ fn a_sum_is_pairwise() {
     let (ones, tenths) = (Array2::<u8>::ones((1 << 10, 1)), vec![0.1; 1 << 10]);
     let sum = kernel.broadcast().with("a", &ones).unwrap().with("b", &tenths).unwrap().reduce(Reduction::Sum).unwrap();
     assert!((sum.si.to_f64() / (0.1 * f64::from(count)) - 1.0).abs() <= 2.0 * f64::EPSILON);
+
+    // An array that is summed as it stands gives the same bits, stretched or not, and on threads too.
+    let (copy, whole) = (formula("b", Target::Jit), vec![0.1; 1 << 20]);
+    let mut call = copy.broadcast().with("a", &ones).unwrap().with("b", &tenths).unwrap();
+    call.set_threads(2);
+    assert_eq!(call.reduce(Reduction::Sum).unwrap(), sum);
+    assert_eq!(call.with("a", 1).unwrap().with("b", &whole).unwrap().reduce(Reduction::Sum).unwrap(), sum);
 }
 
 #[test]

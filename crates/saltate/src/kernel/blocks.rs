@@ -41,6 +41,8 @@ pub(super) enum Route<'a> {
     Reduced {
         reduction: Reduction,
         may_stop_early: bool,
+        /// An array that the kernel would only copy. That is reduced instead, and the kernel is not run.
+        copied: Option<usize>,
     },
 }
 
@@ -110,6 +112,8 @@ impl Worker {
         let Self { scratch, selected, partials, spare, buffers } = self;
         let has_buffers = feeds.iter().any(|feed| matches!(feed, Feed::Buffered(..)));
         let length = if has_buffers { BLOCK.min(elements.len()) } else { elements.len() };
+        let only_copies =
+            feeds.iter().any(|it| matches!(it, Feed::Buffered(_, Route::Reduced { copied: Some(_), .. })));
         buffers.resize_with(feeds.len(), Buffer::default);
         for (feed, buffer) in feeds.iter().zip(buffers.iter_mut()) {
             if let Feed::Buffered(storage, route) = feed {
@@ -135,13 +139,17 @@ impl Worker {
                 });
             }
             let (elements, Run { code, step, seed }) = (Elements::Range(block.clone()), run);
-            code.run(0, saltate_ir::Call { arrays: &mut arrays, elements, step, seed, selected, scratch })?;
+            if !only_copies {
+                code.run(0, saltate_ir::Call { arrays: &mut arrays, elements, step, seed, selected, scratch })?;
+            }
             let mut is_settled = false;
             for (position, route) in routes {
                 match route {
                     Route::View { view, is_written: true, .. } => view.scatter(block.clone(), &arrays[position]),
-                    Route::Reduced { reduction, may_stop_early } => {
-                        let partial = reduction.of_block(&arrays[position]);
+                    Route::Reduced { reduction, may_stop_early, copied } => {
+                        let Array { data, first } = &arrays[copied.unwrap_or(position)];
+                        let within = block.start - first..block.end - first;
+                        let partial = reduction.of_block(&with_cells!(data, it => Array::read(&it.as_slice()[within])));
                         is_settled = may_stop_early && reduction.is_settled_by(partial);
                         partials.push(partial);
                     }

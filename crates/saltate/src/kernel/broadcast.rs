@@ -307,7 +307,8 @@ fn feeds<'a>(
     }
     match (destination, kernel.0.result) {
         (Destination::Reduced(reduction), Some(result)) => {
-            let route = Route::Reduced { reduction, may_stop_early: kernel.0.profile.has_result_only };
+            let profile = &kernel.0.profile;
+            let route = Route::Reduced { reduction, may_stop_early: profile.has_result_only, copied: profile.copied };
             feeds[result] = Feed::Buffered(kernel.0.uses[result].storage, route);
         }
         (destination, _) => destination.place(kernel, size, |position, array| feeds[position] = Feed::Each(array)),

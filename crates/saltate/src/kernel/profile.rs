@@ -47,6 +47,8 @@ pub(super) struct Profile {
     pub is_order_free: bool,
     /// Whether it does nothing but compute its expression.
     pub has_result_only: bool,
+    /// The array that it does nothing but copy, as the expression `x` does.
+    pub copied: Option<usize>,
 }
 
 impl Profile {
@@ -61,6 +63,15 @@ impl Profile {
         });
         let tells_index = kernel.calls.iter().any(|call| call.callee.takes_element);
         let written = kernel.arrays.iter().filter(|used| used.written).count();
+        let has_result_only = written == 1 && kernel.selection.is_none() && !kernel.has_state();
+        let copied = match (body.iter().map(|inst| inst.op).collect::<Vec<_>>().as_slice(), kernel.arrays.as_slice()) {
+            ([Op::Element, Op::Load(array, _), Op::Store { value, .. }], [from, to])
+                if has_result_only && !is_element(*value) && from.decl.storage == to.decl.storage =>
+            {
+                Some(array.index())
+            }
+            _ => None,
+        };
         Self {
             cost: body.iter().map(|inst| inst.op.cost() as usize).sum::<usize>() + ACCESS_COST * kernel.arrays.len(),
             has_indirection: lowered.arguments.iter().any(|argument| argument.through.is_some())
@@ -69,7 +80,8 @@ impl Profile {
             // A user's code may hold a lock, as Python's does, or have state that it does not declare.
             is_parallel: kernel.is_independent() && kernel.calls.is_empty(),
             is_order_free: kernel.is_independent() && kernel.selection.is_none() && !reads_index && !tells_index,
-            has_result_only: written == 1 && kernel.selection.is_none() && !kernel.has_state(),
+            has_result_only,
+            copied,
         }
     }
 }

@@ -81,12 +81,13 @@ impl Reduction {
                 Self::Min | Self::All => (count == booleans.len()).into(),
             });
         }
-        let integers = block.as_slice::<i64>().unwrap_or_default().iter().copied();
+        let values = block.as_slice::<i64>().unwrap_or_default();
+        let integers = values.iter().copied();
         Partial::Integer(match self {
             Self::Sum => integers.fold(0, i64::wrapping_add).into(),
             Self::Mean => integers.map(i128::from).sum(),
-            Self::Min => integers.fold(i64::MAX, i64::min).into(),
-            Self::Max => integers.fold(i64::MIN, i64::max).into(),
+            Self::Min => extreme_integer(values, i64::MAX, i64::min).into(),
+            Self::Max => extreme_integer(values, i64::MIN, i64::max).into(),
             Self::Any => (integers.fold(0, |bits, it| bits | it) != 0).into(),
             Self::All => integers.fold(true, |all, it| all & (it != 0)).into(),
         })
@@ -125,35 +126,55 @@ impl Reduction {
 /// A sum whose error grows with the logarithm of the number of values.
 fn pairwise_sum(values: &[f64]) -> f64 {
     if values.len() <= MAX_LEAF {
-        return in_lanes(values, 0.0, |a, b| a + b);
+        return sum_in_lanes(values);
     }
     let (first, second) = values.split_at((values.len() / 2).next_multiple_of(LANES));
     pairwise_sum(first) + pairwise_sum(second)
 }
 
 /// The value that `choose` prefers to all others, or NaN if any is.
-#[inline]
+#[inline(never)]
 fn extreme(values: &[f64], start: f64, choose: impl Fn(f64, f64) -> f64) -> f64 {
+    let (mut lanes, mut sums, (rows, rest)) = ([start; 8], [0.0; 8], values.as_chunks::<8>());
+    for row in rows {
+        for lane in 0..8 {
+            lanes[lane] = choose(lanes[lane], row[lane]);
+            sums[lane] += row[lane];
+        }
+    }
+    // This keeps the compiler from pairing the lanes to suit the code below, which costs shuffles in the loop.
+    let (lanes, sums) = std::hint::black_box((lanes, sums));
     // A sum is the cheapest test: it is NaN only with a NaN, or with infinities of both signs.
-    if in_lanes(values, 0.0, |a, b| a + b).is_nan() && values.iter().any(|value| value.is_nan()) {
+    if sums.iter().chain(rest).any(|sum| sum.is_nan()) && values.iter().any(|value| value.is_nan()) {
         return f64::NAN;
     }
-    in_lanes(values, start, choose)
+    lanes.iter().chain(rest).fold(start, |best, &value| choose(best, value))
 }
 
-/// Combines every [`LANES`]th value in a lane of its own, and then the lanes pairwise.
-#[inline(always)]
-fn in_lanes(values: &[f64], start: f64, combine: impl Fn(f64, f64) -> f64) -> f64 {
-    let (mut lanes, (rows, rest)) = ([start; LANES], values.as_chunks::<LANES>());
+/// The same for integers. With one running result, each comparison would wait for the last.
+#[inline(never)]
+fn extreme_integer(values: &[i64], start: i64, choose: impl Fn(i64, i64) -> i64) -> i64 {
+    let (mut lanes, (rows, rest)) = ([start; 8], values.as_chunks::<8>());
     for row in rows {
-        lanes = std::array::from_fn(|lane| combine(lanes[lane], row[lane]));
+        lanes = std::array::from_fn(|lane| choose(lanes[lane], row[lane]));
     }
-    // Indexing the lanes by a length that varies would keep them out of the registers.
-    let last: [f64; LANES] = std::array::from_fn(|lane| rest.get(lane).copied().unwrap_or(start));
-    lanes = std::array::from_fn(|lane| combine(lanes[lane], last[lane]));
+    lanes.iter().chain(rest).fold(start, |best, &value| choose(best, value))
+}
+
+/// Adds every [`LANES`]th value in a lane of its own, and then the lanes pairwise.
+#[inline(never)]
+fn sum_in_lanes(values: &[f64]) -> f64 {
+    let (mut lanes, (rows, rest)) = ([0.0; LANES], values.as_chunks::<LANES>());
+    for row in rows {
+        lanes = std::array::from_fn(|lane| lanes[lane] + row[lane]);
+    }
+    if !rest.is_empty() {
+        // Indexing the lanes by a length that varies would keep them out of the registers.
+        lanes = std::array::from_fn(|lane| lanes[lane] + rest.get(lane).unwrap_or(&0.0));
+    }
     for width in [8, 4, 2, 1] {
         for lane in 0..width {
-            lanes[lane] = combine(lanes[lane], lanes[lane + width]);
+            lanes[lane] += lanes[lane + width];
         }
     }
     lanes[0]

@@ -156,6 +156,8 @@ impl<T: Convert> Strided for Writable<'_, T> {
 }
 
 /// The same values in the same order on as few axes as their strides allow, which makes the inner loops long.
+///
+/// Axes of length 1 then come first, to make three at least.
 fn flattened<S: RawData>(mut view: ArrayBase<S, IxDyn>, is_transposed: bool) -> ArrayBase<S, IxDyn> {
     if is_transposed {
         view = view.reversed_axes();
@@ -165,7 +167,10 @@ fn flattened<S: RawData>(mut view: ArrayBase<S, IxDyn>, is_transposed: bool) -> 
             view = view.remove_axis(Axis(axis - 1));
         }
     }
-    if view.ndim() == 0 { view.insert_axis(Axis(0)) } else { view }
+    while view.ndim() < 3 {
+        view = view.insert_axis(Axis(0));
+    }
+    view
 }
 
 impl<T: Convert, const TRUTHS: bool> Transfer for Readable<'_, T, TRUTHS> {
@@ -234,12 +239,13 @@ struct Tile<'a> {
 
 impl Tile<'_> {
     fn of<S: ndarray::Data>(&self, mut view: ArrayBase<S, IxDyn>) -> ArrayBase<S, Ix3> {
-        self.fixed.iter().for_each(|&index| view.index_axis_inplace(Axis(0), index));
-        view.slice_axis_inplace(Axis(0), self.along.clone().into());
-        while view.ndim() < 3 {
-            view.insert_axis_inplace(Axis(0));
-        }
-        view.into_dimensionality().expect("a tile has three axes at most")
+        // Slicing is much cheaper once the number of axes is in the type.
+        let (outer, inner) = self.fixed.split_at(view.ndim() - 3);
+        outer.iter().for_each(|&index| view.index_axis_inplace(Axis(0), index));
+        let mut tile = view.into_dimensionality::<Ix3>().expect("three axes are left");
+        inner.iter().enumerate().for_each(|(axis, &index)| tile.collapse_axis(Axis(axis), index));
+        tile.slice_axis_inplace(Axis(inner.len()), self.along.clone().into());
+        tile
     }
 }
 
