@@ -120,7 +120,7 @@ impl<'a> Checker<'a> {
     fn among_factors(&self, flow: &Flow<'a>, term: Term<'a>, factor: f64) -> Option<Suspect> {
         let (mut product, mut first) = (1.0, None);
         for (part, power) in term.factors() {
-            let Some((span, number)) = self.plain_number(flow, part) else { continue };
+            let Some((span, number)) = self.number_in(flow, part, factor) else { continue };
             let suspect = || {
                 let text = self.text(part.span());
                 let description = match part.kind() {
@@ -136,8 +136,10 @@ impl<'a> Checker<'a> {
         first.filter(|_| could_convert(product, factor))
     }
 
-    /// Where a dimensionless number or parameter is written, and its value, unless that is set from outside.
-    fn plain_number(&self, flow: &Flow<'a>, term: Term<'a>) -> Option<(Span, Option<f64>)> {
+    /// Where a number or a parameter is written, and its value, unless that is set from outside.
+    ///
+    /// One with a dimension is a quantity, and counts only if its value is just that of the missing factor.
+    fn number_in(&self, flow: &Flow<'a>, term: Term<'a>, factor: f64) -> Option<(Span, Option<f64>)> {
         let (span, value, units) = match term.kind() {
             NodeKind::Quantity(value, units) => (term.span(), Some(*value), Some(*units)),
             NodeKind::Place(place) if self.scope.get(self.text(place.name)).is_none() => {
@@ -154,7 +156,8 @@ impl<'a> Checker<'a> {
             }
             _ => (term.span(), Some(number_of(term)?), None),
         };
-        self.is_dimensionless(units).then_some((span, value))
+        let is_factor = value.is_some_and(|value| is_one(value.abs() / factor) || is_one(value.abs() * factor));
+        (is_factor || self.is_dimensionless(units)).then_some((span, value))
     }
 
     fn is_dimensionless(&self, units: Option<UnitsId>) -> bool {

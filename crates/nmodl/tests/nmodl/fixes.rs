@@ -64,7 +64,7 @@ fn factors_are_written_only_when_asked_for() {
 
 #[test]
 fn no_factor_is_written_where_something_may_already_be_it() {
-    let declared = "PARAMETER { scale = 0.001 (1) per = 1000 half = 0.5 free big = 0.001 (ohm) } \
+    let declared = "PARAMETER { scale = 0.001 (1) per = 1000 half = 0.5 free big = 1e6 (ohm) unit = 0.001 (ohm) } \
         CONSTANT { kilo = 1e3 } DEFINE MILLI 1000 ASSIGNED { s g (ohm) }\nFUNCTION f() { f = 0.001 }";
     let text = |statements: &str| format!("{}{declared}", with_statements(statements));
     for (statements, suspect) in [
@@ -73,6 +73,7 @@ fn no_factor_is_written_where_something_may_already_be_it() {
         ("w = j*r/kilo", "`kilo`"),
         ("w = j*r/MILLI", "`MILLI`"),
         ("w = free*u", "`free`"),
+        ("w = j*unit", "`unit`"),
         ("w = 0.002*u", "the `0.002` on line 2"),
         ("w = 10^-3*u", "the `10^-3` on line 2"),
         ("w = u/20/25", "the `20` on line 2"),
