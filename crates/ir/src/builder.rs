@@ -90,11 +90,6 @@ impl Builder {
         if let Op::Constant(constant) = self.op(value) { Some(constant) } else { None }
     }
 
-    /// The same as [`backward_slice`](Self::backward_slice).
-    pub fn cone(&self, roots: &[Value], enter: impl FnMut(Value) -> bool) -> Vec<Value> {
-        self.backward_slice(roots, enter)
-    }
-
     /// `roots` and what they are computed from, in order. The search does not go past a value that `enter` refuses.
     pub fn backward_slice(&self, roots: &[Value], mut enter: impl FnMut(Value) -> bool) -> Vec<Value> {
         let mut seen = rustc_hash::FxHashSet::default();

@@ -11,7 +11,7 @@
 //! | `optimise` | a plan | the same plan with fused kernels, caches, and no dead stores |
 //!
 //! Below the stages lie `symbols` (what names mean), `frame` (how an expression becomes IR) and `integrate` (the
-//! methods). A module uses only those that come before it in that order.
+//! methods), each of which uses only the one before. Nothing uses a later stage.
 //!
 //! This crate is internal to Saltate. Only the `saltate` crate is a promised interface.
 

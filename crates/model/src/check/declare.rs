@@ -27,11 +27,14 @@ pub(super) fn declare(cx: &mut Context, part: PartId, equation: &Equation) -> Op
     }
     let is_summed = equation.flags.iter().any(|flag| flag.as_str() == "summed");
     if let Some(fault) = name_fault(cx, part, &equation.name, is_summed) {
-        // Its uses would mean something else, and fail for that reason alone.
+        // Without a stand-in, each use of the name would mean something else, and get an error of its own.
         if !cx.spaces[part].variables.contains_key(name) && !is_summed {
             cx.add(Variable::new(name, part, None, Role::Parameter));
         }
-        cx.diagnostics.extend((variable.shape.is_some() || !is_summed).then_some(fault));
+        // A bad sum has had its error.
+        if variable.shape.is_some() || !is_summed {
+            cx.report(fault);
+        }
         return None;
     }
     if matches!(equation.kind, EquationKind::Differential(_)) && shape.is_some_and(|shape| shape.ty != Type::Float) {

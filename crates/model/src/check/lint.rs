@@ -94,15 +94,15 @@ pub(super) fn missing_columns(cx: &Context, site: Site<'_>, expression: &Express
         };
         Some(if is_last { cx.size_of(subject)? as i64 - 1 } else { 0 })
     };
-    let mut warnings = Vec::new();
+    // A factor `int(condition)` may well keep the elements without a column out.
+    let guards = |text: &str| text.matches("int(").count();
+    let (all_guards, mut warnings) = (guards(expression.whole().as_str()), Vec::new());
     for node in &expression.nodes {
         let NodeKind::Call { name, arguments } = &node.kind else { continue };
         let (name, &[_, column]) = (expression.text.fragment(name.clone()), &arguments[..]) else { continue };
         let Some(Symbol::Function(array)) = names.lookup(name.as_str()) else { continue };
-        // A factor `int(condition)` may well keep the elements without a column out.
-        let guards = |text: &str| text.matches("int(").count();
         let column = expression.fragment(column);
-        if array.holds_for.is_none() || guards(expression.whole().as_str()) > guards(column.as_str()) {
+        if array.holds_for.is_none() || all_guards > guards(column.as_str()) {
             continue;
         }
         let Ok(parsed) = parse_expression(&Text::new("column", &format!("({column})"))) else { continue };

@@ -11,6 +11,7 @@ use saltate_units::{Dimension, format_quantity};
 
 use super::expression::expression;
 use super::group::{Group, event_named};
+use super::lint::warn_of_built_in_names;
 use super::monitor::{self, Monitor};
 use super::part::check_folder_name;
 use super::statements::{Assignment, Block, When, assign, block, target};
@@ -68,6 +69,7 @@ pub(super) fn check_names(cx: &mut Context, model: &spec::Model) {
 
 /// A task's subject, and its constants inside those of that part. The subject's bounds may use them too.
 fn scope(cx: &mut Context, name: &Text, own: &[(Text, Text)], globals: &Arc<Globals>) -> Option<(Subject, Globals)> {
+    warn_of_built_in_names(cx, own);
     // What is wrong with the constants is reported once the part's own are known.
     let subject = subject(cx, name, &Globals::inside(globals, None, own, &mut Vec::new()))?;
     Some((subject, Globals::inside(&cx.spaces[subject.part].constants, None, own, &mut cx.diagnostics)))

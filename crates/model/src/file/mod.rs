@@ -2,6 +2,7 @@
 
 mod calls;
 mod columns;
+mod data_file;
 mod not_toml;
 mod numbers;
 mod read;
@@ -10,6 +11,6 @@ mod table;
 mod write;
 
 pub use columns::{Heading, Request};
-pub use numbers::{DataFile, ReadData};
+pub use data_file::{DataFile, ReadData};
 pub use read::read;
 pub use write::write;

@@ -4,7 +4,7 @@ use saltate_diagnostics::{Diagnostic, Kind, Source, pasted_spelling};
 use toml::de::{DeTable, Error};
 
 /// A corrected line is shown only up to this many bytes.
-const LONGEST_SHOWN: usize = 100;
+const MAX_SHOWN: usize = 100;
 
 /// `text` is what was parsed, which has the offsets of the source.
 pub(super) fn explain(source: &Source, text: &str, error: &Error) -> Diagnostic {
@@ -26,7 +26,7 @@ pub(super) fn explain(source: &Source, text: &str, error: &Error) -> Diagnostic 
         return refusal("this string never ends").at(source.at(quotes..quotes + 3));
     }
     let line = text[start..].lines().next().unwrap_or_default();
-    let help = other_language(text).or_else(|| cure(line, error)).filter(|help| help.len() < 2 * LONGEST_SHOWN);
+    let help = other_language(text).or_else(|| cure(line, error)).filter(|help| help.len() < 2 * MAX_SHOWN);
     refusal(error.message()).at(location).with_optional_help(help)
 }
 

@@ -8,23 +8,9 @@ use saltate_plan::TypedVec;
 use saltate_syntax::Text;
 
 use super::columns::{Request, Wanted};
+use super::data_file::DataFile;
 use super::table::{Item, Table};
 use crate::spec::{Data, RowLocator};
-
-/// The numbers in a file that a model names.
-pub struct DataFile {
-    /// Row after row.
-    pub values: TypedVec,
-    /// The length along each axis.
-    pub shape: Vec<usize>,
-    /// The names of the columns, if it has any.
-    pub header: Vec<String>,
-    /// Finds the place of a row.
-    pub rows: Arc<RowLocator>,
-}
-
-/// Reads a file by the name that the model gives it.
-pub type ReadData<'a> = dyn Fn(&str, Request<'_>) -> Result<DataFile, Diagnostic> + 'a;
 
 /// A list of numbers, or of rows of numbers.
 pub(super) fn list(item: Item<'_>) -> Option<Data> {

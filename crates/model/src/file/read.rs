@@ -9,8 +9,9 @@ use saltate_syntax::Text;
 use toml::de::DeTable;
 
 use super::calls::calls;
+use super::data_file::ReadData;
 use super::table::{File, Item, Table};
-use super::{ReadData, not_toml, numbers};
+use super::{not_toml, numbers};
 use crate::spec::{
     Binomial, Connection, Function, Globals, Group, HostTask, Link, LinkIndex, Model, Monitor, Part, Pathway,
     PoissonInput, RunRegularly, Synapses, TimedArray, Timing,

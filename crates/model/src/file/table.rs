@@ -8,7 +8,8 @@ use saltate_syntax::Text;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::{ReadData, strings};
+use super::data_file::ReadData;
+use super::strings;
 use crate::spec::literal;
 
 /// The most tokens in all the strings of a model file. Each costs some hundred bytes while it is compiled.

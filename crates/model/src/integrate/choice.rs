@@ -8,9 +8,10 @@ use saltate_syntax::Text;
 
 use super::exact::is_too_large_to_compute;
 use super::linear::{Linear, linear, linear_with_functions_held, linear_within};
+use super::method::Method;
 use super::singular::is_singular;
 use super::stepper::Stepper;
-use super::{Method, System};
+use super::system::System;
 use crate::frame::Frame;
 use crate::symbols::{Context, Expr, VariableId};
 
@@ -168,7 +169,7 @@ impl<'a, 'm> Probe<'a, 'm> {
     fn first_that_varies(&self, sets: &[Vec<Value>], state: &[Value]) -> Option<usize> {
         let builder = &self.stepper.frame.lowering.builder;
         let mut varying: rustc_hash::FxHashSet<Value> = state.iter().copied().collect();
-        for value in builder.cone(&sets.concat(), |_| true) {
+        for value in builder.backward_slice(&sets.concat(), |_| true) {
             if builder.op(value) == Op::Step || builder.operands(value).iter().any(|operand| varying.contains(operand))
             {
                 varying.insert(value);

@@ -12,17 +12,17 @@ use crate::frame::Frame;
 use crate::symbols::{Expr, VariableId};
 
 /// The most operations in one squaring of a matrix of numbers: a hundred variables that all reach each other.
-const LARGEST_NUMERIC: usize = 1_000_000;
+const MAX_NUMERIC_COST: usize = 1_000_000;
 
 /// The same for a matrix that is computed by a kernel: twenty such variables.
-const LARGEST_COMPUTED: usize = 8_000;
+const MAX_COMPUTED_COST: usize = 8_000;
 
 /// The most times that the series evaluates the right sides in one step.
 const MAX_EVALUATIONS: f64 = 2_000.0;
 
 /// Whether a linear system's matrix depends on variables, and is too large for a kernel to compute.
 pub(super) fn is_too_large_to_compute(frame: &mut Frame<'_>, states: &[VariableId]) -> bool {
-    if states.len().saturating_pow(3) <= LARGEST_COMPUTED {
+    if states.len().saturating_pow(3) <= MAX_COMPUTED_COST {
         return false;
     }
     let dt = frame.builder().constant(1.0);
@@ -103,7 +103,7 @@ fn solve(builder: &mut Builder, rows: &[Linear], state: &[Value], dt: Value) -> 
 
 fn matrices(builder: &mut Builder, rows: &[Linear], dt: Value) -> Option<[Matrix<Value>; 2]> {
     if let (Some(matrix), Some(dt)) = (numbers(builder, rows), builder.known(dt)) {
-        squaring_cost(&matrix, LARGEST_NUMERIC + allowance(rows))?;
+        squaring_cost(&matrix, MAX_NUMERIC_COST + allowance(rows))?;
         let mut constants = |row: &BTreeMap<usize, f64>| {
             row.iter().map(|(&column, &entry)| (column, builder.constant(entry))).collect()
         };
@@ -117,7 +117,7 @@ fn matrices(builder: &mut Builder, rows: &[Linear], dt: Value) -> Option<[Matrix
 /// The matrix, if a kernel can compute its exponential.
 fn computable(rows: &[Linear]) -> Option<Matrix<Value>> {
     let matrix: Matrix<Value> = rows.iter().map(|row| row.coefficients.clone()).collect();
-    squaring_cost(&matrix, LARGEST_COMPUTED + allowance(rows)).map(|_| matrix)
+    squaring_cost(&matrix, MAX_COMPUTED_COST + allowance(rows)).map(|_| matrix)
 }
 
 /// Rows that stand alone cost little, however many they are.

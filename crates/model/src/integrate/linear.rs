@@ -73,7 +73,7 @@ pub(super) fn linear_within(
 /// `m(v)**3*(v - E)` has the rate `m(v)**3`. It is `None` where a power of `x` remains, or `x` is only in functions.
 pub(super) fn linear_with_functions_held(builder: &mut Builder, root: Value, x: Value) -> Option<Linear> {
     let form = Forms::new(builder, &[x], true).of(builder, &[root], &[]).remove(0)?;
-    let is_hidden = form.coefficients.is_empty() && builder.cone(&[root], |value| value > x).contains(&x);
+    let is_hidden = form.coefficients.is_empty() && builder.backward_slice(&[root], |value| value > x).contains(&x);
     (!is_hidden).then_some(form)
 }
 
@@ -102,12 +102,12 @@ impl Forms {
                 && !self.dependent.contains_key(&value)
                 && !given.contains(&value)
         };
-        let mut cone = builder.cone(roots, is_open);
-        cone.retain(|&value| is_open(value));
-        for used in cone.iter().flat_map(|&value| builder.operands(value)).chain(roots.iter().copied()) {
+        let mut slice = builder.backward_slice(roots, is_open);
+        slice.retain(|&value| is_open(value));
+        for used in slice.iter().flat_map(|&value| builder.operands(value)).chain(roots.iter().copied()) {
             *self.uses.entry(used).or_default() += 1;
         }
-        for value in cone {
+        for value in slice {
             if builder.operands(value).iter().any(|operand| self.dependent.contains_key(operand))
                 && !self.is_held(builder, value)
             {

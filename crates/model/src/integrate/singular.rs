@@ -57,7 +57,7 @@ fn arbitrary_values(builder: &Builder, roots: &[Value]) -> FxHashMap<Value, f64>
         )
     };
     let mut numbers: FxHashMap<Value, f64> = FxHashMap::default();
-    for value in builder.cone(roots, is_arithmetic) {
+    for value in builder.backward_slice(roots, is_arithmetic) {
         let computed = match builder.op(value) {
             // The condition is a weight, so that two entries with one factor `int(condition)` keep their ratio.
             Op::Select(condition, a, b) => {

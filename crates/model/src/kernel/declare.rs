@@ -10,7 +10,7 @@ use crate::check::Equations;
 use crate::symbols::{Context, Globals, Namespace, Role, SpaceKind, Variable, VariableId, parse};
 
 /// The most index arrays that one access may go through.
-const LONGEST_INDEX_CHAIN: usize = 8;
+const MAX_INDEX_CHAIN: usize = 8;
 
 /// Defines the kernel's constants, functions and variables, and checks its equations.
 pub(super) fn declare_all(cx: &mut Context, spec: &Spec) -> Option<Equations> {
@@ -80,7 +80,10 @@ fn check_agreement(cx: &mut Context, declaration: &Declaration) -> Option<()> {
     let variable = &cx.variables[*cx.spaces[PART].variables.get(&declaration.name)?];
     let error = Diagnostic::error(Kind::Unit, format!("the equations give `{}` another unit", variable.name));
     let error = error.at(declaration.unit.location()).at(variable.declared.clone());
-    cx.accept((variable.shape? == declared).then_some(()).ok_or(error))
+    if variable.shape? != declared {
+        return cx.fail(error);
+    }
+    Some(())
 }
 
 fn declare_argument(cx: &mut Context, declaration: &Declaration) {
@@ -134,11 +137,11 @@ fn lay_out(cx: &mut Context, declaration: &Declaration) -> Result<(), Diagnostic
 
 fn check_index_chains(cx: &mut Context) -> Option<()> {
     let through = |&id: &VariableId| cx.variables[id].stored?.through;
-    let endless = (0..cx.variables.len())
-        .find(|&id| std::iter::successors(Some(id), through).nth(LONGEST_INDEX_CHAIN + 1).is_some());
+    let endless =
+        (0..cx.variables.len()).find(|&id| std::iter::successors(Some(id), through).nth(MAX_INDEX_CHAIN + 1).is_some());
     let Some(id) = endless else { return Some(()) };
     let message = format!(
-        "`{}` is reached through more than {LONGEST_INDEX_CHAIN} indices, or through itself",
+        "`{}` is reached through more than {MAX_INDEX_CHAIN} indices, or through itself",
         cx.variables[id].name
     );
     cx.accept(Err(Diagnostic::error(Kind::Limit, message)))

@@ -91,7 +91,7 @@ impl Line {
 fn line(builder: &mut Builder, root: Value) -> Option<Line> {
     use Binary::*;
     let mut lines: FxHashMap<Value, Line> = FxHashMap::default();
-    for value in builder.cone(&[root], |value| builder.rate(value).per_element) {
+    for value in builder.backward_slice(&[root], |value| builder.rate(value).per_element) {
         let factor = |value: Value| builder.known(value).map(Scalar::to_f64);
         let line = match builder.op(value) {
             _ if !builder.rate(value).per_element => Line { slope: 0.0, intercept: builder.cast(value, Type::Float) },

@@ -11,9 +11,11 @@ use rustc_hash::FxHashSet;
 use saltate_ir::ArrayId;
 use saltate_plan::Plan;
 
+type Pass<'a> = &'a dyn Fn(&mut Plan);
+
 /// Makes a plan faster. The columns in `kept` stay up to date even if no task reads them.
 pub(crate) fn optimise(plan: &mut Plan, kept: &FxHashSet<ArrayId>) {
-    let passes: [(&str, &dyn Fn(&mut Plan)); 8] = [
+    let passes: [(&str, Pass<'_>); 8] = [
         ("lowering", &dead_code::drop_unused_kernels),
         // This comes first, as a value that one kernel hands to the next need not be stored once they are one.
         ("fusion", &fuse::fuse),

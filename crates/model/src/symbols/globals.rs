@@ -4,23 +4,19 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 use saltate_check::{
-    Audience, Constant, Cpp, Function, Implementation, Parameter, ResultType, ResultUnit, Scope, Shape, Symbol,
-    binomial, builtin_function, check_declaration, evaluate, reserved_as, timed_array,
+    Audience, Constant, Function, Parameter, ResultType, ResultUnit, Scope, Shape, Symbol, binomial, builtin_function,
+    check_declaration, evaluate, reserved_as, timed_array,
 };
 use saltate_diagnostics::{Diagnostic, Kind};
-use saltate_ir::{CppFunction, Type};
 use saltate_syntax::{Expression, Text, is_name, parse_argument, parse_expression};
 use saltate_units::{Dimension, format_quantity};
 
+use super::cpp::{NOT_IN_CPP, cpp_calls, cpp_implementation};
 use super::order::{cycle_error, dependency_order};
 use crate::spec;
 
 /// The time step of a model that names none.
 pub(crate) const DEFAULT_DT: &str = "0.1*ms";
-
-/// The built-in functions that C++ lacks under their names here.
-const NOT_IN_CPP: [&str; 10] =
-    ["arccos", "arcsin", "arctan", "clip", "exprel", "poisson", "rand", "randn", "sign", "timestep"];
 
 /// Named constants and functions, which hide those of an outer set.
 #[derive(Clone, Debug, Default)]
@@ -310,47 +306,4 @@ fn uses(name: &Text, definition: &Definition<'_>, positions: &FxHashMap<&str, us
         names.extend(function.cpp.iter().flat_map(|text| cpp_calls(text.as_str(), name.as_str())));
     }
     names.into_iter().filter_map(|name| positions.get(name).copied()).collect()
-}
-
-/// Each unqualified name that C++ text has before a parenthesis, once, but for the function's own and those that it defines.
-fn cpp_calls<'a>(text: &'a str, own: &str) -> impl Iterator<Item = &'a str> + use<'a> {
-    let is_word = |letter: char| letter.is_ascii_alphanumeric() || letter == '_';
-    let (mut called, mut defined) = (std::collections::BTreeSet::new(), Vec::new());
-    for before in text.split_inclusive('(').filter_map(|piece| piece.strip_suffix('(')).map(str::trim_end) {
-        let (rest, name) = before.split_at(before.trim_end_matches(is_word).len());
-        if rest.trim_end().ends_with(is_word) && !rest.trim_end().ends_with("return") || name == own {
-            defined.push(name);
-        } else if !rest.ends_with("::") && !rest.ends_with('.') {
-            called.insert(name);
-        }
-    }
-    called.into_iter().filter(move |name| !defined.contains(name))
-}
-
-/// The `cpp` key: code that defines the function, or one expression in its arguments.
-fn cpp_implementation(function: &Function, text: &str, dependencies: Vec<(String, Arc<Function>)>) -> Implementation {
-    let (name, text) = (function.name.clone(), text.to_owned());
-    let parameters: Vec<String> = function.parameters.iter().map(|parameter| parameter.name.clone()).collect();
-    let type_name = |ty: Type| match ty {
-        Type::Boolean => "bool",
-        Type::Integer => "int64_t",
-        Type::Float => "double",
-    };
-    Implementation::Dynamic(Arc::new(move |caller| {
-        let (symbol, support) = if text.contains('{') {
-            (name.clone(), text.clone())
-        } else {
-            let declare = |(name, ty): (&String, &Type)| format!("[[maybe_unused]] {} {name}", type_name(*ty));
-            let parameters: Vec<String> = parameters.iter().zip(caller.argument_types).map(declare).collect();
-            let (symbol, result) = (format!("{name}_expression"), type_name(caller.result_type));
-            // The empty line takes up a final backslash.
-            let support = format!(
-                "static inline {result} {symbol}({}) {{\n    return\n{text}\n\n    ;\n}}\n",
-                parameters.join(", ")
-            );
-            (symbol, support)
-        };
-        let function = CppFunction { symbol, support, ..CppFunction::default() };
-        Implementation::Cpp(Arc::new(Cpp { function, dependencies: dependencies.clone(), takes_element: false }))
-    }))
 }

@@ -1,6 +1,7 @@
 //! The symbol table: a model's constants, functions and variables, and what a name means where.
 
 mod context;
+mod cpp;
 mod globals;
 mod names;
 mod namespace;

@@ -54,7 +54,11 @@ pub(crate) fn cycle_error<'a>(members: impl Iterator<Item = (&'a str, Option<Loc
         }
         _ => format!("{} are defined by each other", list(&names, "and")),
     };
-    places.into_iter().fold(Diagnostic::error(Kind::Model, message), Diagnostic::at)
+    let mut error = Diagnostic::error(Kind::Model, message);
+    for place in places {
+        error = error.at(place);
+    }
+    error
 }
 
 #[cfg(test)]
