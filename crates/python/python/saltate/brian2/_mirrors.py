@@ -29,7 +29,8 @@ class ColumnMirror:
     def __init__(self, simulation: _native.Simulation, column: Column) -> None:
         self._simulation, self._column = simulation, column
         self._size = len(_array(column.variable))
-        self._known: bytes | None = None
+        starts_at_zero = column.name not in ("lastspike", "not_refractory")
+        self._known = fingerprint(np.zeros(self._size, column.variable.dtype)) if starts_at_zero else None
 
     def _values(self) -> NDArray[Any]:
         # Synapses that are added during a run join in the next.

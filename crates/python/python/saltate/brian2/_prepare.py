@@ -31,6 +31,7 @@ from saltate.brian2._tasks import UPDATERS, own_method, solves_at_events, transl
 from saltate.brian2._translate import Unsupported
 
 _HOOKS = ("run", "before_run", "after_run", "update_abstract_code", "create_code_objects", "create_default_code_object")
+_BRIANS_OBJECTS = tuple(f"brian2.{it}." for it in ("core", "groups", "input", "monitors", "spatialneuron", "synapses"))
 _LARGEST_COPY = 1 << 25
 
 
@@ -209,7 +210,7 @@ def _is_overridden(it: Any, method: str) -> bool:
     if method in it.__dict__:
         return True
     found = getattr(type(it), method, None)
-    return found is not None and not getattr(found, "__module__", "").startswith("brian2.")
+    return found is not None and not getattr(found, "__module__", "").startswith(_BRIANS_OBJECTS)
 
 
 def _foreign(it: BrianObject) -> str | None:
@@ -233,7 +234,8 @@ def has_known_clock(it: Any) -> bool:
 def _texts(it: Any) -> list[str]:
     """The code that the script can change between runs."""
     if isinstance(it, UPDATERS):
-        return [str(getattr(it.group, "_refractory", ""))]
+        period = getattr(it.group, "_refractory", "")
+        return [period if isinstance(period, str) else repr(np.asarray(period).tolist())]
     if isinstance(it, Thresholder):
         return [str(it.group.events[it.event])]
     if isinstance(it, Resetter):

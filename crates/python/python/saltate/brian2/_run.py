@@ -3,10 +3,11 @@
 import math
 import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
-from brian2 import Group, Network, SpikeGeneratorGroup, second
+from brian2 import Group, Network, SpikeGeneratorGroup, prefs, second
 from brian2.core.clocks import Clock
 from brian2.core.magic import MagicNetwork
 from brian2.core.network import TextReport
@@ -31,6 +32,19 @@ def prepare(network: Network, objects: list[Any], preparer: Preparer) -> dict[An
     return {it: prepared for it, prepared in known.items() if prepared.is_task}
 
 
+@contextmanager
+def _known_schedule(network: Network) -> Iterator[None]:
+    """Brian takes longer to look up its default schedule than Saltate takes for a short run."""
+    is_default = network._schedule is None
+    if is_default:
+        network._schedule = prefs["core.network.default_schedule"]
+    try:
+        yield
+    finally:
+        if is_default:
+            network._schedule = None
+
+
 def _reporter(report: Any) -> Callable[..., object] | None:
     if report is None or callable(report):
         return report  # type: ignore[no-any-return]
@@ -45,7 +59,8 @@ class Run:
     def __init__(self, device: Any, network: Network, duration: Any, namespace: Mapping[str, Any]) -> None:
         self._device, self._network, self._duration = device, network, duration
         self._start, self._end = network.t, network.t + duration
-        self._objects = network.sorted_objects
+        with _known_schedule(network):
+            self._objects = network.sorted_objects
         network._clocks = {it.clock for it in self._objects}
         for clock in network._clocks:
             clock.set_interval(self._start, self._end)
@@ -71,7 +86,8 @@ class Run:
         try:
             for it in active:
                 it.__dict__["_active"] = False
-            self._network.before_run(namespace)
+            with _known_schedule(self._network):
+                self._network.before_run(namespace)
         finally:
             for it in active:
                 it.__dict__["_active"] = True
@@ -122,12 +138,13 @@ class Run:
             self._report(
                 device._last_run_time * second, device._last_run_completed_fraction, self._start, self._duration
             )
-        if isinstance(network, MagicNetwork):
-            # Its own method would collect the garbage of the whole heap.
-            Network.after_run(network)
-            network.objects.clear()
-        else:
-            network.after_run()
+        with _known_schedule(network):
+            if isinstance(network, MagicNetwork):
+                # Its own method would collect the garbage of the whole heap.
+                Network.after_run(network)
+                network.objects.clear()
+            else:
+                network.after_run()
         times = compiled_seconds | self._seconds
         network._profiling_info = [(name, value * second) for name, value in times.items()] if profile else None
 
