@@ -23,6 +23,7 @@ pub type Entry = unsafe extern "C" fn(frame: *mut Line, start: usize, end: usize
 pub struct Memory {
     module: ManuallyDrop<JITModule>,
     functions: Vec<FuncId>,
+    constant_pools: Vec<Vec<[u64; 2]>>,
 }
 
 fn failed(error: ModuleError) -> Fault {
@@ -38,11 +39,18 @@ impl Memory {
         if let Ok(provider) = crate::apple_memory::Provider::new(crate::apple_memory::MacOs) {
             builder.memory_provider(Box::new(provider));
         }
-        Self { module: ManuallyDrop::new(JITModule::new(builder)), functions: Vec::new() }
+        Self { module: ManuallyDrop::new(JITModule::new(builder)), functions: Vec::new(), constant_pools: Vec::new() }
     }
 
     pub fn isa(&self) -> &dyn TargetIsa {
         self.module.isa()
+    }
+
+    /// Keeps constants whose address is in a function, until the functions are freed.
+    pub fn keep(&mut self, constant_pool: Vec<[u64; 2]>) {
+        if !constant_pool.is_empty() {
+            self.constant_pools.push(constant_pool);
+        }
     }
 
     fn declare(&mut self) -> Result<FuncId, Fault> {

@@ -228,3 +228,21 @@ fn narrow_storage_host_functions_and_draws_leave_a_kernel_on_the_wide_emitter() 
         assert!(functions.len() == count && functions.iter().all(|it| it.contains("AVX")), "{functions:?}");
     }
 }
+
+#[test]
+#[cfg(target_arch = "aarch64")]
+fn a_long_loop_is_neon_code_that_loads_its_constants_and_calls_nothing() {
+    let mut kernel = updating("long", |b, x| {
+        (1..40).fold(b.math1(Math1::Exp, x), |sum, k| {
+            let coefficient = b.constant(1.0 / (f64::from(k) + 0.1));
+            b.fma(sum, x, coefficient)
+        })
+    })
+    .kernel;
+    kernel.usage = Usage { repeated: true, most_elements: 1000, ..kernel.usage };
+    let assembly = Jit::new().assembly(&[kernel]).expect("it compiles");
+    let body = assembly.split("\nblock").find(|block| block.contains("fmla")).expect("there is a vector loop");
+    let count = |name| body.lines().filter(|line| line.split_whitespace().next() == Some(name)).count();
+    assert!(count("fmla") >= 2 * 39, "two vectors are interleaved:\n{body}");
+    assert_eq!(["bl", "blr", "dup", "movk"].map(count), [0; 4], "{body}");
+}

@@ -30,9 +30,14 @@ pub fn constant(b: &mut FunctionBuilder<'_>, value: Scalar) -> Value {
     }
 }
 
+/// A constant as one lane of a vector.
+pub fn lane_bits(lane: Scalar) -> u64 {
+    if lane == true.into() { u64::MAX } else { lane.to_bits() }
+}
+
 pub fn pair_constant(b: &mut FunctionBuilder<'_>, [low, high]: [Scalar; 2]) -> Value {
-    let bits = |lane: Scalar| if lane == true.into() { u64::MAX } else { lane.to_bits() };
-    let bytes = b.func.dfg.constants.insert([low, high].map(|lane| bits(lane).to_le_bytes()).as_flattened().into());
+    let bytes =
+        b.func.dfg.constants.insert([low, high].map(|lane| lane_bits(lane).to_le_bytes()).as_flattened().into());
     b.ins().vconst(pair_type(low.ty()), bytes)
 }
 

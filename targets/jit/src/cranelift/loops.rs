@@ -27,6 +27,10 @@ pub fn range(to: &mut Translator<'_>, pairs: bool) {
     let ([mut start, end], uniforms) = (to.ends, prologue(to));
     let copies = if pairs { interleaving(to.kernel) } else { 0 };
     if copies > 0 {
+        // On AArch64, Cranelift builds a vector constant in an integer register, which takes up to five instructions.
+        if cfg!(target_arch = "aarch64") && !keeps_constants(to.kernel) {
+            to.use_constant_pool();
+        }
         let count = to.b.ins().isub(end, start);
         let whole = to.b.ins().band_imm_s(count, -2 * copies as i64);
         let (middle, uniforms) = (to.b.ins().iadd(start, whole), splat(to, &uniforms));
@@ -116,10 +120,7 @@ fn pair_body(to: &mut Translator<'_>, uniforms: &[Option<ir::Value>], first: ir:
     let get = |to: &mut Translator<'_>, values: &[Operands], value: Value| match uniforms.get(value.index()) {
         None => values[value.index() - kernel.body_start].clone(),
         Some(&Some(uniform)) => Operands::from_elem(uniform, copies),
-        Some(None) => {
-            let constant = kernel.inst(value).op.evaluate(|_| None).expect("only constants are left out");
-            Operands::from_elem(arithmetic::pair_constant(&mut to.b, [constant; 2]), copies)
-        }
+        Some(None) => Operands::from_elem(to.pair_constant(value), copies),
     };
     for value in (kernel.body_start..kernel.insts.len()).map(Value::new) {
         let operands: Vec<Operands> = kernel.operands(value).iter().map(|&it| get(to, &values, it)).collect();

@@ -103,7 +103,8 @@ impl Cranelift {
         let builder = FunctionBuilder::new(&mut self.context.func, &mut self.frontend);
         let mut translator = Translator::new(builder, memory.isa(), kernel);
         build(&mut translator);
-        translator.finish();
+        let constant_pool = translator.finish();
+        memory.keep(constant_pool);
 
         let Some(listing) = listing else { return memory.define(&mut self.context) };
         let clif = self.context.func.to_string();

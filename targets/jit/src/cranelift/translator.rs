@@ -37,6 +37,9 @@ pub struct Translator<'a> {
     words: FxHashMap<usize, ir::Value>,
     /// The addresses that indices have led to. Each index belongs to one loop, so this is never stale.
     places: FxHashMap<(ArrayId, ir::Value), ir::Value>,
+    /// A vector for each value of the prologue, of which only the constants are filled in.
+    constant_pool: Vec<[u64; 2]>,
+    constant_pool_address: Option<ir::Value>,
 }
 
 impl<'a> Translator<'a> {
@@ -47,17 +50,37 @@ impl<'a> Translator<'a> {
         let [frame, start, end, selected] = [0, 1, 2, 3].map(|position| b.block_params(entry)[position]);
         let next_selected = b.declare_var(types::I64);
         b.def_var(next_selected, selected);
-        let (words, places) = Default::default();
-        Self { b, kernel, ends: [start, end], isa, frame, next_selected, exit, words, places }
+        let (words, places, constant_pool, constant_pool_address) = Default::default();
+        let ends = [start, end];
+        Self { b, kernel, ends, isa, frame, next_selected, exit, words, places, constant_pool, constant_pool_address }
     }
 
-    pub fn finish(mut self) {
+    /// Gives the constant pool, which must live as long as the function.
+    pub fn finish(mut self) -> Vec<[u64; 2]> {
         self.b.ins().jump(self.exit, []);
         self.b.switch_to_block(self.exit);
         let next_selected = self.b.use_var(self.next_selected);
         self.b.ins().return_(&[next_selected]);
         self.b.seal_all_blocks();
         self.b.finalize(self.isa.frontend_config());
+        self.constant_pool
+    }
+
+    /// Makes [`Self::pair_constant`] load from memory. This must come ahead of the loop.
+    pub fn use_constant_pool(&mut self) {
+        self.constant_pool = vec![[0; 2]; self.kernel.body_start];
+        self.constant_pool_address = Some(self.address_of(self.constant_pool.as_ptr()));
+    }
+
+    /// A constant of the prologue in both lanes, made where it is used.
+    pub fn pair_constant(&mut self, value: Value) -> ir::Value {
+        let constant = self.kernel.inst(value).op.evaluate(|_| None).expect("the value is a constant");
+        let Some(address) = self.constant_pool_address else {
+            return arithmetic::pair_constant(&mut self.b, [constant; 2]);
+        };
+        self.constant_pool[value.index()] = [arithmetic::lane_bits(constant); 2];
+        let offset = value.index() * size_of::<[u64; 2]>();
+        self.b.ins().load(arithmetic::pair_type(constant.ty()), MEMORY, address, offset as i32)
     }
 
     /// Loads the windows of the arrays here, ahead of the loops.
