@@ -91,7 +91,9 @@ impl Op {
                 (Scalar::Integer(a), Scalar::Integer(b)) => op.holds(a, b).into(),
                 (a, b) => op.holds(a.to_f64(), b.to_f64()).into(),
             },
-            Self::Fma(a, b, c) => operand(a)?.to_f64().mul_add(operand(b)?.to_f64(), operand(c)?.to_f64()).into(),
+            Self::Fma(a, b, c) => {
+                crate::math::fma(operand(a)?.to_f64(), operand(b)?.to_f64(), operand(c)?.to_f64()).into()
+            }
             Self::Select(condition, a, b) => operand(if operand(condition)?.to_bool() { a } else { b })?,
             Self::Math1(function, a) => function.evaluate(operand(a)?),
             Self::Math2(function, a, b) => function.evaluate(operand(a)?, operand(b)?),

@@ -64,6 +64,7 @@ impl Binding {
     }
 
     /// Whether each element writes a word of its own.
+    #[cfg(target_arch = "x86_64")]
     pub fn is_dense_output(self) -> bool {
         self.written && self.access == Access::Element && usize::from(self.bytes) == WORD
     }

@@ -47,7 +47,7 @@ pub fn helper(op: Op) -> Option<Helper> {
 /// What Cranelift calls on processors that lack the instruction, under the names that it uses.
 pub fn library() -> [(&'static str, *const u8); 4] {
     extern "C" fn fma(a: f64, b: f64, c: f64) -> f64 {
-        a.mul_add(b, c)
+        saltate_ir::math::fma(a, b, c)
     }
     extern "C" fn floor(a: f64) -> f64 {
         a.floor()

@@ -77,6 +77,7 @@ impl Routine {
     /// Makes it peel the first few elements off a long range, so that no vector of the rest straddles two cache lines.
     ///
     /// NumPy's arrays and ranges that do not start at 0 are seldom aligned, but the arrays of a call are often alike.
+    #[cfg(target_arch = "x86_64")]
     pub fn with_peeling(self) -> Self {
         Self { aligned_slot: self.bindings.iter().position(|binding| binding.is_dense_output()), ..self }
     }

@@ -65,7 +65,7 @@ vectorised! {
     }
 
     pub fn fma(out: &mut [u64], a: Lanes<'_>, b: Lanes<'_>, c: Lanes<'_>) {
-        fill!(out, |a, b, c| float(a).mul_add(float(b), float(c)).to_bits())
+        fill!(out, |a, b, c| math::fma(float(a), float(b), float(c)).to_bits())
     }
 
     pub fn select(out: &mut [u64], condition: Lanes<'_>, a: Lanes<'_>, b: Lanes<'_>) {

@@ -259,6 +259,15 @@ impl Rare {
     }
 }
 
+/// `a * b + c`, rounded once. Use it in place of `f64::mul_add`, which MinGW's C library rounds wrongly.
+#[inline(always)]
+pub fn fma(a: f64, b: f64, c: f64) -> f64 {
+    cfg_select! {
+        all(windows, target_env = "gnu") => { libm::fma(a, b, c) }
+        _ => { a.mul_add(b, c) }
+    }
+}
+
 /// What [`Binary::Scale`](crate::Binary::Scale) computes.
 #[inline(always)]
 pub fn scale(x: f64, exponent: f64) -> f64 {

@@ -160,7 +160,7 @@ impl Real for f64 {
 
     #[inline(always)]
     fn fma(self, factor: impl Operand<Self>, term: impl Operand<Self>) -> Self {
-        self.mul_add(factor.beside(self), term.beside(self))
+        super::fma(self, factor.beside(self), term.beside(self))
     }
 
     #[inline(always)]

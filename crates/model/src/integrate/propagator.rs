@@ -33,7 +33,7 @@ impl Arithmetic for Numbers {
     }
 
     fn accumulate(&mut self, a: f64, b: f64, sum: Option<f64>) -> f64 {
-        sum.map_or(a * b, |sum| a.mul_add(b, sum))
+        sum.map_or(a * b, |sum| saltate_ir::math::fma(a, b, sum))
     }
 }
 
