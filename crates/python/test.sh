@@ -8,13 +8,16 @@ usage: crates/python/test.sh [COMMAND] [ARGUMENT...]
 
   test         pytest, on a dev build (the default)
   lint         ruff and mypy
-  wheel        install a wheel, and this commit from its git URL, each in a new environment
+  wheel        build a wheel into target/wheels, on Linux for glibc 2.17, and try it in a new environment
+  sdist        the same for the source distribution
+  git          try this commit from its git URL, in a new environment
   brian-suite  Brian's own tests on a release build; first say device, target or standalone, and the rest goes to pytest
   reference    write docs/python-reference.md from the docstrings
   kernels      kernels beside numba, JAX, numexpr and symjit, on a release build
   bench        the device or the target beside Brian's Cython target, on a release build
 
 PYTHON names the interpreter. By default it is the first of 3.12 or later that is found.
+The arguments of `wheel`, `sdist` and `git` go to maturin, as in `wheel --profile dev`. The default is a release build.
 END
     exit 2
 }
@@ -78,19 +81,37 @@ install_for_brian() {
     install release --release --package saltate-python
 }
 
-# try_install REQUIREMENT: in a new environment, away from the checkout.
+# prepare_to_package MATURIN_ARGUMENT...: makes $scratch, which lasts as long as this script.
+prepare_to_package() {
+    scratch=$(mktemp -d)
+    trap 'rm -rf "$scratch"' EXIT
+    export CARGO_TARGET_DIR=$target MATURIN_PEP517_ARGS
+    MATURIN_PEP517_ARGS=$(if (($#)); then printf '%q ' "$@"; fi)
+}
+
+# Puts the tools that make and check packages on the path, where maturin also looks for Zig.
+install_packaging_tools() {
+    local tools=$target/python/packaging
+    [[ -x $tools/bin/pip ]] || "$(find_python)" -m venv "$tools"
+    "$tools/bin/pip" install --quiet --no-compile --requirement crates/python/requirements-packaging.txt
+    PATH=$tools/bin:$PATH
+}
+
+# try_install URL: in a new environment, away from the checkout.
 try_install() (
-    cd "$(mktemp -d "$scratch/user.XXXX")"
+    cd "$scratch"
     "$(find_python)" -m venv environment
-    environment/bin/pip install --quiet --no-compile "$1"
-    environment/bin/saltate new cuba --example cuba
-    environment/bin/python - <<'END'
-import importlib.resources, saltate
-assert all((importlib.resources.files(saltate) / name).is_file() for name in ("py.typed", "_native.pyi"))
-assert len(saltate.Model.load("cuba.toml").run("20*ms").spikes) == 1
-END
-    echo "$1 works"
+    environment/bin/pip install --quiet --no-compile "saltate[brian] @ $1"
+    environment/bin/python "$root/crates/python/tests/installed.py"
 )
+
+# try_package FILE: keeps it in target/wheels if it works.
+try_package() {
+    twine check --strict "$1"
+    try_install "file://$1"
+    mkdir -p "$target/wheels"
+    cp -v "$1" "$target/wheels"
+}
 
 command=${1:-test}
 shift || true
@@ -109,12 +130,29 @@ lint)
     "$python" -m mypy
     ;;
 wheel)
-    make_environment
-    scratch=$(mktemp -d)
-    trap 'rm -rf "$scratch"' EXIT
-    export CARGO_TARGET_DIR=$target
-    "$python" -m pip wheel --quiet --no-deps --wheel-dir "$scratch" .
-    try_install "$scratch"/saltate-*-abi3-*.whl
+    prepare_to_package "$@"
+    install_packaging_tools
+    if [[ $(uname) == Linux ]]; then
+        # Zig links against the symbols of an old glibc, whichever this machine has.
+        maturin build --locked --out "$scratch" --zig --compatibility manylinux2014 "${@:---release}"
+        auditwheel show "$scratch"/*.whl | tee "$scratch/audit"
+        grep --quiet '"manylinux_2_17_' "$scratch/audit"
+    else
+        maturin build --locked --out "$scratch" "${@:---release}"
+    fi
+    try_package "$scratch"/saltate-*-abi3-*.whl
+    ;;
+sdist)
+    prepare_to_package "$@"
+    install_packaging_tools
+    maturin sdist --out "$scratch"
+    # The files in the archive have an old date, so cargo would take an earlier build of Saltate for theirs.
+    CARGO_TARGET_DIR=$target/python/sdist
+    rm -rf "$CARGO_TARGET_DIR"/*/.fingerprint/saltate*
+    try_package "$scratch"/saltate-*.tar.gz
+    ;;
+git)
+    prepare_to_package "$@"
     try_install "git+file://$root@$(git rev-parse HEAD)"
     ;;
 brian-suite)
