@@ -121,7 +121,7 @@ use_aarch64() {
     cargo_flags=(--config profile.dev.debug-assertions=false)
     # At these widths, the JIT makes the same code as at 128 bits.
     skipped=(--skip bits_256 --skip bits_512 --skip wide_emitter)
-    cxx=(aarch64-linux-gnu-g++)
+    cxx=aarch64-linux-gnu-g++
     suffix=
     set_for_target linker aarch64-linux-gnu-gcc
     set_for_target runner "${runner[*]}"
@@ -145,8 +145,7 @@ use_windows() {
     export WINEPREFIX=$work/wine WINEDEBUG=-all
     make_wine_prefix
     runner=(wine)
-    # Wine would not find the libraries of a cross compiler.
-    cxx=(x86_64-w64-mingw32-g++ -static)
+    cxx=x86_64-w64-mingw32-g++
     suffix=.exe
     set_for_target runner "${runner[*]}"
 }
@@ -159,7 +158,7 @@ tests() {
     cross_cargo test --no-fail-fast --tests --package=saltate-{jit,ndarray,runtime,files} -- "${skipped[@]}"
     # A program under Wine cannot wait for a Linux compiler.
     if [[ $triple == aarch64-* ]]; then
-        CXX=${cxx[*]} cross_cargo test --package saltate-cpp --test cpp kernels::
+        CXX=$cxx cross_cargo test --package saltate-cpp --test cpp kernels::
     fi
 }
 
@@ -170,8 +169,10 @@ run_foreign() {
         "${saltate[@]}" run "$1" --quiet --target "$2" --threads 2 --out "$3" "${duration[@]}"
         return
     fi
+    # All models share the code in saltate/, so it is compiled for the first alone.
     "${saltate[@]}" emit "$1" --target cpp --out "$project" "${duration[@]}" >/dev/null &&
-        make --silent --directory "$project" CXX="${cxx[*]}" &&
+        touch --no-create "$project"/build/saltate/*.o &&
+        make --silent --directory "$project" CXX="$cxx" &&
         "${runner[@]}" "$project/simulation$suffix" --threads 2 --out "$3" >/dev/null
 }
 
@@ -192,11 +193,11 @@ models() {
     scratch=$(mktemp -d)
     trap 'rm -rf "$scratch"' EXIT
     for model in "$@"; do
-        rm -rf "${scratch:?}"/*
-        "$SALTATE" run "$model" --quiet --out "$scratch/native" "${duration[@]}"
+        rm -rf "$scratch/out"
+        "$SALTATE" run "$model" --quiet --out "$scratch/out/native" "${duration[@]}"
         for target in ${TARGETS:-jit ndarray cpp}; do
-            if run_foreign "$model" "$target" "$scratch/$target" &&
-                diff <(checksums "$scratch/native") <(checksums "$scratch/$target"); then
+            if run_foreign "$model" "$target" "$scratch/out/$target" &&
+                diff <(checksums "$scratch/out/native") <(checksums "$scratch/out/$target"); then
                 same=$((same + 1))
             else
                 echo "FAILED: $model on $target"
