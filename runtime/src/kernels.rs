@@ -3,10 +3,12 @@
 use std::ops::Range;
 
 use saltate_ir::{Array, ArrayId, Call, Code, Elements, Fault, Kernel, Op, Scratch};
-use saltate_plan::{Action, Connect, EntityRef, KernelId, Plan, Rule, SecondaryMap};
+use saltate_plan::{Action, Connect, EntityRef, KernelId, PathwayId, Plan, Rule, SecondaryMap};
 
 use crate::analysis::Analysis;
-use crate::synapses::{self, ellpack};
+use crate::synapses::declare_usage;
+use crate::synapses::gather::{self, GatherKernel};
+use crate::synapses::sum::{self, Sum};
 
 /// What a target must compile for a [`Simulation`](crate::Simulation): the kernels of a plan, and then some that are
 /// made from them.
@@ -23,9 +25,28 @@ pub fn kernels(plan: &Plan) -> Vec<Kernel> {
         let columns = numbering.of_rule(plan, rule);
         rule.kernels().for_each(|kernel| renumber(&mut kernels[kernel.index()], &columns));
     }
-    synapses::declare_usage(plan, &analysis, &mut kernels);
-    kernels.extend(ellpack::find(plan, &analysis).into_iter().map(|(_, kernel)| kernel));
+    declare_usage(plan, &analysis, &mut kernels);
+    kernels.extend(Variants::new(plan, &analysis).kernels);
     kernels
+}
+
+/// The runtime's own versions of some of a plan's kernels.
+pub(crate) struct Variants {
+    pub sums: Vec<Sum>,
+    pub gathers: SecondaryMap<PathwayId, Option<GatherKernel>>,
+    /// Their kernels, whose ids follow those of the plan.
+    kernels: Vec<Kernel>,
+}
+
+impl Variants {
+    pub fn new(plan: &Plan, analysis: &Analysis) -> Self {
+        let mut kernels = Vec::new();
+        Self {
+            sums: sum::find(plan, analysis, &mut kernels),
+            gathers: gather::find(plan, analysis, &mut kernels),
+            kernels,
+        }
+    }
 }
 
 fn rules(plan: &Plan) -> impl Iterator<Item = &Rule> {
@@ -110,6 +131,8 @@ pub(crate) struct Runner<'a> {
 pub(crate) struct CallScratch {
     /// Room for the arrays of a kernel that numbers them in its own way.
     pub table: Vec<Array<'static>>,
+    /// Room for the values that a sum gathers.
+    pub floats: Vec<f64>,
     scratch: Scratch,
     /// Stays empty: it is lent to the kernels that select nothing.
     unselected: Vec<u32>,

@@ -188,7 +188,7 @@ impl Buffer {
 }
 
 /// The values of an array that has the type of some others.
-fn same_type<'a, T: Cell>(_: &[T], array: &'a Array<'_>) -> &'a [T] {
+pub(crate) fn same_type<'a, T: Cell>(_: &[T], array: &'a Array<'_>) -> &'a [T] {
     array.as_slice().unwrap_or_default()
 }
 

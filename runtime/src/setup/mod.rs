@@ -18,13 +18,14 @@ use self::columns::StartValues;
 use self::connect::Connector;
 use self::restore::Saved;
 use crate::analysis::Analysis;
-use crate::kernels::{CallScratch, Runner, SetupNumbering};
+use crate::kernels::{CallScratch, Runner, SetupNumbering, Variants};
 use crate::memory::allocation::{Allocator, check_together};
 use crate::memory::column::{Buffer, clear, pick};
 use crate::monitor::Recorder;
 use crate::state::{State, indexed_by};
 use crate::step::serial::{overlap, span_or_all};
 use crate::synapses::connectivity::{Connectivity, ConnectivityBuilder};
+use crate::synapses::gather;
 use crate::synapses::pathway::PathwayState;
 use crate::{ColumnView, Error, Purpose};
 
@@ -32,6 +33,7 @@ use crate::{ColumnView, Error, Purpose};
 pub(crate) fn set_up(
     plan: &Plan,
     analysis: &Analysis,
+    variants: &Variants,
     runner: Runner<'_>,
     saved: &Saved<'_>,
 ) -> Result<(Vec<Buffer>, State), Error> {
@@ -58,7 +60,7 @@ pub(crate) fn set_up(
         check_bound(plan, id, &state.view(plan, &columns, id))?;
     }
     state.fired.resize(plan.events.len());
-    state.pathways = plan.pathways.keys().map(|id| PathwayState::new(plan, analysis, id)).collect();
+    state.pathways = plan.pathways.keys().map(|id| PathwayState::new(plan, analysis, variants, id)).collect();
     for (id, monitor) in &plan.monitors {
         state.monitors.push(Recorder::new(plan, id, state.sizes[monitor.part])?);
     }
@@ -80,6 +82,7 @@ pub(crate) fn check_bound(plan: &Plan, column: ArrayId, values: &ColumnView<'_>)
 /// | --- | --- |
 /// | its target | 4 |
 /// | each pathway from the targets: its entry in the index | 4 |
+/// | the same, if it reads the source: a copy of that too | 8 |
 /// | each pathway with a delay for each synapse: its entry in the index, and a delay group | 8 |
 ///
 /// Reordering a set adds a place for each synapse, and drops the entries of the pathway that it follows.
@@ -87,6 +90,7 @@ fn index_bytes(plan: &Plan, analysis: &Analysis, part: PartId) -> usize {
     let delivered = analysis.pathways[part].iter().filter(|&&id| analysis.deliveries[id].is_some());
     let bytes = delivered.map(|&id| match &plan.pathways[id] {
         pathway if pathway.delay.is_some_and(|delay| plan.column(delay).extent == Extent::Each) => 8,
+        _ if gather::kernel_of(plan, analysis, id).is_some() => 8,
         pathway if pathway.side == Side::Post => 4,
         _ => 0,
     });

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use saltate_ir::ArrayId;
 use saltate_plan::{Effects, Plan};
 
-use crate::analysis::Analysis;
 use crate::kernels::{CallScratch, Runner};
 use crate::memory::column::table;
 use crate::step::serial::{Queues, World};
-use crate::synapses::ellpack::{self, Sum};
+use crate::synapses::ellpack::Ellpack;
+use crate::synapses::sum::Sum;
 use crate::{Error, Simulation};
 
 /// A sum whose copy a host task has outdated is copied again only after so many steps without such a write.
@@ -30,14 +30,13 @@ pub(super) struct Caches {
 
 impl Caches {
     /// Everything is out of date at first.
-    pub fn new(plan: &Plan, analysis: &Analysis) -> Self {
-        let sums: Arc<[Sum]> = ellpack::find(plan, analysis).into_iter().map(|(sum, _)| sum).collect();
+    pub fn new(plan: &Plan, sums: Vec<Sum>) -> Self {
         Self {
             is_dirty: vec![false; plan.columns.len()],
             is_any_dirty: true,
             is_due: vec![true; plan.refresh.len()],
             outdated_sums: (0..sums.len()).map(|sum| (sum, 0)).collect(),
-            sums,
+            sums: sums.into(),
         }
     }
 
@@ -118,7 +117,7 @@ impl Simulation {
         for (position, _) in self.caches.outdated_sums.extract_if(.., is_ready) {
             let sum = &self.caches.sums[position];
             // Without the memory for a copy, the plan's own kernel runs.
-            self.state.sums[sum.kernel] = sum.copy(&self.columns).unwrap_or_default().map(Arc::new);
+            self.state.sums[sum.kernel] = Ellpack::new(sum, &self.columns).unwrap_or_default().map(Arc::new);
             self.scheduler.forget_divisions();
         }
     }

@@ -12,7 +12,7 @@ use saltate_plan::{ClockId, EntityRef, HostTaskId, PartId, Plan};
 
 use self::caches::Caches;
 use crate::analysis::Analysis;
-use crate::kernels::Runner;
+use crate::kernels::{Runner, Variants};
 use crate::memory::allocation::check_together;
 use crate::memory::column::{Buffer, table};
 use crate::setup::restore::Saved;
@@ -81,10 +81,12 @@ impl Simulation {
         snapshot: &Snapshot,
     ) -> Result<Self, Error> {
         let (analysis, saved) = (Arc::new(Analysis::new(&plan)), Saved::new(&plan, snapshot)?);
-        let (columns, mut state) = set_up(&plan, &analysis, Runner { code: &*code, seed: snapshot.seed }, &saved)?;
+        let variants = Variants::new(&plan, &analysis);
+        let (columns, mut state) =
+            set_up(&plan, &analysis, &variants, Runner { code: &*code, seed: snapshot.seed }, &saved)?;
         saved.restore_lists(&mut state)?;
         let mut simulation = Self {
-            caches: Caches::new(&plan, &analysis),
+            caches: Caches::new(&plan, variants.sums),
             scheduler: Scheduler::new(&plan, &analysis, &state),
             threads: Threads::new(settings.threads, false),
             seed: snapshot.seed,

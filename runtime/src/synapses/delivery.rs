@@ -4,7 +4,7 @@
 //! | --- | --- | --- |
 //! | lie together, and only add | a scatter-add for each row | targets and weights wait in the ring |
 //! | lie together | a call of the kernel for each row | a list of the delay groups in the ring |
-//! | lie apart, or must be sorted | a list of the rows | a list of the delay groups in the ring |
+//! | lie apart, or must be sorted | a list of the rows, or a [gather](super::gather) | a list of the delay groups in the ring |
 
 use std::ops::Range;
 
@@ -15,6 +15,7 @@ use crate::Error;
 use crate::kernels::{CallScratch, Runner};
 use crate::monitor::within;
 use crate::synapses::connectivity::{Connectivity, Targets};
+use crate::synapses::gather::Row;
 use crate::synapses::index::{DelayGroups, Delays, Index};
 use crate::synapses::pathway::{Handler, PathwayState, Sort};
 use crate::synapses::queue::{Queue, RingKey, Slot};
@@ -53,7 +54,7 @@ impl Delivery<'_> {
         if cells.is_empty() && self.explicit.is_empty() {
             return Ok(());
         }
-        self.window(handler, index).run_rows(cells, arrays, &mut queue.list, scratch)
+        self.window(handler, index).run_rows(cells, arrays, queue, scratch)
     }
 
     fn window<'a>(&'a self, handler: &'a Handler, index: &'a Index) -> Window<'a> {
@@ -101,14 +102,27 @@ impl Window<'_> {
         &self,
         cells: &[u32],
         arrays: &mut [Array<'_>],
-        list: &mut Vec<u32>,
+        queue: &mut Queue,
         scratch: &mut CallScratch,
     ) -> Result<(), Error> {
-        let Delivery { connectivity, runner, step, explicit, .. } = *self.delivery;
+        let Delivery { pathway, connectivity, runner, step, explicit, .. } = *self.delivery;
+        if let (Some(kernel), Some(places), Some(sources)) =
+            (&self.handler.gather, &self.index.rows.order, &self.index.sources)
+            && pathway.sort == Sort::None
+            && explicit.is_empty()
+        {
+            kernel.prepare(&mut queue.copies, arrays, pathway.allocator())?;
+            for target in self.rows(cells) {
+                let entries = self.index.rows.row(target);
+                let row = Row { target: target as u32, places: &places[entries.clone()], sources: &sources[entries] };
+                kernel.run(row, (runner, step), arrays, &mut queue.copies, scratch)?;
+            }
+            return Ok(());
+        }
         let rows = self.rows(cells).map(|row| self.index.rows.row(row));
         if !self.is_direct() || !explicit.is_empty() || (self.has_foreign && !connectivity.is_ascending) {
-            self.list_entries(rows, list)?;
-            return self.run_list(list, arrays, scratch);
+            self.list_entries(rows, &mut queue.list)?;
+            return self.run_list(&mut queue.list, arrays, scratch);
         }
         let rows = rows.map(|row| if self.has_foreign { connectivity.ending_in(row, &self.targets) } else { row });
         match (&self.handler.scatter, &connectivity.targets) {

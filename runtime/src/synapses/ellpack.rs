@@ -1,183 +1,288 @@
-//! Sums over synapses, as vector loops over the cells that they go into.
+//! Sums over synapses, as vector loops over the cells that they go into (sliced ELLPACK).
 //!
-//! Layer `n` holds the `n`th synapse of each cell. No two of those share a total, so a layer is independent work, and
-//! each cell still adds up its synapses in their order. The layers are copies, so the synapses' variables must be steady.
+//! The cells are cut into slices. *Layer* `n` of a slice holds the `n`th synapse of each of its cells, or nothing where
+//! a cell has fewer. For three cells with the sources `[1]`, `[0, 2]` and `[1]`:
+//!
+//! ```text
+//! layer 0   1 0 1
+//! layer 1   - 2 -
+//! ```
+//!
+//! No two synapses of a layer share a total, so a layer is vector code, and each cell still adds its synapses in their
+//! order. The layers are copies, so no task may write the synapses' variables. [`Sum`] has the kernels.
 
 use std::ops::Range;
 
-use saltate_ir::{Access, Array, ArrayDecl, ArrayId, Builder, Elements, Fault, Kernel, Op, Storage, with_cells};
-use saltate_plan::{Action, EntityRef, KernelId, Over, PartId, Plan, Start};
+use saltate_ir::{Array, Elements, Fault, Storage, with_cells};
 
-use crate::analysis::Analysis;
 use crate::kernels::{CallScratch, Runner};
 use crate::memory::allocation::Allocator;
 use crate::memory::column::{Buffer, recycle};
+use crate::step::serial::overlap;
 use crate::synapses::csr::Csr;
-use crate::synapses::layout::sees_places;
-use crate::threads::fork::GRAIN;
+use crate::synapses::sum::{FarValue, LayerArray, Sum, UNROLL};
 use crate::{Error, Purpose};
+
+/// The cells in a slice: enough to hide the cost of a call, and few enough for the first-level cache.
+const SLICE: usize = 512;
+
+/// Layers are padded to whole vectors of so many cells.
+const LANES: usize = 8;
 
 /// With fewer cells, a layer is too short to repay its call.
 const MIN_CELLS: usize = 32;
 
-/// The most places in the layers for each synapse. Cells with few synapses leave the others empty.
-const MAX_PLACES: usize = 2;
+/// The most slots in the layers for each synapse. Cells with few synapses leave the others empty.
+const MAX_SLOTS: usize = 3;
 
-/// A kernel of a plan that adds to one end of each synapse, and can do so by layers.
-#[derive(Clone, Debug)]
-pub(crate) struct Sum {
-    pub part: PartId,
-    pub kernel: KernelId,
-    /// The kernel for one layer, which follows those of the plan.
-    by_layer: KernelId,
-    /// The column that gives each synapse's cell, and the column of the cells that is written.
-    end: ArrayId,
-    total: ArrayId,
-    /// What each array of `by_layer` is.
-    sources: Vec<Source>,
+/// Runs of consecutive cells must be this long on average for copying them to beat a gather.
+const MIN_RUN: usize = 12;
+
+/// The cells at the far ends of a layer's synapses.
+#[derive(Debug)]
+enum FarEnds {
+    /// Runs of consecutive cells, as on a line or a lattice.
+    Runs(Vec<Range<usize>>),
+    Listed(Vec<u32>),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Source {
-    /// Whether a cell has a synapse in the layer.
-    Presence,
-    /// The layer's part of a column of the synapses.
-    Layer(ArrayId),
-    /// A column, at the cell itself.
-    AtCell(ArrayId),
-    Elsewhere(ArrayId),
+impl FarEnds {
+    /// An empty slot may have any of the `cells`, so it goes on with the run in hand if it can.
+    fn new(
+        ends: impl ExactSizeIterator<Item = Option<u32>>,
+        cells: usize,
+        allocator: Allocator,
+    ) -> Result<Self, Error> {
+        let mut next = 0;
+        let ends = allocator.collect(ends.map(|end| {
+            let end = end.unwrap_or(if (next as usize) < cells { next } else { 0 });
+            next = end + 1;
+            end
+        }))?;
+        let runs = ends.chunk_by(|a, b| a + 1 == *b);
+        if runs.clone().count() * MIN_RUN > ends.len() {
+            return Ok(Self::Listed(ends));
+        }
+        Ok(Self::Runs(runs.map(|run| run[0] as usize..run[0] as usize + run.len()).collect()))
+    }
+
+    /// The cells, if they are one run. Their values can then be read where they are.
+    fn as_range(&self) -> Option<Range<usize>> {
+        match self {
+            Self::Runs(runs) if runs.len() == 1 => Some(runs[0].clone()),
+            _ => None,
+        }
+    }
+
+    fn gather(&self, values: &[f64], mut gathered: &mut [f64]) {
+        match self {
+            Self::Runs(runs) if runs.len() == 1 => {}
+            Self::Runs(runs) => {
+                for run in runs {
+                    let (piece, rest) = gathered.split_at_mut(run.len());
+                    piece.copy_from_slice(&values[run.clone()]);
+                    gathered = rest;
+                }
+            }
+            Self::Listed(ends) => {
+                // Whole vectors of indices unroll well, and a layer is padded to them.
+                for (gathered, ends) in gathered.as_chunks_mut::<LANES>().0.iter_mut().zip(ends.as_chunks::<LANES>().0)
+                {
+                    *gathered = ends.map(|end| values[end as usize]);
+                }
+            }
+        }
+    }
 }
 
-/// The sums of a plan, each with its kernel for one layer.
-pub(crate) fn find(plan: &Plan, analysis: &Analysis) -> Vec<(Sum, Kernel)> {
-    let mut ids = plan.kernels.len()..;
-    let sum = |task: &saltate_plan::Task| {
-        let Action::Run { kernel: id, part, over: Over::All } = task.action else { return None };
-        let kernel = &plan.kernels[id];
-        let (end, total) = ends(plan, analysis, part, kernel)?;
-        let (layered, sources) = rewrite(kernel, end);
-        let reads_other_totals = sources.contains(&Source::Elsewhere(total));
-        (!reads_other_totals).then(|| {
-            Some((Sum { part, kernel: id, by_layer: KernelId::new(ids.next()?), end, total, sources }, layered))
-        })?
-    };
-    plan.step.iter().filter_map(sum).collect()
+#[derive(Debug)]
+struct Slice {
+    cells: Range<usize>,
+    /// Where its first layer begins in the copies.
+    first_slot: usize,
+    layers: Vec<FarEnds>,
 }
 
-/// [`Sum::end`] and [`Sum::total`], if a kernel is a sum.
-fn ends(plan: &Plan, analysis: &Analysis, part: PartId, kernel: &Kernel) -> Option<(ArrayId, ArrayId)> {
-    let mut stores = kernel.insts.iter().filter(|inst| matches!(inst.op, Op::Store { .. }));
-    let (Op::Store { array: total, index, .. }, None) = (stores.next()?.op, stores.next()) else { return None };
-    let Op::Load(end, _) = kernel.inst(index).op else { return None };
-    let fits = plan.synapses(part).is_some()
-        && kernel.calls.is_empty()
-        && matches!(plan.columns[end.index()].start, Start::SourceIndex | Start::TargetIndex)
-        && !sees_places(plan, part, kernel)
-        && kernel.arrays.iter().all(|used| used.access != Access::Element || !analysis.is_written(used.decl.id));
-    fits.then_some((end, total))
+impl Slice {
+    /// The slots of one layer in the copies.
+    fn slots(&self, layer: usize) -> Range<usize> {
+        let width = self.cells.len().next_multiple_of(LANES);
+        self.first_slot + layer * width..self.first_slot + (layer + 1) * width
+    }
 }
 
-fn rewrite(kernel: &Kernel, end: ArrayId) -> (Kernel, Vec<Source>) {
-    let mut sources = vec![Source::Presence];
-    let presence = ArrayDecl { id: ArrayId(0), name: "presence".into(), storage: Storage::Bool, steady: true };
-    let layered = Builder::rebuild(kernel, |builder, at, op| {
-        let (Op::Load(array, index) | Op::Store { array, index, .. }) = kernel.inst(at).op else { return None };
-        let (source, cell) = match kernel.inst(index).op {
-            _ if array == end => return Some(builder.push(Op::Element)),
-            Op::Element => (Source::Layer(array), builder.push(Op::Element)),
-            Op::Load(from, _) if from == end => (Source::AtCell(array), builder.push(Op::Element)),
-            _ => (Source::Elsewhere(array), *op.operands(&[]).first()?),
-        };
-        let id = sources.iter().position(|&known| known == source).unwrap_or_else(|| {
-            sources.push(source);
-            sources.len() - 1
-        });
-        let array = ArrayDecl { id: ArrayId::new(id), ..kernel.arrays[kernel.slot(array)?].decl.clone() };
-        let old = builder.load(&array, cell);
-        let Op::Store { value, .. } = op else { return Some(old) };
-        let is_present = builder.load(&presence, cell);
-        let new = builder.select(is_present, value, old);
-        Some(builder.store(&array, cell, new))
-    });
-    (Kernel { name: format!("{}_by_layer", kernel.name), ..layered }, sources)
-}
-
-/// The synapses of a [`Sum`], layer after layer.
+/// The synapses of a [`Sum`], in layers.
 #[derive(Debug)]
 pub(crate) struct Ellpack {
     sum: Sum,
-    cells: usize,
-    count: usize,
-    /// One for each of the sum's sources; empty for those that are not in layers.
+    slices: Vec<Slice>,
+    /// The cells at the far ends lie in this range.
+    far_cells: Range<usize>,
+    /// One for each of the sum's layer arrays; empty for the far values.
     copies: Vec<Buffer>,
 }
 
-impl Sum {
-    /// The columns that it keeps a copy of.
-    pub fn copied_columns(&self) -> impl Iterator<Item = ArrayId> + '_ {
-        self.sources.iter().filter_map(|source| if let Source::Layer(column) = source { Some(*column) } else { None })
-    }
-
-    /// Copies the columns into layers, unless those would be too short or too empty.
-    pub fn copy(&self, columns: &[Buffer]) -> Result<Option<Ellpack>, Error> {
-        let (allocator, ends) = (Allocator(self.part, Purpose::Synapses), columns[self.end.index()].read());
-        let (ends, cells) = (ends.as_slice::<u32>().unwrap_or_default(), columns[self.total.index()].read().len());
-        let rows = Csr::by_key(ends.iter().map(|&end| end as usize), cells, allocator)?;
-        let count = (0..cells).map(|cell| rows.row(cell).len()).max().unwrap_or(0);
-        if cells < MIN_CELLS || count.saturating_mul(cells) > MAX_PLACES * ends.len() {
+impl Ellpack {
+    /// Copies the synapses into layers, unless those would be too short or too empty.
+    pub fn new(sum: &Sum, columns: &[Buffer]) -> Result<Option<Self>, Error> {
+        let allocator = Allocator(sum.part, Purpose::Synapses);
+        let (near, far) = (columns[sum.near_end.index()].read(), sum.far_end.map(|far| columns[far.index()].read()));
+        let near: &[u32] = near.as_slice().unwrap_or_default();
+        let far: &[u32] = far.as_ref().and_then(Array::as_slice).unwrap_or_default();
+        let (cells, far_cells) = (bounds(near), bounds(far));
+        if cells.len() < MIN_CELLS || far_cells.len() > MAX_SLOTS * near.len() {
             return Ok(None);
         }
-        let (rows, stride) = (&rows, cells.next_multiple_of(GRAIN));
-        let synapse = move |layer: usize, cell: usize| (cell < cells).then(|| rows.row(cell).nth(layer)).flatten();
-        let places = || (0..count).flat_map(|layer| (0..stride).map(move |cell| synapse(layer, cell)));
-        let copy = |(number, source): (usize, &Source)| match *source {
-            Source::Presence => {
-                Buffer::new(Storage::Bool, number, count * stride, places().map(|it| it.is_some().into()), allocator)
-            }
-            Source::Layer(column) => {
-                // An empty place repeats a synapse, so that what is computed there is harmless.
-                let column = columns[column.index()].read();
-                let values = places().filter_map(|it| column.get(rows.synapse(it.unwrap_or(0)).into()));
-                Buffer::new(column.storage(), number, count * stride, values, allocator)
-            }
-            Source::AtCell(_) | Source::Elsewhere(_) => Ok(Buffer::empty(Storage::F64)),
-        };
-        let copies = self.sources.iter().enumerate().map(copy).collect::<Result<_, _>>()?;
-        Ok(Some(Ellpack { sum: self.clone(), cells, count, copies }))
-    }
-}
+        let rows = Csr::by_key(near.iter().map(|&cell| cell as usize), cells.end, allocator)?;
+        let starts = (cells.start / LANES * LANES..cells.end).step_by(SLICE);
+        let ranges = starts.map(|start| start..cells.end.min(start + SLICE));
+        let depth = |cells: &Range<usize>| cells.clone().map(|cell| rows.row(cell).len()).max().unwrap_or(0);
+        let slots: usize = ranges.clone().map(|cells| depth(&cells) * cells.len().next_multiple_of(LANES)).sum();
+        if slots > MAX_SLOTS * near.len() {
+            return Ok(None);
+        }
 
-impl Ellpack {
-    /// Adds the synapses of some cells to their totals.
+        // The synapse in each slot of a layer.
+        let layer = |cells: &Range<usize>, layer: usize| {
+            let (rows, cells) = (&rows, cells.clone());
+            let padded = cells.start..cells.start + cells.len().next_multiple_of(LANES);
+            padded.map(move |cell| Some(rows.synapse(rows.row(cells.contains(&cell).then_some(cell)?).nth(layer)?)))
+        };
+        let (mut slices, mut first_slot) = (Vec::new(), 0);
+        for cells in ranges {
+            let far_ends = |number| {
+                let ends =
+                    layer(&cells, number).map(|synapse| Some(far.get(synapse? as usize)? - far_cells.start as u32));
+                FarEnds::new(ends, far_cells.len(), allocator)
+            };
+            let layers = (0..depth(&cells)).map(far_ends).collect::<Result<Vec<_>, _>>()?;
+            let slice = Slice { cells, first_slot, layers };
+            first_slot = slice.slots(slice.layers.len()).start;
+            slices.push(slice);
+        }
+        let synapses =
+            || slices.iter().flat_map(|slice| (0..slice.layers.len()).flat_map(|at| layer(&slice.cells, at)));
+        let copy = |(number, array): (usize, &LayerArray)| match *array {
+            LayerArray::Presence => {
+                Buffer::new(Storage::Bool, number, slots, synapses().map(|it| it.is_some().into()), allocator)
+            }
+            LayerArray::Column(column) => {
+                // An empty slot repeats a synapse, so that what is computed there is harmless.
+                let column = columns[column.index()].read();
+                let values = synapses().filter_map(|synapse| column.get(synapse.unwrap_or(0).into()));
+                Buffer::new(column.storage(), number, slots, values, allocator)
+            }
+            LayerArray::Far(_) => Ok(Buffer::empty(Storage::F64)),
+        };
+        let copies = sum.layer_arrays.iter().enumerate().map(copy).collect::<Result<_, _>>()?;
+        Ok(Some(Self { sum: sum.clone(), slices, far_cells, copies }))
+    }
+
+    /// Adds the synapses of the cells in a window to their totals.
     pub fn add(
         &self,
-        cells: Range<usize>,
+        window: Range<usize>,
         runner: Runner<'_>,
         arrays: &mut [Array<'_>],
         step: u64,
-        call_scratch: &mut CallScratch,
+        scratch: &mut CallScratch,
     ) -> Result<(), Fault> {
-        let cells = cells.start..cells.end.min(self.cells);
-        let (sum, stride) = (&self.sum, self.cells.next_multiple_of(GRAIN));
-        let mut total = std::mem::take(&mut arrays[sum.total.index()]);
-        let (mut table, mut written) = (recycle(std::mem::take(&mut call_scratch.table)), Some(total.lend()));
-        table.extend(sum.sources.iter().map(|source| match *source {
-            Source::AtCell(column) if column == sum.total => written.take().unwrap_or_default(),
-            Source::AtCell(column) | Source::Elsewhere(column) => view(&arrays[column.index()]),
-            Source::Presence | Source::Layer(_) => Array::default(),
-        }));
-        let outcome = (0..self.count).try_for_each(|layer| {
-            for (array, copy) in table.iter_mut().zip(&self.copies).filter(|(_, copy)| !copy.read().is_empty()) {
-                *array = copy.read_part(layer * stride..(layer + 1) * stride);
-            }
-            runner.run(sum.by_layer, &mut table, Elements::Range(cells.clone()), step, call_scratch)
+        let (mut total, mut floats) =
+            (std::mem::take(&mut arrays[self.sum.total.index()]), std::mem::take(&mut scratch.floats));
+        let (far_values, computed) = (self.sum.far_values.len(), self.sum.computed_far_values() * self.far_cells.len());
+        floats.resize(floats.len().max(computed + UNROLL * far_values * SLICE), 0.0);
+        let (computed, gathered) = floats.split_at_mut(computed);
+        let mut pass = Pass { ellpack: self, runner, step, arrays, scratch };
+        let outcome = pass.compute_far_values(computed).and_then(|()| {
+            let mut slices = self.slices.iter().map(|slice| (slice, overlap(slice.cells.clone(), &window)));
+            slices.try_for_each(|(slice, cells)| pass.add_slice(slice, cells, &mut total, computed, gathered))
         });
-        call_scratch.table = recycle(table);
-        arrays[sum.total.index()] = total;
+        scratch.floats = floats;
+        arrays[self.sum.total.index()] = total;
         outcome
     }
 }
 
+/// The shortest range that holds some cells.
+fn bounds(cells: &[u32]) -> Range<usize> {
+    Elements::List(cells).bounds()
+}
+
+/// One evaluation of a sum.
+struct Pass<'a, 'data> {
+    ellpack: &'a Ellpack,
+    runner: Runner<'a>,
+    step: u64,
+    /// All columns but the total.
+    arrays: &'a [Array<'data>],
+    scratch: &'a mut CallScratch,
+}
+
+impl Pass<'_, '_> {
+    fn compute_far_values(&mut self, computed: &mut [f64]) -> Result<(), Fault> {
+        let Ellpack { sum, far_cells, .. } = self.ellpack;
+        let Some(kernel) = sum.far_kernel else { return Ok(()) };
+        let mut table = recycle(std::mem::take(&mut self.scratch.table));
+        table.extend(sum.far_inputs.iter().map(|column| view(&self.arrays[column.index()])));
+        table.extend(
+            computed.chunks_mut(far_cells.len()).map(|values| Array { first: far_cells.start, ..Array::write(values) }),
+        );
+        let outcome = self.runner.run(kernel, &mut table, Elements::Range(far_cells.clone()), self.step, self.scratch);
+        self.scratch.table = recycle(table);
+        outcome
+    }
+
+    fn add_slice(
+        &mut self,
+        slice: &Slice,
+        cells: Range<usize>,
+        total: &mut Array<'_>,
+        computed: &[f64],
+        gathered: &mut [f64],
+    ) -> Result<(), Fault> {
+        let (Ellpack { sum, far_cells, copies, .. }, arrays) = (self.ellpack, self.arrays);
+        let far_value = |number: usize| match sum.far_values[number] {
+            FarValue::Computed(position) => &computed[position * far_cells.len()..][..far_cells.len()],
+            FarValue::Column(column) => {
+                let array = &arrays[column.index()];
+                &array.as_slice().unwrap_or_default()[far_cells.start - array.first..]
+            }
+        };
+        let room = |layer: usize, number: usize| (layer % UNROLL * sum.far_values.len() + number) * SLICE;
+        let mut layers = 0..0;
+        while layers.end < slice.layers.len() && !cells.is_empty() {
+            let (kernel, count) = match sum.unrolled_kernel {
+                Some(kernel) if slice.layers.len() - layers.end >= UNROLL => (kernel, UNROLL),
+                _ => (sum.layer_kernel, 1),
+            };
+            layers = layers.end..layers.end + count;
+            for layer in layers.clone() {
+                for number in 0..sum.far_values.len() {
+                    slice.layers[layer].gather(far_value(number), &mut gathered[room(layer, number)..]);
+                }
+            }
+            let mut table = recycle(std::mem::take(&mut self.scratch.table));
+            table.push(total.lend());
+            table.extend(sum.inputs.iter().map(|column| view(&arrays[column.index()])));
+            for layer in layers.clone() {
+                table.extend(sum.layer_arrays.iter().zip(copies).map(|(array, copy)| {
+                    let array = match (*array, slice.layers[layer].as_range()) {
+                        (LayerArray::Far(number), Some(range)) => Array::read(&far_value(number)[range]),
+                        (LayerArray::Far(number), None) => Array::read(&gathered[room(layer, number)..][..SLICE]),
+                        _ => copy.read_part(slice.slots(layer)),
+                    };
+                    Array { first: slice.cells.start, ..array }
+                }));
+            }
+            let outcome = self.runner.run(kernel, &mut table, Elements::Range(cells.clone()), self.step, self.scratch);
+            self.scratch.table = recycle(table);
+            outcome?;
+        }
+        Ok(())
+    }
+}
+
+/// An array for reading.
 fn view<'a>(array: &'a Array<'_>) -> Array<'a> {
     Array { first: array.first, ..with_cells!(&array.data, cells => Array::read(cells.as_slice())) }
 }

@@ -121,6 +121,8 @@ pub(crate) struct Index {
     /// The number of blocks of targets, each with a row for every cell.
     pub blocks: usize,
     cells: usize,
+    /// The source of each entry, for a pathway that [gathers](super::gather) its synapses.
+    pub sources: Option<Vec<u32>>,
     /// Whether cells in ascending order give the synapses of each block in the order of their numbers.
     pub is_in_number_order: bool,
 }
@@ -149,7 +151,7 @@ impl Index {
             Ticks::Short(delays) => Delays::Mixed(DelayGroups::new(&mut rows, &delays, allocator)?),
             Ticks::Long(delays) => Delays::Long(delays),
         };
-        Ok(Self { rows, delays, blocks, cells, is_in_number_order })
+        Ok(Self { rows, delays, blocks, cells, sources: None, is_in_number_order })
     }
 
     /// Turns the numbers of the synapses into their places.
@@ -161,6 +163,21 @@ impl Index {
         };
         order.iter_mut().for_each(|synapse| *synapse = places[*synapse as usize]);
         self.rows.set_order(order);
+        Ok(())
+    }
+
+    /// Fills [`sources`](Self::sources) in a postsynaptic index, if its rows lie apart and have one delay.
+    pub fn keep_sources(&mut self, connectivity: &Connectivity, allocator: Allocator) -> Result<(), Error> {
+        if self.rows.order.is_none() || !matches!(self.delays, Delays::Same(_)) {
+            return Ok(());
+        }
+        let mut next = allocator.collect(self.rows.starts.iter().copied())?;
+        let mut sources = allocator.zeros(connectivity.len())?;
+        for (source, target) in connectivity.sources().zip(connectivity.targets()) {
+            sources[next[target as usize] as usize] = source;
+            next[target as usize] += 1;
+        }
+        self.sources = Some(sources);
         Ok(())
     }
 

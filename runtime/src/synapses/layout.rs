@@ -179,12 +179,13 @@ impl<'a> Layouts<'a> {
     /// A pathway's index for the present layout and delays, if a task delivers it.
     pub fn index(&self, id: PathwayId) -> Result<Option<Index>, Error> {
         let (pathway, ticks) = (&self.state.pathways[id], self.ticks(id)?);
-        if pathway.handler.is_none() {
-            return Ok(None);
-        }
+        let Some(handler) = &pathway.handler else { return Ok(None) };
         let connectivity = &self.state.connectivity[pathway.synapses];
         let mut index = Index::new(connectivity, pathway.side, connectivity.blocks(), ticks, pathway.allocator())?;
         index.place(connectivity, pathway.allocator())?;
+        if handler.gather.is_some() {
+            index.keep_sources(connectivity, pathway.allocator())?;
+        }
         Ok(Some(index))
     }
 

@@ -3,16 +3,19 @@
 //! A synapse has a *number*, which is its index in the plan, and a *place*, which is its index in memory. The two are
 //! equal until `layout` reorders the set. Each pathway has an `index` from a cell to its synapses, and a `queue` of the
 //! spikes in flight. A `delivery` that only adds to its targets is a `scatter`; any other runs the pathway's kernel.
+//! A `sum` over all synapses runs on an `ellpack` copy of them.
 
 pub(crate) mod connectivity;
 pub(crate) mod csr;
 pub(crate) mod delivery;
 pub(crate) mod ellpack;
+pub(crate) mod gather;
 pub(crate) mod index;
 pub(crate) mod layout;
 pub(crate) mod pathway;
 pub(crate) mod queue;
 mod scatter;
+pub(crate) mod sum;
 
 use saltate_ir::Kernel;
 use saltate_plan::{Connect, EntityRef, Extent, Plan, Side};

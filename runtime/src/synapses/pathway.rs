@@ -6,8 +6,10 @@ use std::sync::Arc;
 use saltate_plan::{DeliveryOrder, KernelId, PartId, PathwayId, Plan, Reach, Side};
 
 use crate::analysis::Analysis;
+use crate::kernels::Variants;
 use crate::memory::allocation::Allocator;
 use crate::synapses::connectivity::Connectivity;
+use crate::synapses::gather::GatherKernel;
 use crate::synapses::index::{Delays, Index};
 use crate::synapses::queue::SpikeHistory;
 use crate::synapses::scatter::ScatterAdd;
@@ -30,6 +32,8 @@ pub(crate) struct Handler {
     pub kernel: KernelId,
     /// What runs in place of the kernel, if that only adds.
     pub scatter: Option<ScatterAdd>,
+    /// The kernel for copies of the synapses, if they gain from being gathered.
+    pub gather: Option<GatherKernel>,
     /// Whether no task writes the scatter's weights, so that they may be read when a spike is queued.
     pub has_fixed_weights: bool,
     /// Whether synapses may act in any order.
@@ -62,7 +66,7 @@ pub(crate) struct PathwayState {
 
 impl PathwayState {
     /// One with no index yet.
-    pub fn new(plan: &Plan, analysis: &Analysis, id: PathwayId) -> Self {
+    pub fn new(plan: &Plan, analysis: &Analysis, variants: &Variants, id: PathwayId) -> Self {
         let pathway = &plan.pathways[id];
         let handler = analysis.deliveries[id].map(|(task, kernel)| {
             let effects = &analysis.step[task];
@@ -71,6 +75,7 @@ impl PathwayState {
             Arc::new(Handler {
                 kernel,
                 scatter,
+                gather: variants.gathers[id].clone(),
                 has_fixed_weights: weight.is_none_or(|weight| !analysis.is_written(weight)),
                 is_independent: effects.writes_only_at(&[Reach::Own]),
                 has_independent_targets: effects.writes_only_at(&[Reach::Own, Reach::Target]),

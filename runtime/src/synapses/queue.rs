@@ -12,6 +12,7 @@ use std::ops::Range;
 
 use crate::Error;
 use crate::memory::allocation::Allocator;
+use crate::memory::column::Buffer;
 
 /// The cells that fired in the recent ticks of a pathway, which counts its ticks from its own start.
 #[derive(Clone, Debug, Default)]
@@ -144,6 +145,8 @@ pub(crate) struct Queue {
     pub slots: Vec<Slot>,
     /// The synapses that act in the tick in hand.
     pub list: Vec<u32>,
+    /// The copies of their variables, if they are gathered.
+    pub copies: Vec<Buffer>,
 }
 
 impl Queue {
