@@ -10,7 +10,7 @@ use saltate_plan::TypedVec;
 use crate::Error;
 use crate::memory::allocation::Allocator;
 
-const CACHE_LINE: usize = 64;
+pub(crate) const CACHE_LINE: usize = 64;
 const PAGE: usize = 4096;
 
 /// Values that begin at a chosen place in a page.
@@ -101,11 +101,14 @@ macro_rules! buffers {
                 }
             }
 
-            /// Some of the values, as an array that begins with them.
-            pub fn read_part(&self, range: Range<usize>) -> Array<'_> {
+            /// Appends some of the values to a table, as the elements from `first` on.
+            #[inline]
+            pub fn push_part<'a>(&'a self, range: Range<usize>, first: usize, table: &mut Vec<Array<'a>>) {
                 match self {
-                    $(Self::$storage(column) => Array::read(&column.values[column.start..][range]),)*
-                    Self::Targets(targets) => Array::read(&targets[range]),
+                    $(Self::$storage(column) => {
+                        table.push(Array { first, ..Array::read(&column.values[column.start..][range]) });
+                    })*
+                    Self::Targets(targets) => table.push(Array { first, ..Array::read(&targets[range]) }),
                 }
             }
 

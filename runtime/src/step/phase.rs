@@ -324,14 +324,9 @@ impl Shares<'_> {
                 if let Some(sum) = &state.sums[kernel] {
                     return Ok(sum.add(targets, runner, arrays, tick, scratch)?);
                 }
-                for row in connectivity.source_rows() {
-                    runner.run(
-                        kernel,
-                        arrays,
-                        Elements::Range(connectivity.ending_in(row, &targets)),
-                        tick,
-                        scratch,
-                    )?;
+                for mut row in connectivity.source_rows() {
+                    connectivity.cut_to_window(std::slice::from_mut(&mut row), &targets);
+                    runner.run(kernel, arrays, Elements::Range(row), tick, scratch)?;
                 }
             }
             Action::Run { kernel, part, over } => {

@@ -7,6 +7,7 @@ use saltate_plan::Side;
 
 use crate::Error;
 use crate::memory::allocation::Allocator;
+use crate::memory::prefetch::prefetch;
 use crate::synapses::csr::Csr;
 use crate::threads::fork::even_start;
 
@@ -130,22 +131,12 @@ impl Connectivity {
         starts.windows(2).map(|ends| ends[0] as usize..ends[1] as usize)
     }
 
-    /// Those of some places whose targets are in a window. The targets at `places` must ascend.
-    #[inline]
-    pub fn ending_in(&self, places: Range<usize>, window: &Range<usize>) -> Range<usize> {
-        let position = |bound: usize| {
-            // Most rows are spread evenly, so a search that starts at a guess stays within a few cache lines.
-            let guess = places.start + (places.len() as u64 * bound as u64 / self.cells[1].max(1) as u64) as usize;
-            match &self.targets {
-                Targets::Wide(targets) => {
-                    gallop(&targets[..places.end], places.start, guess, |&it| (it as usize) < bound)
-                }
-                Targets::Narrow(targets) => {
-                    gallop(&targets[..places.end], places.start, guess, |&it| (it as usize) < bound)
-                }
-            }
-        };
-        position(window.start)..position(window.end)
+    /// Leaves of each row the places whose targets are in a window. The targets of a row must ascend.
+    pub fn cut_to_window(&self, rows: &mut [Range<usize>], window: &Range<usize>) {
+        match &self.targets {
+            Targets::Wide(targets) => cut_to_window(targets, self.cells(Side::Post), rows, window),
+            Targets::Narrow(targets) => cut_to_window(targets, self.cells(Side::Post), rows, window),
+        }
     }
 
     /// The place of each synapse, if that is not its number.
@@ -227,10 +218,31 @@ impl Connectivity {
     }
 }
 
+fn cut_to_window<I: Copy + Into<u32>>(targets: &[I], cells: usize, rows: &mut [Range<usize>], window: &Range<usize>) {
+    // Most rows are spread evenly, so a search that starts at a guess stays within a few cache lines.
+    let guess = |row: &Range<usize>, bound: usize| {
+        row.start + (row.len() as f64 * (bound as f64 / cells.max(1) as f64)) as usize
+    };
+    for row in &*rows {
+        for at in [guess(row, window.start), guess(row, window.end)] {
+            prefetch(targets, at.saturating_sub(GALLOP).max(row.start)..row.end.min(at + GALLOP));
+        }
+    }
+    for row in rows {
+        let position = |bound: usize| {
+            gallop(&targets[..row.end], row.start, guess(row, bound), |&target| (target.into() as usize) < bound)
+        };
+        *row = position(window.start)..position(window.end);
+    }
+}
+
+/// The first stride of a search.
+const GALLOP: usize = 32;
+
 /// The first position from `start` on at which `is_before` fails, by an exponential search around `guess`.
 #[inline]
 fn gallop<T>(values: &[T], start: usize, guess: usize, is_before: impl Fn(&T) -> bool) -> usize {
-    let (mut low, mut high, mut stride) = (guess, guess, 16);
+    let (mut low, mut high, mut stride) = (guess, guess, GALLOP);
     while low > start && !is_before(&values[low - 1]) {
         (high, low) = (low, low.saturating_sub(stride).max(start));
         stride *= 2;

@@ -13,17 +13,22 @@ use saltate_plan::{DeliveryOrder, Side};
 
 use crate::Error;
 use crate::kernels::{CallScratch, Runner};
+use crate::memory::prefetch::{Lookahead, pieces, prefetch, prefetch_elements};
 use crate::monitor::within;
 use crate::synapses::connectivity::{Connectivity, Targets};
 use crate::synapses::gather::Row;
-use crate::synapses::index::{DelayGroups, Delays, Index};
+use crate::synapses::index::{DelayGroup, DelayGroups, Delays, Index};
 use crate::synapses::pathway::{Handler, PathwayState, Sort};
-use crate::synapses::queue::{Queue, RingKey, Slot};
+use crate::synapses::queue::{Queue, RingKey, Rings};
 use crate::synapses::scatter::{ScatterAdd, TargetIndex, values};
 use crate::threads::fork::even_start;
 
 /// The indices that are written to a list at once.
 const BURST: usize = 16;
+
+/// The synapses that act between two prefetches. A call of a kernel costs more than one of a scatter-add.
+const SCATTER_PIECE: usize = 128;
+const KERNEL_PIECE: usize = 256;
 
 /// One tick of a pathway, for the synapses that end in one share of the targets.
 pub(crate) struct Delivery<'a> {
@@ -124,17 +129,32 @@ impl Window<'_> {
             self.list_entries(rows, &mut queue.list)?;
             return self.run_list(&mut queue.list, arrays, scratch);
         }
-        let rows = rows.map(|row| if self.has_foreign { connectivity.ending_in(row, &self.targets) } else { row });
+        queue.rows.clear();
+        pathway.allocator().reserve(&mut queue.rows, cells.len() * self.blocks.len())?;
+        rows.for_each(|row| queue.rows.push(row));
+        if self.has_foreign {
+            connectivity.cut_to_window(&mut queue.rows, &self.targets);
+        }
+        queue.rows.retain(|row| !row.is_empty());
         match (&self.handler.scatter, &connectivity.targets) {
-            (Some(scatter), Targets::Narrow(targets)) => scatter_rows(scatter, targets, rows, arrays),
-            (Some(scatter), Targets::Wide(targets)) => scatter_rows(scatter, targets, rows, arrays),
+            (Some(scatter), Targets::Narrow(targets)) => scatter_rows(scatter, targets, &queue.rows, arrays),
+            (Some(scatter), Targets::Wide(targets)) => scatter_rows(scatter, targets, &queue.rows, arrays),
             (None, _) => {
-                for row in rows {
-                    runner.run(self.handler.kernel, arrays, Elements::Range(row), step, scratch)?;
+                let mut lookahead = Lookahead::new(&queue.rows);
+                for piece in queue.rows.iter().flat_map(|row| pieces(row.clone(), KERNEL_PIECE)) {
+                    lookahead.advance(piece.len(), |places| self.prefetch_variables(arrays, places));
+                    runner.run(self.handler.kernel, arrays, Elements::Range(piece), step, scratch)?;
                 }
             }
         }
         Ok(())
+    }
+
+    #[inline]
+    fn prefetch_variables(&self, arrays: &[Array<'_>], places: Range<usize>) {
+        for column in &self.handler.own_columns {
+            prefetch_elements(&arrays[column.index()], places.clone());
+        }
     }
 
     /// Puts new spikes in the ring, and lets the synapses in this tick's slot act.
@@ -150,83 +170,95 @@ impl Window<'_> {
         let scatter = self.handler.scatter.as_ref().filter(|_| is_plain && self.handler.has_fixed_weights);
         let key = RingKey { version: pathway.version, window: self.targets.clone(), holds_targets: scatter.is_some() };
         let new = queue.advance(key, tick, self.index.delay_range());
-        let Queue { slots, list, .. } = queue;
+        let Queue { rings, list, .. } = queue;
         match (scatter, &connectivity.targets) {
             (Some(scatter), Targets::Narrow(targets)) => {
-                self.scatter_mixed(scatter, targets, groups, new, slots, arrays)
+                self.scatter_mixed(scatter, targets, groups, new, rings, arrays)
             }
-            (Some(scatter), Targets::Wide(targets)) => self.scatter_mixed(scatter, targets, groups, new, slots, arrays),
+            (Some(scatter), Targets::Wide(targets)) => self.scatter_mixed(scatter, targets, groups, new, rings, arrays),
             (None, _) => {
-                let allocator = pathway.allocator();
-                self.enqueue(groups, new, slots, |slot, entries| {
-                    allocator.push(&mut slot.groups, (entries.start as u32, entries.len() as u32))
+                self.for_each_new_row(groups, new, |sent, groups, mut first| {
+                    for group in groups {
+                        let entries = (first as u32, u32::from(group.len));
+                        rings.groups.push(sent + u64::from(group.delay), entries, pathway.allocator())?;
+                        first += usize::from(group.len);
+                    }
+                    Ok(())
                 })?;
-                let due = &mut slot_of(slots, tick).groups;
+                let due = rings.groups.take(tick);
                 if pathway.sort == Sort::Groups {
                     due.sort_unstable();
                 }
                 self.list_entries(due.iter().map(|&(first, len)| first as usize..(first + len) as usize), list)?;
-                due.clear();
                 self.run_list(list, arrays, scratch)
             }
         }
     }
 
-    /// Calls `append` with the slot and the entries of each delay group of the spikes of some ticks.
-    #[inline(always)]
-    fn enqueue(
+    /// Calls `enqueue` for each row of the spikes of some ticks, with that tick, the row's delay groups that are still
+    /// to arrive, and their first entry.
+    #[inline]
+    fn for_each_new_row(
         &self,
         groups: &DelayGroups,
         ticks: Range<u64>,
-        slots: &mut [Slot],
-        mut append: impl FnMut(&mut Slot, Range<usize>) -> Result<(), Error>,
+        mut enqueue: impl FnMut(u64, &[DelayGroup], usize) -> Result<(), Error>,
     ) -> Result<(), Error> {
         for (sent, cells) in self.delivery.pathway.history.between(ticks) {
-            // When a ring is filled anew, the groups with shorter delays than this have arrived already.
-            let age = self.delivery.tick - sent;
             for row in self.rows(cells) {
-                let mut first = self.index.rows.starts[row] as usize;
-                for group in groups.of_row(row) {
-                    let end = first + usize::from(group.len);
-                    if u64::from(group.delay) >= age {
-                        append(slot_of(slots, sent + u64::from(group.delay)), first..end)?;
-                    }
-                    first = end;
+                let (mut groups, mut first) = (groups.of_row(row), self.index.rows.starts[row] as usize);
+                // When a ring is filled anew, the first groups of an old spike have arrived already.
+                while let [group, later @ ..] = groups
+                    && sent + u64::from(group.delay) < self.delivery.tick
+                {
+                    (groups, first) = (later, first + usize::from(group.len));
                 }
+                enqueue(sent, groups, first)?;
             }
         }
         Ok(())
     }
 
-    #[inline(never)]
     fn scatter_mixed<I: TargetIndex>(
         &self,
         scatter: &ScatterAdd,
         targets: &[I],
         groups: &DelayGroups,
         new: Range<u64>,
-        slots: &mut [Slot],
+        rings: &mut Rings,
         arrays: &mut [Array<'_>],
     ) -> Result<(), Error> {
-        let allocator = self.delivery.pathway.allocator();
-        match scatter.weight.map(|weight| values::<f64>(&arrays[weight.index()], 0..targets.len())) {
-            None => {
-                self.enqueue(groups, new, slots, |slot, run| I::list(slot).append::<16>(targets, run, allocator))?
+        let Delivery { pathway, tick, .. } = *self.delivery;
+        let (target_ring, allocator) = (I::ring(&mut rings.targets), pathway.allocator());
+        let prefetch_row = |arrays: &[Array<'_>], row: usize| {
+            prefetch(groups.of_row(row), 0..groups.of_row(row).len());
+            prefetch(targets, self.index.rows.row(row));
+            if let Some(weights) = scatter.weight {
+                prefetch_elements(&arrays[weights.index()], self.index.rows.row(row));
             }
-            Some(weights) => self.enqueue(groups, new, slots, |slot, run| {
-                I::list(slot).append::<8>(targets, run.clone(), allocator)?;
-                slot.weights.append::<8>(weights, run, allocator)
-            })?,
+        };
+        if groups.min == 0 {
+            self.rows(pathway.history.at(tick)).for_each(|row| prefetch_row(arrays, row));
         }
-        let slot = slot_of(slots, self.delivery.tick);
-        let due = std::mem::take(I::list(slot));
-        if !due.as_slice().is_empty() {
-            for addition in &scatter.additions {
-                addition.with_adder(arrays, |adder, _| adder.add(due.as_slice(), slot.weights.as_slice()));
-            }
+        let weights = scatter.weight.map(|weight| values::<f64>(&arrays[weight.index()], 0..targets.len()));
+        self.for_each_new_row(groups, new.clone(), |sent, groups, first| {
+            target_ring.deal::<16>(sent, groups, &targets[first..], allocator)?;
+            weights.map_or(Ok(()), |weights| rings.weights.deal::<8>(sent, groups, &weights[first..], allocator))
+        })?;
+        // The rows that the next tick will deal out load while this one adds, a row for each piece.
+        let mut next_rows = self.rows(if groups.min > 0 { pathway.history.at(new.end) } else { &[] });
+        let (targets, weights) = (target_ring.take(tick), rings.weights.take(tick));
+        for addition in scatter.additions.iter().filter(|_| !targets.is_empty()) {
+            addition.with_adder(arrays, |adder, arrays| {
+                for piece in pieces(0..targets.len(), SCATTER_PIECE) {
+                    if let Some(row) = next_rows.next() {
+                        prefetch_row(arrays, row);
+                    }
+                    adder.add(&targets[piece.clone()], weights.get(piece).unwrap_or_default());
+                }
+            });
         }
-        *I::list(slot) = due;
-        slot.clear();
+        next_rows.for_each(|row| prefetch_row(arrays, row));
         Ok(())
     }
 
@@ -264,22 +296,21 @@ impl Window<'_> {
     }
 }
 
-#[inline(always)]
-fn slot_of(slots: &mut [Slot], tick: u64) -> &mut Slot {
-    &mut slots[tick as usize & (slots.len() - 1)]
-}
-
-fn scatter_rows<I: TargetIndex>(
-    scatter: &ScatterAdd,
-    targets: &[I],
-    rows: impl Iterator<Item = Range<usize>> + Clone,
-    arrays: &mut [Array<'_>],
-) {
+fn scatter_rows<I: TargetIndex>(scatter: &ScatterAdd, targets: &[I], rows: &[Range<usize>], arrays: &mut [Array<'_>]) {
     for addition in &scatter.additions {
         addition.with_adder(arrays, |adder, arrays| {
-            for row in rows.clone().filter(|row| !row.is_empty()) {
-                let weights = scatter.weight.map_or(&[][..], |weight| values(&arrays[weight.index()], row.clone()));
-                adder.add(&targets[row], weights);
+            let weights = scatter.weight.map(|weight| &arrays[weight.index()]);
+            let mut lookahead = Lookahead::new(rows);
+            for row in rows {
+                for piece in pieces(row.clone(), SCATTER_PIECE) {
+                    lookahead.advance(piece.len(), |places| {
+                        prefetch(targets, places.clone());
+                        if let Some(weights) = weights {
+                            prefetch_elements(weights, places);
+                        }
+                    });
+                    adder.add(&targets[piece.clone()], weights.map_or(&[], |weights| values(weights, piece)));
+                }
             }
         });
     }

@@ -80,7 +80,10 @@ impl FarEnds {
             Self::Runs(runs) => {
                 for run in runs {
                     let (piece, rest) = gathered.split_at_mut(run.len());
-                    piece.copy_from_slice(&values[run.clone()]);
+                    match piece {
+                        [one] => *one = values[run.start],
+                        _ => piece.copy_from_slice(&values[run.clone()]),
+                    }
                     gathered = rest;
                 }
             }
@@ -134,7 +137,7 @@ impl Ellpack {
             return Ok(None);
         }
         let rows = Csr::by_key(near.iter().map(|&cell| cell as usize), cells.end, allocator)?;
-        let starts = (cells.start / LANES * LANES..cells.end).step_by(SLICE);
+        let starts = cells.clone().step_by(SLICE);
         let ranges = starts.map(|start| start..cells.end.min(start + SLICE));
         let depth = |cells: &Range<usize>| cells.clone().map(|cell| rows.row(cell).len()).max().unwrap_or(0);
         let slots: usize = ranges.clone().map(|cells| depth(&cells) * cells.len().next_multiple_of(LANES)).sum();
@@ -252,7 +255,7 @@ impl Pass<'_, '_> {
         let mut layers = 0..0;
         while layers.end < slice.layers.len() && !cells.is_empty() {
             let (kernel, count) = match sum.unrolled_kernel {
-                Some(kernel) if slice.layers.len() - layers.end >= UNROLL => (kernel, UNROLL),
+                Some(kernel) if layers.end + UNROLL <= slice.layers.len() => (kernel, UNROLL),
                 _ => (sum.layer_kernel, 1),
             };
             layers = layers.end..layers.end + count;
@@ -265,14 +268,18 @@ impl Pass<'_, '_> {
             table.push(total.lend());
             table.extend(sum.inputs.iter().map(|column| view(&arrays[column.index()])));
             for layer in layers.clone() {
-                table.extend(sum.layer_arrays.iter().zip(copies).map(|(array, copy)| {
-                    let array = match (*array, slice.layers[layer].as_range()) {
-                        (LayerArray::Far(number), Some(range)) => Array::read(&far_value(number)[range]),
-                        (LayerArray::Far(number), None) => Array::read(&gathered[room(layer, number)..][..SLICE]),
-                        _ => copy.read_part(slice.slots(layer)),
-                    };
-                    Array { first: slice.cells.start, ..array }
-                }));
+                for (array, copy) in sum.layer_arrays.iter().zip(copies) {
+                    let first = slice.cells.start;
+                    match (*array, slice.layers[layer].as_range()) {
+                        (LayerArray::Far(number), Some(range)) => {
+                            table.push(Array { first, ..Array::read(&far_value(number)[range]) });
+                        }
+                        (LayerArray::Far(number), None) => {
+                            table.push(Array { first, ..Array::read(&gathered[room(layer, number)..][..SLICE]) });
+                        }
+                        _ => copy.push_part(slice.slots(layer), first, &mut table),
+                    }
+                }
             }
             let outcome = self.runner.run(kernel, &mut table, Elements::Range(cells.clone()), self.step, self.scratch);
             self.scratch.table = recycle(table);

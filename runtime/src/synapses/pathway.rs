@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use saltate_ir::{Access, ArrayId};
 use saltate_plan::{DeliveryOrder, KernelId, PartId, PathwayId, Plan, Reach, Side};
 
 use crate::analysis::Analysis;
@@ -30,6 +31,8 @@ pub(crate) enum Sort {
 #[derive(Debug)]
 pub(crate) struct Handler {
     pub kernel: KernelId,
+    /// The columns of the synapses that it uses.
+    pub own_columns: Vec<ArrayId>,
     /// What runs in place of the kernel, if that only adds.
     pub scatter: Option<ScatterAdd>,
     /// The kernel for copies of the synapses, if they gain from being gathered.
@@ -72,8 +75,10 @@ impl PathwayState {
             let effects = &analysis.step[task];
             let scatter = ScatterAdd::recognise(plan, &plan.kernels[kernel], effects);
             let weight = scatter.as_ref().and_then(|scatter| scatter.weight);
+            let by_element = plan.kernels[kernel].arrays.iter().filter(|used| used.access == Access::Element);
             Arc::new(Handler {
                 kernel,
+                own_columns: by_element.map(|used| used.decl.id).collect(),
                 scatter,
                 gather: variants.gathers[id].clone(),
                 has_fixed_weights: weight.is_none_or(|weight| !analysis.is_written(weight)),

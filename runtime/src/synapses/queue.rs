@@ -13,6 +13,7 @@ use std::ops::Range;
 use crate::Error;
 use crate::memory::allocation::Allocator;
 use crate::memory::column::Buffer;
+use crate::synapses::index::DelayGroup;
 
 /// The cells that fired in the recent ticks of a pathway, which counts its ticks from its own start.
 #[derive(Clone, Debug, Default)]
@@ -58,68 +59,127 @@ impl SpikeHistory {
     }
 }
 
-/// A list to which short runs are appended without a branch on their length.
+/// A ring buffer: a power of two of slots, with that of a tick at the tick modulo their number.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct BurstList<T> {
-    /// The list, and then room for a burst.
+pub(crate) struct Ring<T> {
+    slots: Vec<Slot<T>>,
+}
+
+/// The values that are due in one tick.
+#[derive(Clone, Debug, Default)]
+struct Slot<T> {
+    /// The values, and then spare room.
     buffer: Vec<T>,
     len: usize,
 }
 
-impl<T: Copy + Default> BurstList<T> {
-    /// Appends `source[run]`. A short run is copied as a whole burst of `N`, whose surplus the next run overwrites.
-    #[inline(always)]
-    pub fn append<const N: usize>(
+impl<T: Copy + Default> Slot<T> {
+    /// Appends some values, and leaves room for `spare` more.
+    #[inline]
+    fn extend(&mut self, values: &[T], spare: usize, allocator: Allocator) -> Result<(), Error> {
+        let end = self.len + values.len();
+        if self.buffer.len() < end + spare {
+            self.grow(end + spare, allocator)?;
+        }
+        self.buffer[self.len..end].copy_from_slice(values);
+        self.len = end;
+        Ok(())
+    }
+
+    #[cold]
+    fn grow(&mut self, len: usize, allocator: Allocator) -> Result<(), Error> {
+        let missing = len - self.buffer.len();
+        allocator.reserve(&mut self.buffer, missing)?;
+        self.buffer.resize(self.buffer.capacity(), T::default());
+        Ok(())
+    }
+}
+
+impl<T: Copy + Default> Ring<T> {
+    /// Empties it, and gives it slots for so many ticks.
+    pub fn reset(&mut self, ticks: usize) {
+        self.slots.iter_mut().for_each(|slot| slot.len = 0);
+        self.slots.resize_with(ticks.next_power_of_two(), Slot::default);
+    }
+
+    #[inline]
+    fn slot(&mut self, tick: u64) -> &mut Slot<T> {
+        let mask = self.slots.len() - 1;
+        &mut self.slots[tick as usize & mask]
+    }
+
+    #[inline]
+    pub fn push(&mut self, tick: u64, value: T, allocator: Allocator) -> Result<(), Error> {
+        self.slot(tick).extend(&[value], 0, allocator)
+    }
+
+    /// Empties the slot of a tick, and gives what it held.
+    #[inline]
+    pub fn take(&mut self, tick: u64) -> &mut [T] {
+        let slot = self.slot(tick);
+        &mut slot.buffer[..std::mem::take(&mut slot.len)]
+    }
+
+    /// Deals out the values of a row: those of each delay group go to the slot of `sent + delay`.
+    ///
+    /// Groups are short and differ in length. So each is copied as a burst of `N` values with no branch on its length,
+    /// and the next copy to that slot overwrites the surplus. `values` begins with the row, and may go on after it.
+    #[inline]
+    pub fn deal<const N: usize>(
         &mut self,
-        source: &[T],
-        run: Range<usize>,
+        sent: u64,
+        mut groups: &[DelayGroup],
+        mut values: &[T],
         allocator: Allocator,
     ) -> Result<(), Error> {
-        match (self.buffer.get_mut(self.len..self.len + N), source.get(run.start..run.start + N)) {
-            (Some(to), Some(from)) if run.len() <= N => to.copy_from_slice(from),
-            _ => self.append_slowly(&source[run.clone()], N, allocator)?,
+        loop {
+            (groups, values) = self.deal_bursts::<N>(sent, groups, values);
+            let Some(group) = groups.split_off_first() else { return Ok(()) };
+            let (members, rest) = values.split_at(group.len.into());
+            self.slot(sent + u64::from(group.delay)).extend(members, N, allocator)?;
+            values = rest;
         }
-        self.len += run.len();
-        Ok(())
     }
 
+    /// Deals groups until one is no burst or finds no room, and gives what is left. It calls nothing, so that all its
+    /// variables stay in registers.
     #[inline(never)]
-    fn append_slowly(&mut self, run: &[T], burst: usize, allocator: Allocator) -> Result<(), Error> {
-        let end = self.len + run.len();
-        if let Some(missing) = (end + burst).checked_sub(self.buffer.len()).filter(|&missing| missing > 0) {
-            allocator.reserve(&mut self.buffer, missing)?;
-            self.buffer.resize(self.buffer.capacity(), T::default());
+    fn deal_bursts<'g, 'v, const N: usize>(
+        &mut self,
+        sent: u64,
+        mut groups: &'g [DelayGroup],
+        mut values: &'v [T],
+    ) -> (&'g [DelayGroup], &'v [T]) {
+        let slots = &mut self.slots[..];
+        let Some(mask) = slots.len().checked_sub(1) else { return (groups, values) };
+        while let [group, later @ ..] = groups
+            && let len = usize::from(group.len)
+            && len <= N
+            && let Some(burst) = values.first_chunk::<N>()
+            && let slot = &mut slots[(sent as usize + usize::from(group.delay)) & mask]
+            && let Some(room) = slot.buffer.get_mut(slot.len..).and_then(<[T]>::first_chunk_mut::<N>)
+        {
+            *room = *burst;
+            slot.len += len;
+            (groups, values) = (later, &values[len..]);
         }
-        self.buffer[self.len..end].copy_from_slice(run);
-        Ok(())
-    }
-
-    pub fn as_slice(&self) -> &[T] {
-        &self.buffer[..self.len]
-    }
-
-    pub fn clear(&mut self) {
-        self.len = 0;
+        (groups, values)
     }
 }
 
-/// What is due in one tick. A pathway uses either `groups`, or one list of targets and perhaps the weights.
+/// The rings of a pathway. It uses either `groups`, or one ring of targets and perhaps the weights.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Slot {
+pub(crate) struct Rings {
     /// Delay groups, as their first entry in the index and their length.
-    pub groups: Vec<(u32, u32)>,
-    pub narrow_targets: BurstList<u16>,
-    pub wide_targets: BurstList<u32>,
-    pub weights: BurstList<f64>,
+    pub groups: Ring<(u32, u32)>,
+    pub targets: TargetRings,
+    pub weights: Ring<f64>,
 }
 
-impl Slot {
-    pub fn clear(&mut self) {
-        self.groups.clear();
-        self.narrow_targets.clear();
-        self.wide_targets.clear();
-        self.weights.clear();
-    }
+#[derive(Clone, Debug, Default)]
+pub(crate) struct TargetRings {
+    pub narrow: Ring<u16>,
+    pub wide: Ring<u32>,
 }
 
 /// What the contents of a ring buffer depend on, beside the history.
@@ -136,14 +196,14 @@ pub(crate) struct RingKey {
 /// One thread's ring buffer for one pathway, and its working memory.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Queue {
-    key: RingKey,
+    key: Option<RingKey>,
     /// The tick that it expects next.
     next_tick: u64,
     /// The spikes of the ticks before this one are in the ring.
     filled_until: u64,
-    /// A power of two of slots. That of a tick is at the tick modulo their number.
-    pub slots: Vec<Slot>,
-    /// The synapses that act in the tick in hand.
+    pub rings: Rings,
+    /// The synapses that act in the tick in hand, as rows or one by one.
+    pub rows: Vec<Range<usize>>,
     pub list: Vec<u32>,
     /// The copies of their variables, if they are gathered.
     pub copies: Vec<Buffer>,
@@ -154,10 +214,14 @@ impl Queue {
     ///
     /// A spike can wait outside for as long as the shortest delay. That is why threads need not exchange it before.
     pub fn advance(&mut self, key: RingKey, tick: u64, (min_delay, max_delay): (u64, u64)) -> Range<u64> {
-        if key != self.key || tick != self.next_tick || self.slots.is_empty() {
-            self.slots.iter_mut().for_each(Slot::clear);
-            self.slots.resize_with(((max_delay - min_delay) as usize + 1).next_power_of_two(), Slot::default);
-            (self.key, self.filled_until) = (key, 0);
+        if self.key.as_ref() != Some(&key) || tick != self.next_tick {
+            let ticks = (max_delay - min_delay) as usize + 1;
+            let (for_groups, for_targets) = if key.holds_targets { (0, ticks) } else { (ticks, 0) };
+            self.rings.groups.reset(for_groups);
+            self.rings.targets.narrow.reset(for_targets);
+            self.rings.targets.wide.reset(for_targets);
+            self.rings.weights.reset(for_targets);
+            (self.key, self.filled_until) = (Some(key), 0);
         }
         self.next_tick = tick + 1;
         let until = (tick + 1).saturating_sub(min_delay);

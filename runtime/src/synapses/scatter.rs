@@ -8,23 +8,23 @@ use std::hint::black_box;
 use saltate_ir::{Array, ArrayId, Binary, Cell, Cells, Kernel, Op, Storage, Value};
 use saltate_plan::{Effects, Extent, Plan, Reach, Resource};
 
-use crate::synapses::queue::{BurstList, Slot};
+use crate::synapses::queue::{Ring, TargetRings};
 
 /// The integer type of stored targets.
 pub(crate) trait TargetIndex: Copy + Default + Into<u32> {
-    /// A slot's list of targets of this type.
-    fn list(slot: &mut Slot) -> &mut BurstList<Self>;
+    /// The ring for targets of this type.
+    fn ring(rings: &mut TargetRings) -> &mut Ring<Self>;
 }
 
 impl TargetIndex for u16 {
-    fn list(slot: &mut Slot) -> &mut BurstList<Self> {
-        &mut slot.narrow_targets
+    fn ring(rings: &mut TargetRings) -> &mut Ring<Self> {
+        &mut rings.narrow
     }
 }
 
 impl TargetIndex for u32 {
-    fn list(slot: &mut Slot) -> &mut BurstList<Self> {
-        &mut slot.wide_targets
+    fn ring(rings: &mut TargetRings) -> &mut Ring<Self> {
+        &mut rings.wide
     }
 }
 

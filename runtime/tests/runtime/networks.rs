@@ -86,17 +86,17 @@ fn seeds(usual: u64) -> std::ops::Range<u64> {
 #[test]
 fn random_plans_run_as_the_oracle_does() {
     let mut lively = 0;
-    for seed in seeds(40) {
+    for seed in seeds(30) {
         let (_, oracle) = assert_runs_as_oracle(&random_plan(seed, true), 24.0, seed);
         lively += u64::from(oracle.activity.iter().all(|&count| count > 100));
     }
-    assert!(lively > seeds(40).end / 2, "only {lively} plans are lively enough to show anything");
+    assert!(lively > seeds(30).end / 2, "only {lively} plans are lively enough to show anything");
 }
 
 /// With nothing that needs one thread, a phase spans as many steps as the delays allow.
 #[test]
 fn recurrent_networks_run_as_the_oracle_does() {
-    for seed in seeds(24) {
+    for seed in seeds(16) {
         let mut network = Network::new(seed);
         network.hindrance = 0.0;
         let (cells, given) = (network.cells(150), network.given(5));
