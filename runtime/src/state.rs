@@ -10,6 +10,7 @@ use crate::monitor::Recorder;
 use crate::synapses::connectivity::Connectivity;
 use crate::synapses::ellpack::Ellpack;
 use crate::synapses::pathway::PathwayState;
+use crate::threads::windows::Windows;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct State {
@@ -17,6 +18,10 @@ pub(crate) struct State {
     pub sizes: SecondaryMap<PartId, usize>,
     /// The ends of each part's synapses. A group has none.
     pub connectivity: SecondaryMap<PartId, Connectivity>,
+    /// How threads split each part, unless it is a partitioned set.
+    pub windows: SecondaryMap<PartId, Windows>,
+    /// The number of blocks that sets are partitioned into. If it is more than 1, the number of shares must divide it.
+    pub blocks: usize,
     /// For each event, the elements that fired last, in ascending order.
     pub fired: SecondaryMap<EventId, Vec<u32>>,
     pub pathways: PrimaryMap<PathwayId, PathwayState>,

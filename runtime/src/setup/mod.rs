@@ -10,9 +10,7 @@ pub(crate) mod restore;
 use std::ops::Range;
 
 use saltate_ir::{Array, ArrayId, Elements};
-use saltate_plan::{
-    Action, Column, Connect, Extent, KernelId, Over, PartId, PartKind, Plan, Role, Side, Start, Synapses,
-};
+use saltate_plan::{Action, Column, Connect, Extent, KernelId, Over, PartId, PartKind, Plan, Role, Start, Synapses};
 
 use self::columns::StartValues;
 use self::connect::Connector;
@@ -25,7 +23,7 @@ use crate::monitor::Recorder;
 use crate::state::{State, indexed_by};
 use crate::step::serial::{overlap, span_or_all};
 use crate::synapses::connectivity::{Connectivity, ConnectivityBuilder};
-use crate::synapses::gather;
+use crate::synapses::index_bytes;
 use crate::synapses::pathway::PathwayState;
 use crate::{ColumnView, Error, Purpose};
 
@@ -74,27 +72,6 @@ pub(crate) fn check_bound(plan: &Plan, column: ArrayId, values: &ColumnView<'_>)
         Some((element, index)) => Err(Error::LinkIndex { column, element, index }),
         None => Ok(()),
     }
-}
-
-/// The bytes that a synapse takes beside its variables, at the most.
-///
-/// | what | bytes |
-/// | --- | --- |
-/// | its target | 4 |
-/// | each pathway from the targets: its entry in the index | 4 |
-/// | the same, if it reads the source: a copy of that too | 8 |
-/// | each pathway with a delay for each synapse: its entry in the index, and a delay group | 8 |
-///
-/// Reordering a set adds a place for each synapse, and drops the entries of the pathway that it follows.
-fn index_bytes(plan: &Plan, analysis: &Analysis, part: PartId) -> usize {
-    let delivered = analysis.pathways[part].iter().filter(|&&id| analysis.deliveries[id].is_some());
-    let bytes = delivered.map(|&id| match &plan.pathways[id] {
-        pathway if pathway.delay.is_some_and(|delay| plan.column(delay).extent == Extent::Each) => 8,
-        _ if gather::kernel_of(plan, analysis, id).is_some() => 8,
-        pathway if pathway.side == Side::Post => 4,
-        _ => 0,
-    });
-    4 + bytes.sum::<usize>()
 }
 
 struct Setup<'a> {
@@ -180,8 +157,9 @@ impl<'a> Setup<'a> {
         let mut builder = ConnectivityBuilder::default();
         let applied = self.saved.connect(part, synapses, cells, &mut builder, allocator)?;
         let variables = self.columns_of(part).filter(|(_, column)| column.extent == Extent::Each);
-        let bytes_each =
-            variables.map(|(_, it)| value_bytes(it)).sum::<usize>() + index_bytes(self.plan, self.analysis, part);
+        let bytes_each = variables.map(|(_, it)| value_bytes(it)).sum::<usize>()
+            + size_of::<u32>()
+            + index_bytes(self.plan, self.analysis, part);
         for (position, connect) in synapses.rules.iter().enumerate().skip(applied) {
             match connect {
                 Connect::Pairs(pairs) => {

@@ -316,6 +316,5 @@ fn needs_one_thread(state: &State, action: Action) -> bool {
 fn shares_for(state: &State, wanted: usize, pool: usize) -> usize {
     // A new number refills the ring buffers, so it should not follow every change of `wanted`.
     let most = if wanted >= pool { pool } else { 1 << wanted.ilog2() };
-    let blocks = || state.connectivity.values().map(|it| it.blocks()).filter(|&blocks| blocks > 1);
-    (2..=most).rev().find(|shares| blocks().all(|blocks| blocks % shares == 0)).unwrap_or(1)
+    (2..=most).rev().find(|&shares| state.blocks == 1 || state.blocks.is_multiple_of(shares)).unwrap_or(1)
 }

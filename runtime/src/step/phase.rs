@@ -25,7 +25,7 @@ use crate::state::{State, indexed_by};
 use crate::step::division::{Division, Split};
 use crate::step::serial::{Queues, World, overlap, span_or_all};
 use crate::synapses::delivery::Delivery;
-use crate::threads::fork::{ColumnBorrow, Job, WorkerScratch, even_start, fork};
+use crate::threads::fork::{ColumnBorrow, Job, WorkerScratch, fork};
 
 /// The additions that are worth a barrier. A phase with fewer runs on one thread.
 const MIN_COST: usize = 1 << 15;
@@ -380,7 +380,7 @@ impl Job for Shares<'_> {
 
     fn start(&self, share: usize, part: PartId) -> usize {
         let partitioned = self.state.connectivity[part].partition_start(share, self.shares);
-        partitioned.unwrap_or_else(|| even_start(share, self.shares, self.state.sizes[part]))
+        partitioned.unwrap_or_else(|| self.state.windows[part].start(share, self.shares))
     }
 
     fn is_worth_threads(&self) -> bool {

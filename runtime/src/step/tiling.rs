@@ -25,9 +25,10 @@ use crate::state::State;
 use crate::step::serial::World;
 use crate::step::tile::{TaskRun, Tile, TileLog, TileTask};
 use crate::step::timeline::Chunk;
-use crate::threads::fork::{ColumnBorrow, GRAIN, Job, WorkerScratch, fork};
+use crate::threads::fork::{ColumnBorrow, Job, WorkerScratch, fork};
 use crate::threads::pool::Threads;
 use crate::threads::tuner::ThreadTuner;
+use crate::threads::windows::GRAIN;
 use crate::{Error, Purpose};
 
 /// The state of a block. It leaves room in a cache of 32 KiB for constants and the stack.

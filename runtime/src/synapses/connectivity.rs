@@ -9,7 +9,7 @@ use crate::Error;
 use crate::memory::allocation::Allocator;
 use crate::memory::prefetch::prefetch;
 use crate::synapses::csr::Csr;
-use crate::threads::fork::even_start;
+use crate::threads::windows::Windows;
 
 /// The sources of synapses, by number.
 #[derive(Clone, Debug)]
@@ -33,7 +33,7 @@ pub(crate) enum Targets {
 pub(crate) enum Partition {
     #[default]
     None,
-    /// The first place of each of a few even blocks of targets, and then the number of synapses.
+    /// The first place of each of a few blocks of targets, and then the number of synapses.
     Blocks(Arc<Vec<u32>>),
     /// The same for each single target.
     Targets(Arc<Vec<u32>>),
@@ -50,6 +50,8 @@ pub(crate) struct Connectivity {
     pub is_ascending: bool,
     /// How many of the plan's rules made them.
     pub rules: usize,
+    /// How threads split the targets, and how the places follow that.
+    target_windows: Windows,
     pub partition: Partition,
     /// The place of each synapse, where that is not its number.
     places: Option<Arc<Vec<u32>>>,
@@ -178,6 +180,15 @@ impl Connectivity {
         self.numbers = Arc::default();
     }
 
+    pub fn target_windows(&self) -> &Windows {
+        &self.target_windows
+    }
+
+    /// Ends any partition, which followed the old windows.
+    pub fn set_target_windows(&mut self, windows: Windows) {
+        (self.target_windows, self.partition) = (windows, Partition::None);
+    }
+
     /// The number of blocks of targets that the places are grouped in.
     pub fn blocks(&self) -> usize {
         if let Partition::Blocks(starts) = &self.partition { starts.len() - 1 } else { 1 }
@@ -194,7 +205,7 @@ impl Connectivity {
         match &self.partition {
             Partition::None => None,
             Partition::Blocks(starts) => Some(starts[share * self.blocks() / shares] as usize),
-            Partition::Targets(starts) => Some(starts[even_start(share, shares, self.cells(Side::Post))] as usize),
+            Partition::Targets(starts) => Some(starts[self.target_windows.start(share, shares)] as usize),
         }
     }
 
@@ -345,6 +356,7 @@ impl ConnectivityBuilder {
             targets: Targets::Wide(Arc::new(self.ends)),
             is_ascending: self.is_ascending,
             rules,
+            target_windows: Windows::even(cells[1]),
             partition: Partition::None,
             places: None,
             numbers: Arc::default(),

@@ -21,7 +21,6 @@ use crate::synapses::index::{DelayGroup, DelayGroups, Delays, Index};
 use crate::synapses::pathway::{Handler, PathwayState, Sort};
 use crate::synapses::queue::{Queue, RingKey, Rings};
 use crate::synapses::scatter::{ScatterAdd, TargetIndex, values};
-use crate::threads::fork::even_start;
 
 /// The indices that are written to a list at once.
 const BURST: usize = 16;
@@ -67,7 +66,7 @@ impl Delivery<'_> {
         let mut window =
             Window { delivery: self, handler, index, targets: 0..size, blocks: 0..index.blocks, has_foreign: false };
         if shares > 1 {
-            window.targets = even_start(share, shares, size)..even_start(share + 1, shares, size);
+            window.targets = self.connectivity.target_windows().window(share, shares);
             if index.blocks > 1 {
                 window.blocks = share * index.blocks / shares..(share + 1) * index.blocks / shares;
             } else {

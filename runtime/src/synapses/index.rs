@@ -17,7 +17,7 @@ use saltate_plan::{PathwayId, Side};
 use crate::memory::allocation::Allocator;
 use crate::synapses::connectivity::Connectivity;
 use crate::synapses::csr::Csr;
-use crate::threads::fork::{GRAIN, even_start};
+use crate::threads::windows::{GRAIN, Windows};
 use crate::{ColumnView, Error};
 
 /// The longest of mixed delays, in ticks, for which a ring buffer has a slot for each tick.
@@ -140,7 +140,7 @@ impl Index {
         let mut rows = if blocks == 1 {
             connectivity.by_cell(side, allocator)?
         } else {
-            let block_of_grain = block_of_each_grain(blocks, connectivity.cells(Side::Post));
+            let block_of_grain = block_of_each_grain(blocks, connectivity.target_windows());
             let pairs = connectivity.sources().zip(connectivity.targets());
             let keys = pairs.map(|(source, target)| block_of_grain[target as usize / GRAIN] * cells + source as usize);
             Csr::by_key(keys, blocks * cells, allocator)?
@@ -219,10 +219,10 @@ impl Index {
 }
 
 /// The block of each [`GRAIN`] targets.
-fn block_of_each_grain(blocks: usize, targets: usize) -> Vec<usize> {
+fn block_of_each_grain(blocks: usize, targets: &Windows) -> Vec<usize> {
     let mut block_of_grain = Vec::new();
     for block in 0..blocks {
-        block_of_grain.resize(even_start(block + 1, blocks, targets).div_ceil(GRAIN), block);
+        block_of_grain.resize(targets.start(block + 1, blocks).div_ceil(GRAIN), block);
     }
     block_of_grain
 }

@@ -4,8 +4,8 @@
 //! and so does that of a source where each has its own delay. The columns are therefore reordered to follow the index
 //! of one pathway, the *leader*. Only places in memory change: the synapses keep their numbers and their turns.
 //!
-//! For threads, the places of a large set are first grouped by blocks of targets. Each thread then owns one stretch of
-//! every column, and needs to read only its own part of a spike's row.
+//! For threads, the places may first be grouped by [blocks of targets](super::partition). Where memory is short, a set
+//! stays as it is.
 
 use std::sync::Arc;
 
@@ -18,15 +18,13 @@ use crate::memory::column::Buffer;
 use crate::state::State;
 use crate::synapses::connectivity::{Partition, Targets};
 use crate::synapses::index::{Delays, Index, Ticks};
+use crate::synapses::index_bytes;
 use crate::synapses::pathway::Sort;
 use crate::threads::pool::Threads;
 use crate::{Error, Purpose};
 
-/// Smaller sets of synapses are not partitioned: their models gain little from threads.
-const MIN_PARTITIONED: usize = 100_000;
-
-/// The synapses that a cell should keep in each block, on average, for a row to repay its cost.
-const MIN_BLOCK_ROW: usize = 32;
+/// The most bytes for each synapse that reordering a set takes, beside those of its indices.
+const REORDER_BYTES: usize = 8;
 
 /// Which sets of synapses could be stored in another order without any task noticing.
 pub(crate) fn movable_sets(plan: &Plan, analysis: &Analysis) -> SecondaryMap<PartId, bool> {
@@ -79,14 +77,15 @@ impl<'a> Layouts<'a> {
     /// Returns the sets that [`follow_busier_side`](Self::follow_busier_side) should watch.
     pub fn arrange_all(&mut self, threads: &Threads) -> Result<Vec<PartId>, Error> {
         let (plan, is_movable) = (self.plan, movable_sets(self.plan, self.analysis));
-        let blocks = self.blocks_for(threads, &is_movable);
+        let is_partitioned = self.plan_partition(threads, &is_movable);
         let mut undecided = Vec::new();
         for part in plan.parts.keys().filter(|&part| plan.synapses(part).is_some()) {
             let (pre, post) = (self.first_pathway(part, Side::Pre), self.first_pathway(part, Side::Post));
-            let blocks = if blocks > 1 && is_movable[part] && self.gains_from_blocks(part) { blocks } else { 1 };
+            let blocks = if is_partitioned[part] { self.state.blocks } else { 1 };
             // Where spikes come from both ends, the first of them will show which should lead.
             let is_undecided = is_movable[part] && pre.is_some() && post.is_some();
             let leader = pre.or(post).filter(|_| is_movable[part] && (blocks > 1 || !is_undecided));
+            let leader = leader.filter(|_| self.can_reorder(part, index_bytes(plan, self.analysis, part)));
             self.arrange(part, leader, blocks)?;
             if is_undecided {
                 undecided.push(part);
@@ -103,7 +102,9 @@ impl<'a> Layouts<'a> {
         // In a recurrent network the two are level, and the order by source is the nearer to both.
         let level = pre + pre / 4;
         if post > level + enough {
-            self.arrange(part, self.first_pathway(part, Side::Post), 1)?;
+            if self.can_reorder(part, 0) {
+                self.arrange(part, self.first_pathway(part, Side::Post), 1)?;
+            }
             return Ok(true);
         }
         if post > level || pre <= 8 * enough {
@@ -111,14 +112,14 @@ impl<'a> Layouts<'a> {
         }
         let leader = self.first_pathway(part, Side::Pre);
         let index = leader.and_then(|leader| self.state.pathways[leader].index.as_ref());
-        if index.is_some_and(|index| index.rows.order.is_some()) {
+        if index.is_some_and(|index| index.rows.order.is_some()) && self.can_reorder(part, 0) {
             self.arrange(part, leader, self.state.connectivity[part].blocks())?;
         }
         Ok(true)
     }
 
     /// The pathways of one side of a set that a task delivers.
-    fn pathways(&self, part: PartId, side: Side) -> impl Iterator<Item = PathwayId> + use<'a> {
+    pub(super) fn pathways(&self, part: PartId, side: Side) -> impl Iterator<Item = PathwayId> + use<'a> {
         let (plan, analysis) = (self.plan, self.analysis);
         let ids = analysis.pathways[part].iter().copied();
         ids.filter(move |&id| plan.pathways[id].side == side && analysis.deliveries[id].is_some())
@@ -128,45 +129,10 @@ impl<'a> Layouts<'a> {
         self.pathways(part, side).next()
     }
 
-    /// Whether threads need a movable set partitioned: to write its variables, or to split its delay groups.
-    fn gains_from_blocks(&self, part: PartId) -> bool {
-        let pathways = || self.pathways(part, Side::Pre).chain(self.pathways(part, Side::Post));
-        let effects = |id: PathwayId| self.analysis.deliveries[id].map(|(task, _)| &self.analysis.step[task]);
-        let writes_synapses = pathways().filter_map(effects).any(|it| !it.writes_only_at(&[Reach::Target]));
-        let has_mixed_delays = |id: PathwayId| {
-            let delays = self.plan.pathways[id].delay.map(|delay| self.columns[delay.index()].read());
-            let delays: &[f64] = delays.as_ref().and_then(|delays| delays.as_slice()).unwrap_or_default();
-            delays.iter().any(|&delay| delay != delays[0])
-        };
-        pathways().filter_map(effects).all(|it| it.writes_only_at(&[Reach::Own, Reach::Target]))
-            && self.first_pathway(part, Side::Pre).is_some()
-            && (writes_synapses || !self.state.connectivity[part].is_ascending || pathways().any(has_mixed_delays))
-    }
-
-    /// The one number of blocks for all sets that are partitioned. No more threads than that can share a step.
-    fn blocks_for(&self, threads: &Threads, is_movable: &SecondaryMap<PartId, bool>) -> usize {
-        if threads.force_parallel {
-            return threads.count();
-        }
-        let sets = self.plan.parts.keys().filter(|&part| self.plan.synapses(part).is_some());
-        let size = |part: PartId| self.state.sizes[part];
-        let total: usize = self.state.connectivity.values().map(|it| it.len()).sum();
-        if !threads.is_possible() || total < MIN_PARTITIONED {
-            return 1;
-        }
-        let candidates: Vec<PartId> = sets.filter(|&part| is_movable[part] && self.gains_from_blocks(part)).collect();
-        let synapses: usize = candidates.iter().map(|&part| size(part)).sum();
-        // A small set must not limit the threads of a large network.
-        if synapses < MIN_PARTITIONED.max(total / 8) {
-            return 1;
-        }
-        let rows =
-            |&part: &PartId| match self.state.connectivity[part].source_rows().filter(|it| !it.is_empty()).count() {
-                0 => self.state.connectivity[part].cells(Side::Pre),
-                rows => rows,
-            };
-        let mean_row = synapses / candidates.iter().map(rows).sum::<usize>().max(1);
-        threads.count().min(mean_row / MIN_BLOCK_ROW).max(1)
+    /// Whether there is memory to reorder a set whose indices take `index_bytes` more for each synapse than they do now.
+    fn can_reorder(&self, part: PartId, index_bytes: usize) -> bool {
+        let bytes = self.state.sizes[part] as u64 * (REORDER_BYTES + index_bytes) as u64;
+        Allocator(part, Purpose::Synapses).check(bytes).is_ok()
     }
 
     /// Checks the delays of a pathway, and rounds them.

@@ -7,20 +7,6 @@ use crate::Error;
 use crate::kernels::CallScratch;
 use crate::memory::column::{pick, recycle};
 
-/// Windows begin at multiples of this many elements: whole vectors, and whole cache lines of any storage.
-pub(crate) const GRAIN: usize = 64;
-
-/// Where a share's window begins if `len` elements are split evenly.
-///
-/// It depends on `share / shares` alone, so the windows of 2 shares are made of those of 4.
-pub(crate) fn even_start(share: usize, shares: usize, len: usize) -> usize {
-    if share == shares {
-        return len;
-    }
-    let start = (len as u64 * share as u64 / shares as u64) as usize;
-    ((start + GRAIN / 2) / GRAIN * GRAIN).min(len)
-}
-
 /// A column that the shares of some work need.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct ColumnBorrow {

@@ -3,3 +3,4 @@
 pub(crate) mod fork;
 pub(crate) mod pool;
 pub(crate) mod tuner;
+pub(crate) mod windows;

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
-use saltate_ir::{ArrayDecl, Binary, Builder, Comparison, Math1, Math2, Op, Storage, Value};
+use saltate_ir::{ArrayDecl, Binary, Builder, Comparison, Math1, Math2, Op, Storage, Unary, Value};
 use saltate_plan::{
     Action, Clock, ClockId, Connect, DeliveryOrder, EventId, Extent, MonitorKind, Over, PartId, Plan, Role, Side, Span,
     Start, TypedVec,
@@ -441,7 +441,7 @@ impl Network {
         self.schedule(Slot::Synapses, ClockId::MAIN, &[Action::Deliver { kernel, pathway }]);
     }
 
-    /// Synapses that sum a function of both ends into their targets.
+    /// Synapses that sum a function of both ends into one of them.
     pub fn summed(&mut self, source: &Cells, target: &Cells) {
         let (span, style) = (self.span(target.size), self.rng.random_range(0..3));
         let all = (0..source.size).flat_map(|i| (span.start..span.end).map(move |j| (i, j)));
@@ -451,20 +451,35 @@ impl Network {
             _ => all.filter(|_| self.rng.random_bool(12.0 / f64::from(source.size.max(12)))).collect(),
         };
         let set = self.draft.pairs(source.part, target.part, pairs);
-        let (g, is_dear) = (self.random_floats(set.part, Storage::F64, 0.0, 0.01), self.chance(0.5));
+        let (g, form) = (self.random_floats(set.part, Storage::F64, 0.0, 0.01), self.rng.random_range(0..4));
+        let (near, near_end, far, far_end) = match self.chance(0.8) {
+            true => (target, &set.j, source, &set.i),
+            false => (source, &set.i, target, &set.j),
+        };
         let kernel = self.draft.kernel(|b, k| {
-            let (i, j, g) = (b.load(&set.i, k), b.load(&set.j, k), b.load(&g, k));
-            let (mut other, own, sum) = (b.load(&source.v, i), b.load(&target.v, j), b.load(&target.input, j));
-            if is_dear {
-                other = b.math1(Math1::Sin, other);
-            }
+            let (at_far, at_near, g) = (b.load(far_end, k), b.load(near_end, k), b.load(&g, k));
+            let (other, own, sum) = (b.load(&far.v, at_far), b.load(&near.v, at_near), b.load(&near.input, at_near));
+            let other = match form {
+                0 => other,
+                1 => b.math1(Math1::Sin, other),
+                2 => {
+                    let is_awake = b.load(&far.is_awake, at_far);
+                    b.select(is_awake, own, other)
+                }
+                _ => {
+                    let (index, little) = (b.unary(Unary::ToFloat, at_far), b.constant(0.01));
+                    b.multiply(index, little)
+                }
+            };
             let difference = b.subtract(other, own);
             let term = b.multiply(g, difference);
             let sum = b.add(sum, term);
-            b.store(&target.input, j, sum);
+            b.store(&near.input, at_near, sum);
         });
-        let clear = Action::Clear { column: target.input.id, span: self.chance(0.5).then_some(span) };
-        self.schedule(Slot::Sums, target.clock, &[clear, Action::Run { kernel, part: set.part, over: Over::All }]);
+        let span = (near.part == target.part && self.chance(0.5)).then_some(span);
+        let actions =
+            [Action::Clear { column: near.input.id, span }, Action::Run { kernel, part: set.part, over: Over::All }];
+        self.schedule(Slot::Sums, target.clock, &actions);
         if self.chance(self.hindrance) {
             let kernel = self.draft.kernel(|b, k| decay(b, &g, k, 0.9, 0.001));
             self.schedule(Slot::Updates, target.clock, &[Action::Run { kernel, part: set.part, over: Over::All }]);

@@ -122,11 +122,11 @@ fn groups_of_many_blocks_run_as_the_oracle_does() {
 
 #[test]
 fn sums_run_as_the_oracle_does() {
-    for seed in seeds(12) {
+    for seed in seeds(20) {
         let mut network = Network::new(seed);
-        let (cells, others) = (network.cells(140), network.cells(40));
+        let (cells, others) = (network.cells(if seed % 10 == 0 { 600 } else { 140 }), network.cells(40));
         network.summed(if seed % 2 == 0 { &cells } else { &others }, &cells);
-        assert_runs_as_oracle(&network.finish(), 6.0, seed);
+        assert_runs_as_oracle(&network.finish(), 4.0, seed);
     }
 }
 
