@@ -34,6 +34,11 @@ def test_a_name_of_the_formula_is_no_option():
     assert evaluate("y - target", y=[3], target=1).tolist() == [2]
 
 
+def test_a_value_hides_the_languages_own_name():
+    assert evaluate("e*1e1 + e_ + cm*sign(sign) + xi", e=1, e_=200, cm=3000, sign=-5, xi=0.5) == -2789.5
+    assert evaluate("e + cm/metre") == np.e + 0.01
+
+
 def test_evaluate_keeps_a_bounded_number_of_kernels():
     _compile.cache_clear()
     for value in (np.ones(3), np.ones((2, 5)), 2.0, 3.0, Quantity([1], "mV")):

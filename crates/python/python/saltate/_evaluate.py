@@ -13,7 +13,7 @@ from saltate._errors import Diagnostic, refusal, warn
 from saltate._function import Function, as_functions
 from saltate._kernel import Description, Kernel, Recipe, Variable
 from saltate._quantity import Quantity, Value, split
-from saltate._units import value_of
+from saltate._units import unreserved, value_of
 
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*\b(?!\s*\()")
 _REDUCTION = re.compile(r"\s*(sum|mean|min|max|any|all)\s*\((.*)\)\s*", re.DOTALL)
@@ -28,6 +28,8 @@ class _Formula(NamedTuple):
     reduction: str | None
     expression: str
     names: frozenset[str]
+    reserved: frozenset[str]
+    """The names that the language has too, such as `e` and `cm`."""
 
 
 def evaluate(expression: str, values: Mapping[str, Any] | None = None, /, **keywords: Any) -> Any:
@@ -47,13 +49,17 @@ def evaluate(expression: str, values: Mapping[str, Any] | None = None, /, **keyw
     ]
     if values is not None:
         keywords = {name: values[name] for name in sorted(formula.names) if name in values} | keywords
+    text = formula.expression
+    if hiding := formula.reserved.intersection(keywords):
+        text, renamed = _rename(text, hiding)
+        keywords = {renamed.get(name, name): value for name, value in keywords.items()}
     declarations = []
     for name, value in keywords.items():
         keywords[name], declaration = _declare(name, value)
         declarations.append(declaration)
     if functions is not None:
         functions = tuple(functions.items() if isinstance(functions, Mapping) else ((None, it) for it in functions))
-    kernel, warnings = _compile(formula.expression, tuple(declarations), functions or (), target, threads)
+    kernel, warnings = _compile(text, tuple(declarations), functions or (), target, threads)
     if warnings:
         warn(warnings)
     if formula.reduction is not None:
@@ -68,10 +74,22 @@ def evaluate(expression: str, values: Mapping[str, Any] | None = None, /, **keyw
 @lru_cache(maxsize=256)
 def _parse(expression: str) -> _Formula:
     names = frozenset(_NAME.findall(re.sub("#.*", "", expression)))
+    reserved = frozenset(name for name in names if name == "xi" or unreserved(name) != name)
     call = _REDUCTION.fullmatch(expression)
     if call is None or not _is_one_argument(call[2]):
-        return _Formula(None, expression, names)
-    return _Formula(call[1], call[2] if "\n" not in call[2] else f"({call[2]})", names)
+        return _Formula(None, expression, names, reserved)
+    return _Formula(call[1], call[2] if "\n" not in call[2] else f"({call[2]})", names, reserved)
+
+
+@lru_cache(maxsize=256)
+def _rename(expression: str, hiding: frozenset[str]) -> tuple[str, dict[str, str]]:
+    """A value that is given hides the language's meaning of its name, so it is compiled under a free one."""
+    renamed = {}
+    for name in hiding:
+        renamed[name] = name.replace("xi", "Xi") + "_"
+        while renamed[name] in expression:
+            renamed[name] += "_"
+    return _NAME.sub(lambda found: renamed.get(found[0], found[0]), expression), renamed
 
 
 def _is_one_argument(text: str) -> bool:

@@ -15,7 +15,7 @@ from saltate import _native, _signature
 from saltate._cpp import Cpp, cpp_text
 from saltate._errors import Error, refusal
 from saltate._quantity import Quantity, Value, expression, split, widened
-from saltate._units import value_of
+from saltate._units import unreserved, value_of
 
 Code: TypeAlias = "str | Callable[..., ArrayLike] | Cpp | Function"
 Functions: TypeAlias = "Iterable[Function | Callable[..., Any]] | Mapping[str, Any]"
@@ -275,8 +275,9 @@ class _Compiler:
             returns, result_type = "1", "highest"
         arguments = _signature.arguments_of(function._arguments, function._types)
         if body is None:
+            # Outside an expression an argument's name only appears in messages, so it may be a unit's, such as `cm`.
             arguments = [
-                it._replace(name=_unreserved(it.name), like=it.like and _unreserved(it.like)) for it in arguments
+                it._replace(name=unreserved(it.name), like=it.like and unreserved(it.like)) for it in arguments
             ]
         rules = _signature.Rules(
             function._name,
@@ -308,17 +309,6 @@ class _Compiler:
         self.calls_python = True
         is_fixed = isinstance(function._returns, str) and function._returns not in function._arguments
         return _adapter(code, function._returns if is_fixed else None, function._stateful, self.raised)
-
-
-def _unreserved(name: str) -> str:
-    """Outside an expression an argument's name only appears in messages, so it may be that of a unit, such as `cm`."""
-    for look_up in (value_of, _native.Function.builtin):
-        try:
-            look_up(name)
-        except Error:
-            continue
-        return name + "_"
-    return name
 
 
 def _make_code(
