@@ -7,6 +7,8 @@
 namespace saltate {
 namespace {
 
+constexpr size_t line = 64, page = 4096, huge_page = 2 << 20;
+
 double bytes_in_use = 0;
 
 [[noreturn]] void fail_for_memory(const Part& owner, double needed, double available) {
@@ -20,7 +22,6 @@ double bytes_in_use = 0;
 
 // Memory that begins on a cache line.
 void* new_column(Part& part, size_t bytes) {
-    constexpr size_t line = 64, page = 4096, huge_page = 2 << 20;
     // Large columns that began at the same place in a page would compete for the same sets of the caches.
     const size_t stagger = bytes < page ? 0 : part.columns.size() * 5 % (page / line) * line;
     // Huge pages make scattered accesses cheaper. One is worth taking if it will be half full.
@@ -29,7 +30,6 @@ void* new_column(Part& part, size_t bytes) {
     Buffer<char> memory(part);
     memory.resize(whole + alignment);
     char* const aligned = memory.begin() + (0 - reinterpret_cast<uintptr_t>(memory.begin())) % alignment;
-    if (alignment == huge_page) os::ask_for_huge_pages(aligned, whole);
     part.columns.push_back({aligned + stagger, std::move(memory)});
     return aligned + stagger;
 }
@@ -47,6 +47,8 @@ void* reallocate(const Part& owner, void* block, size_t old_bytes, size_t new_by
     void* const moved = realloc(block, new_bytes);
     if (!moved) fail_for_memory(owner, max(more, 0), 0);
     bytes_in_use += more;
+    // Not for a block that grows: the system could then no longer move its pages, and would copy them.
+    if (old_bytes == 0 && new_bytes >= huge_page) os::ask_for_huge_pages(moved, new_bytes);
     return moved;
 }
 

@@ -65,6 +65,7 @@ struct Pathway {
     // The spikes in flight, at their tick modulo the length, which is a power of two.
     std::vector<Buffer<QueueEntry>> queue;
     std::vector<Buffer<LateEntry>> late_queue;
+    size_t slot_mask = 0;
     // The run is over by this tick, so later spikes need not be queued.
     int64_t last_tick = 0;
     std::vector<SortedColumn> sorted_columns;
@@ -106,7 +107,7 @@ struct Pathway {
     }
 
     void enqueue(QueueEntry entry, int64_t now, int64_t delay) {
-        const size_t slot = (now + delay) & (queue.size() - 1);
+        const size_t slot = (now + delay) & slot_mask;
         if (delay < max_queue_length) {
             queue[slot].push_back(entry);
         } else if (delay <= last_tick - now) {
@@ -114,18 +115,34 @@ struct Pathway {
         }
     }
 
-    // Queues the spikes of this tick, and moves what is due at it to `due`.
-    void advance(int64_t now) {
+    void enqueue_groups(int64_t now) {
+        const uint32_t* const starts = groups.starts.begin();
+        const int64_t* const delays = group_delays.begin();
+        // Asking for the groups of all cells first lets their cache misses overlap.
         for (const uint32_t cell : event.fired) {
-            if (has_groups()) {
-                for (uint32_t group = first_groups[cell], end = first_groups[cell + 1]; group < end; ++group) {
-                    enqueue({groups.starts[group], groups.starts[group + 1]}, now, group_delays[group]);
-                }
-            } else if (rows.starts[cell] < rows.starts[cell + 1]) {
-                enqueue({rows.starts[cell], rows.starts[cell + 1]}, now, common_delay);
+            for (uint32_t group = first_groups[cell]; group < first_groups[cell + 1]; group += 8) {
+                __builtin_prefetch(starts + group);
+                __builtin_prefetch(delays + group);
             }
         }
-        const size_t slot = now & (queue.size() - 1);
+        for (const uint32_t cell : event.fired) {
+            for (uint32_t group = first_groups[cell], end = first_groups[cell + 1]; group < end; ++group) {
+                enqueue({starts[group], starts[group + 1]}, now, delays[group]);
+            }
+        }
+    }
+
+    // Queues the spikes of this tick, and moves what is due at it to `due`.
+    void advance(int64_t now) {
+        if (has_groups()) {
+            enqueue_groups(now);
+        } else {
+            for (const uint32_t cell : event.fired) {
+                const QueueEntry row{rows.starts[cell], rows.starts[cell + 1]};
+                if (row.begin < row.end) enqueue(row, now, common_delay);
+            }
+        }
+        const size_t slot = now & slot_mask;
         due.resize(0);
         if (late_queue.empty()) return std::swap(due, queue[slot]);
         // The longer delays come first, because their spikes are older.
@@ -176,11 +193,13 @@ struct Pathway {
         const char* const sorted = column.sorted.begin();
         char* to = column.due.room_for(count * width + copy_block);
         column.publish(to);
+        // An entry takes so little time that its values must be asked for long before.
+        constexpr int64_t ahead = 4 * look_ahead;
         const QueueEntry* const last = due.end();
         for (const QueueEntry* entry = due.begin(); entry < last; ++entry) {
-            if (last - entry > look_ahead) {
-                __builtin_prefetch(sorted + entry[look_ahead].begin * width);
-                __builtin_prefetch(sorted + entry[look_ahead].begin * width + copy_block - 1);
+            if (last - entry > ahead) {
+                __builtin_prefetch(sorted + entry[ahead].begin * width);
+                __builtin_prefetch(sorted + entry[ahead].begin * width + copy_block - 1);
             }
             const char* const from = sorted + entry->begin * width;
             const size_t bytes = (entry->end - entry->begin) * width;
@@ -271,6 +290,7 @@ void set_delays(Pathway* pathway, double dt, const double* delays, int64_t count
     while (pathway->queue.size() <= static_cast<size_t>(std::min(longest, max_queue_length - 1))) {
         for (size_t more = pathway->queue.size(); more > 0; --more) pathway->queue.emplace_back(pathway->part);
     }
+    pathway->slot_mask = pathway->queue.size() - 1;
     for (int64_t slot = 0; longest >= max_queue_length && slot < max_queue_length; ++slot) {
         pathway->late_queue.emplace_back(pathway->part);
     }

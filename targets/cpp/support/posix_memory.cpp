@@ -101,7 +101,8 @@ double free_memory() { return free_memory_under(""); }
 
 void ask_for_huge_pages([[maybe_unused]] void* block, [[maybe_unused]] size_t bytes) {
 #if defined(MADV_HUGEPAGE)
-    madvise(block, bytes, MADV_HUGEPAGE);
+    const size_t offset = reinterpret_cast<uintptr_t>(block) % sysconf(_SC_PAGESIZE);
+    madvise(static_cast<char*>(block) - offset, offset + bytes, MADV_HUGEPAGE);
 #endif
 }
 
