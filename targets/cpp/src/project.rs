@@ -9,6 +9,7 @@ mod outputs;
 mod part;
 mod provenance;
 mod schedule;
+mod sums;
 mod write;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -16,7 +17,9 @@ use std::io;
 use std::path::Path;
 
 use saltate_ir::{ArrayId, Fault};
-use saltate_plan::{Action, ClockId, EventId, KernelId, MonitorId, PartId, PathwayId, Plan, PrimaryMap, Role, Span};
+use saltate_plan::{
+    Action, ClockId, EventId, KernelId, MonitorId, Over, PartId, PathwayId, Plan, PrimaryMap, Role, Span,
+};
 
 use crate::code::{Names, Shared, string_literal};
 use crate::sources::{PROGRAM_SUPPORT, Sources};
@@ -117,6 +120,9 @@ struct PartCode {
     /// Its pathways that a task delivers, each with that task's kernel.
     deliveries: Vec<(PathwayId, KernelId)>,
     kernels: Vec<kernels::KernelFunction>,
+    /// Its kernels that run as sums over cells, and the copies that those read.
+    sums: BTreeMap<KernelId, sums::Sum>,
+    sum_copies: Vec<sums::SortedCopy>,
 }
 
 impl<'a> Generator<'a> {
@@ -157,18 +163,21 @@ impl<'a> Generator<'a> {
         let clocks = plan.clocks.iter().map(|(id, clock)| names.fresh(&schedule::clock_name(id, clock))).collect();
         let (shared, sorted) = (Shared::new("saltate"), BTreeMap::new());
         let mut generator = Self { plan, shared, parts, columns, events, pathways, monitors, clocks, labels, sorted };
-        generator.choose_sorted_delivery();
+        generator.choose_sorted_copies();
         generator
     }
 
-    fn choose_sorted_delivery(&mut self) {
+    /// Finds the pathways and the sums that can read sorted copies of their synapses' columns.
+    fn choose_sorted_copies(&mut self) {
         let plan = self.plan;
-        // Caches count as changing, because they are filled after the pathways are made.
         let mut changing = BTreeSet::new();
-        for action in plan.refresh.iter().copied().chain(plan.step.iter().map(|task| task.action)) {
+        for action in plan.step.iter().map(|task| task.action) {
             changing.extend(plan.effects(action).columns().filter(|(_, effect)| effect.written).map(|(id, _)| id));
         }
         for task in &plan.step {
+            if let Action::Run { kernel, part, over: Over::All } = task.action {
+                self.choose_sum(part, kernel, &changing);
+            }
             let Action::Deliver { kernel, pathway } = task.action else { continue };
             let Some(columns) = self.columns_to_sort(pathway, kernel, &changing) else { continue };
             let names = &mut self.parts[plan.pathways[pathway].synapses].names;

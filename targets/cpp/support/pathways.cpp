@@ -264,9 +264,8 @@ private:
 };
 
 Pathway* new_pathway(Label label, Part* synapses, Side side, Event* event, Order order) {
-    Csr& rows = side == Side::pre ? synapses->by_source : synapses->by_target;
-    if (rows.starts.empty()) rows.sort_by(synapses->targets.begin(), synapses->size, synapses->target->size);
-    return simulation.make<Pathway>(label, *synapses, rows, *event, order);
+    if (side == Side::post) sort_by_target(synapses);
+    return simulation.make<Pathway>(label, *synapses, synapses->rows(side), *event, order);
 }
 
 void set_delays(Pathway* pathway, double dt, const double* delays, int64_t count) {

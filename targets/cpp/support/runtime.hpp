@@ -119,6 +119,12 @@ void connect(Part* synapses, const Rule& rule, Tick tick);
 void connect(Part* synapses, const uint32_t* sources, const uint32_t* targets, int64_t count, int rule_number);
 void finish_connecting(Part* synapses);
 
+// Prepares for the next two with `Side::post`.
+void sort_by_target(Part* synapses);
+// A column of the synapses, sorted by their cells at one end. The values of cell `c` begin at `row_starts(...)[c]`.
+template <class T> const T* sorted_copy(Part* synapses, Side side, const T* column);
+const uint32_t* row_starts(const Part* synapses, Side side);
+
 // ---- Columns
 
 template <class T> T* filled(Part* part, int64_t length, T value);
@@ -187,6 +193,8 @@ struct Cost {
 
 void run_all(Part* part, RangeKernel kernel, Tick tick, Cost cost = {});
 void run_span(Span span, RangeKernel kernel, Tick tick, Cost cost = {});
+// Runs a kernel on the cells at one end of some synapses. The cost is that of a synapse.
+void run_sum(Part* synapses, Side side, RangeKernel kernel, Tick tick, Cost cost);
 void run_fired(Event* event, ListKernel kernel, Tick tick);
 // These two do nothing at a tick at which the monitor does not record.
 void run_monitored(Monitor* monitor, RangeKernel kernel, Tick tick);

@@ -52,8 +52,10 @@ struct Part {
     // Until `finish_connecting`, the starts of `by_source` hold the number of synapses of each source.
     Csr by_source{*this};
     uint32_t last_source = 0;
-    // It is filled only if a postsynaptic pathway needs it.
+    // It is filled only if a postsynaptic pathway or a sum needs it.
     Csr by_target{*this};
+
+    const Csr& rows(Side side) const { return side == Side::pre ? by_source : by_target; }
 
     // Calls `visit` with the source of each synapse, in order.
     template <class Visit> void for_each_source(Visit visit) const {

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use saltate_ir::{Access, ArrayId, Op, Scalar};
+use saltate_ir::{ArrayId, Scalar};
 use saltate_plan::{
     Action, Connect, DeliveryOrder, EntityRef, Extent, KernelId, PartId, PathwayId, Reach, Rule, Sampling, Side,
     Synapses,
 };
 
+use super::kernels::copyable_columns;
 use super::{Generator, label, span};
 use crate::code::{Form, Writer, literal};
 
@@ -73,11 +74,15 @@ impl Generator<'_> {
         let bytes: usize = columns.filter(|it| it.extent == Extent::Each).map(|it| it.storage.bytes()).sum();
         let pathways = self.parts[id].deliveries.iter().map(|&(pathway, _)| pathway);
         let by_delay = pathways.clone().filter(|&pathway| self.has_mixed_delays(pathway)).count();
-        let by_target = usize::from(pathways.clone().any(|pathway| self.plan.pathways[pathway].side == Side::Post));
+        let sides = pathways.clone().map(|pathway| self.plan.pathways[pathway].side);
+        let mut sides = sides.chain(self.parts[id].sums.values().map(|sum| sum.side));
+        let by_target = usize::from(sides.any(|side| side == Side::Post));
         // Unordered synapses also keep their sources.
         let by_source = if is_ordered_by_source(synapses) { 0 } else { 2 };
-        let copies = pathways.filter_map(|pathway| self.sorted.get(&pathway)).flatten();
-        let copied: usize = copies.map(|&(column, _)| self.plan.column(column).storage.bytes()).sum();
+        let for_pathways = pathways.filter_map(|pathway| self.sorted.get(&pathway)).flatten().map(|it| it.0);
+        let for_sums =
+            self.parts[id].sum_copies.iter().filter(|it| it.side == Side::Post || by_source > 0).map(|it| it.column);
+        let copied: usize = for_pathways.chain(for_sums).map(|column| self.plan.column(column).storage.bytes()).sum();
         bytes + copied + size_of::<u32>() * (by_delay + by_target + by_source)
     }
 
@@ -106,9 +111,6 @@ impl Generator<'_> {
     }
 
     /// The columns to copy in the order of delivery, if that can spare a pathway its scattered reads.
-    ///
-    /// The kernel then runs on the copies, so it must use a synapse's number for nothing but reading columns that never
-    /// change. `changing` has the others.
     pub fn columns_to_sort(
         &self,
         id: PathwayId,
@@ -118,22 +120,7 @@ impl Generator<'_> {
         if self.delivers_ranges(id) || !self.may_follow_queue(id, kernel) {
             return None;
         }
-        let kernel = &self.plan.kernels[kernel];
-        let is_copied = |array: ArrayId| {
-            let access = kernel.slot(array).map(|slot| kernel.arrays[slot].access);
-            access == Some(Access::Element) && !changing.contains(&array)
-        };
-        for (value, inst) in kernel.values() {
-            let uses_number = kernel.operands(value).iter().any(|&operand| kernel.inst(operand).op == Op::Element);
-            if uses_number && !matches!(inst.op, Op::Load(array, _) if is_copied(array)) {
-                return None;
-            }
-        }
-        // A function in C++ keys its random numbers by the element.
-        if !kernel.calls.is_empty() {
-            return None;
-        }
-        Some(kernel.arrays.iter().map(|used| used.decl.id).filter(|&array| is_copied(array)).collect())
+        copyable_columns(&self.plan.kernels[kernel], changing)
     }
 
     /// Whether the order of the queue, which needs no sorting, gives the pathway's result.
@@ -170,7 +157,7 @@ fn is_ordered_by_source(synapses: &Synapses) -> bool {
     }
 }
 
-fn side(side: Side) -> &'static str {
+pub fn side(side: Side) -> &'static str {
     match side {
         Side::Pre => "saltate::Side::pre",
         Side::Post => "saltate::Side::post",

@@ -1,8 +1,9 @@
 //! The code that makes a part with its events, and fills its columns.
 
 use saltate_ir::{ArrayId, Fault, Scalar, Storage};
-use saltate_plan::{Connect, EntityRef, EventId, Extent, PartId, PartKind, Role, Start};
+use saltate_plan::{Connect, EntityRef, EventId, Extent, PartId, PartKind, Role, Side, Start};
 
+use super::connect::side;
 use super::{Generator, label};
 use crate::code::{Writer, cell_type, literal};
 
@@ -40,11 +41,18 @@ impl Generator<'_> {
         Ok(())
     }
 
-    /// The statements that follow the setup of all parts.
+    /// The statements that follow the setup of all parts and the filling of the caches.
     pub fn finish_setup(&self, id: PartId) -> Vec<String> {
         let deliveries = self.parts[id].deliveries.iter();
         let mut statements: Vec<String> =
             deliveries.flat_map(|&(pathway, kernel)| self.create_pathway(pathway, kernel)).collect();
+        if self.parts[id].sums.values().any(|sum| sum.side == Side::Post) {
+            statements.push("saltate::sort_by_target(self);".into());
+        }
+        for copy in &self.parts[id].sum_copies {
+            let (name, column) = (&copy.name, &self.columns[copy.column.index()]);
+            statements.push(format!("{name} = saltate::sorted_copy(self, {}, {column});", side(copy.side)));
+        }
         for &array in &self.parts[id].columns {
             let column = self.plan.column(array);
             let owns_memory = column.extent != Extent::Candidates && !matches!(column.start, Start::TargetIndex);

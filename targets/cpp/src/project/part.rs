@@ -37,6 +37,9 @@ impl Generator<'_> {
                 comment(&format!("`{}` of the synapses that are due, in their order", self.columns[column.index()]));
             definitions.line(format!("static const {}* {due};  {note}", cell_type(plan.column(*column).storage)));
         }
+        for copy in &self.parts[id].sum_copies {
+            definitions.line(format!("static const {}* {};", cell_type(plan.column(copy.column).storage), copy.name));
+        }
 
         declarations.gap();
         declarations.line("void create(saltate::Tick tick);");

@@ -5,6 +5,8 @@ use std::collections::BTreeSet;
 use saltate_ir::{ArrayId, Fault, Storage};
 use saltate_plan::{Action, Clock, ClockId, KernelId, MonitorKind, Over, PartId, Reach, Role};
 
+use super::connect::side;
+use super::kernels::Variant;
 use super::{Generator, ProjectSettings, label, span};
 use crate::code::{Form, Writer, literal};
 
@@ -51,11 +53,11 @@ impl Generator<'_> {
             out.line(self.statement(action)?);
         }
         unchecked.into_iter().for_each(|array| out.line(self.check_indices(array)));
-        for part in plan.parts.keys().filter(|&part| !self.finish_setup(part).is_empty()) {
-            out.line(format!("{}::finish_setup();", self.parts[part].namespace));
-        }
         for &action in &plan.refresh {
             out.line(self.statement(action)?);
+        }
+        for part in plan.parts.keys().filter(|&part| !self.finish_setup(part).is_empty()) {
+            out.line(format!("{}::finish_setup();", self.parts[part].namespace));
         }
         out.line("outputs::create();");
         Ok(())
@@ -82,7 +84,12 @@ impl Generator<'_> {
                 if task.names.len() > 1 {
                     out.comment(&format!("In one loop: {}", task.names.join(", ")));
                 }
-                out.line(self.statement(task.action)?);
+                match task.action {
+                    Action::Run { kernel, part, over: Over::All } if self.parts[part].sums.contains_key(&kernel) => {
+                        out.line(self.sum_statement(part, kernel));
+                    }
+                    action => out.line(self.statement(action)?),
+                }
             }
             if has_several_clocks {
                 out.close();
@@ -112,7 +119,7 @@ impl Generator<'_> {
                 let part = plan.pathways[pathway].synapses;
                 let (namespace, name) = (self.parts[part].namespace.clone(), self.pathways[pathway].clone());
                 if self.sorted.contains_key(&pathway) {
-                    let function = self.sorted_function(pathway, kernel);
+                    let function = self.function(part, kernel, Variant::Sorted(pathway));
                     return Ok(format!("saltate::deliver_sorted({namespace}::{name}, {namespace}::{function}, tick);"));
                 }
                 let form = if self.delivers_ranges(pathway) { Form::Range } else { Form::Set };
@@ -145,6 +152,12 @@ impl Generator<'_> {
         format!("saltate::{support}({elements}, {}, tick{cost});", self.kernel_path(part, kernel, form, false))
     }
 
+    fn sum_statement(&mut self, part: PartId, kernel: KernelId) -> String {
+        let (function, code) = (self.function(part, kernel, Variant::Sum), &self.parts[part]);
+        let (namespace, side, cost) = (&code.namespace, side(code.sums[&kernel].side), self.cost_of(kernel));
+        format!("saltate::run_sum({namespace}::self, {side}, {namespace}::{function}, tick, {cost});")
+    }
+
     fn kernel_path(&mut self, part: PartId, kernel: KernelId, form: Form, selects: bool) -> String {
         let function = self.kernel_function(part, kernel, form, selects);
         format!("{}::{function}", self.parts[part].namespace)
@@ -155,9 +168,13 @@ impl Generator<'_> {
         if !self.plan.effects(action).writes_only_at(&[Reach::Own]) {
             return String::new();
         }
+        format!(", {}", self.cost_of(kernel))
+    }
+
+    fn cost_of(&self, kernel: KernelId) -> String {
         let kernel = &self.plan.kernels[kernel];
         let cost: u64 = kernel.insts[kernel.body_start..].iter().map(|inst| u64::from(inst.op.cost())).sum();
-        format!(", saltate::Cost{{{}}}", cost + kernel.arrays.len() as u64)
+        format!("saltate::Cost{{{}}}", cost + kernel.arrays.len() as u64)
     }
 
     /// The text of `model/clocks.hpp`.
