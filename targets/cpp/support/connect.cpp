@@ -148,7 +148,8 @@ private:
         const int64_t count = span.end - span.begin, wanted = rule_.sample_size[row_];
         const int64_t size = std::clamp<int64_t>(wanted, 0, count);
         if (size != wanted && !rule_.skip_if_invalid) {
-            fail("invalid_sample_size", "a sample of " + std::to_string(wanted) + " from " + std::to_string(count) + " candidates",
+            fail("invalid_sample_size",
+                 "a sample of " + std::to_string(wanted) + " from " + std::to_string(count) + " candidates",
                  member("size", wanted) + ", " + member("candidates", count));
         }
         chosen_.clear_for(size);
@@ -198,8 +199,10 @@ private:
             if (end >= first && end < last) {
                 add_copies(static_cast<uint32_t>(end), copies_[at]);
             } else if (!rule_.skip_if_invalid) {
-                fail("invalid_index", "the index " + std::to_string(subtract(end, first)) + " in a group of " +
-                         std::to_string(last - first), member("index", end));
+                fail("invalid_index",
+                     "the index " + std::to_string(subtract(end, first)) + " in a group of " +
+                         std::to_string(last - first),
+                     member("index", end));
             }
         }
     }
@@ -217,10 +220,10 @@ private:
     }
 
     [[noreturn]] void fail(const char* kind, const std::string& wish, const std::string& members) const {
-        throw Failure{"`" + part_.name + "` cannot be connected: for cell " + std::to_string(row_) +
-                          ", a rule asks for " + wish,
-                      report_of(kind, member("part", part_.number) + ", " + member("rule", rule_.number) + ", " +
-                                          member("row", row_) + ", " + members)};
+        throw Failure{
+            "`" + part_.name + "` cannot be connected: for cell " + std::to_string(row_) + ", a rule asks for " + wish,
+            report_of(kind, member("part", part_.number) + ", " + member("rule", rule_.number) + ", " +
+                                member("row", row_) + ", " + members)};
     }
 
     Tick row_tick() const { return {row_, tick_.seed}; }

@@ -210,7 +210,8 @@ string Folder::place(const string& wanted) {
         if (!is_new && is_file) fail("two results would both be `" + root_ + "/" + wanted + "`");
         if (is_new) {
             const string ending = is_file ? ".npy" : "";
-            const string stem = path + os::allowed_name(wanted.substr(start, (is_file ? wanted.size() - 4 : end) - start));
+            const string stem =
+                path + os::allowed_name(wanted.substr(start, (is_file ? wanted.size() - 4 : end) - start));
             string& name = known->second = stem + ending;
             for (int number = 2; kind_of(staging + name) != Kind::nothing; ++number) {
                 name = stem + "-" + std::to_string(number) + ending;
@@ -244,8 +245,8 @@ void Folder::commit(const string& members) {
         check_way(name, old);
         fresh.insert(name);
     }
-    const string summary =
-        "{\n" + members + "  \"renamed\": " + json_object(renamed_) + ",\n  \"units\": " + json_object(units_) + "\n}\n";
+    const string summary = "{\n" + members + "  \"renamed\": " + json_object(renamed_) +
+                           ",\n  \"units\": " + json_object(units_) + "\n}\n";
     write(manifest, 0, summary.data(), summary.size());
 
     try {

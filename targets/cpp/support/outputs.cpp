@@ -59,7 +59,8 @@ void keep_ends(Part* synapses, int64_t first_source, int64_t first_target) {
     NpyFile* const i = NpyFile::make<int64_t>(*synapses, synapses->name + "/final/i", "1");
     NpyFile* const j = NpyFile::make<int64_t>(*synapses, synapses->name + "/final/j", "1");
     simulation.finishers.push_back([=] {
-        synapses->for_each_source([=](uint32_t source) { i->append(1, [=](int64_t) { return source - first_source; }); });
+        synapses->for_each_source(
+            [=](uint32_t source) { i->append(1, [=](int64_t) { return source - first_source; }); });
         i->finish(synapses->size);
         j->append(synapses->size, [=](int64_t at) { return synapses->targets[at] - first_target; });
         j->finish(synapses->size);
@@ -111,7 +112,8 @@ Monitor* rate_monitor(Label label, Event* event, const Clock& clock, Span span) 
     return monitor;
 }
 
-template <class T> void add_variable(Monitor* monitor, const char* name, const char* unit, const T* column, int64_t length) {
+template <class T>
+void add_variable(Monitor* monitor, const char* name, const char* unit, const T* column, int64_t length) {
     NpyFile* const file = monitor->add_file<T>(name, unit, monitor->event ? NpyFile::one_axis : monitor->width);
     monitor->variables.push_back([=](const uint32_t* elements, int64_t count) {
         file->append(count, [=](int64_t at) { return column[length == 1 ? 0 : elements ? elements[at] : at]; });
@@ -123,7 +125,8 @@ void run_monitored(Monitor* monitor, RangeKernel kernel, Tick tick) {
 }
 
 void run_monitored(Monitor* monitor, ListKernel kernel, Tick tick) {
-    if (monitor->is_due() && !monitor->distinct.empty()) kernel(monitor->distinct.data(), monitor->distinct.size(), tick);
+    if (monitor->is_due() && !monitor->distinct.empty())
+        kernel(monitor->distinct.data(), monitor->distinct.size(), tick);
 }
 
 static void add_rows(Monitor& monitor, int64_t rows) {

@@ -179,7 +179,8 @@ struct Pathway {
                 __builtin_prefetch(from.order.begin() + due[next + look_ahead].begin);
             }
             const auto [begin, end] = due[next];
-            if (order == Order::number && (count == 0 || from.synapse(begin) < all[count - 1])) run_starts.push_back(count);
+            if (order == Order::number && (count == 0 || from.synapse(begin) < all[count - 1]))
+                run_starts.push_back(count);
             for (uint32_t at = 0; at < end - begin; ++at) all[count + at] = from.synapse(begin + at);
             count += end - begin;
         }

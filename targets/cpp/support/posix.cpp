@@ -78,7 +78,8 @@ bool read_file(const string& path, size_t limit, string& text) {
     FILE* const file = fopen(path.c_str(), "rb");
     if (!file) return false;
     char piece[4096];
-    while (const size_t count = text.size() < limit ? fread(piece, 1, sizeof piece, file) : 0) text.append(piece, count);
+    while (const size_t count = text.size() < limit ? fread(piece, 1, sizeof piece, file) : 0)
+        text.append(piece, count);
     fclose(file);
     return true;
 }

@@ -143,7 +143,8 @@ std::string short_text(double number) {
 // What the run itself has to warn of.
 std::vector<std::string> warnings_of_run(const Folder& folder) {
     std::vector<std::string> warnings;
-    for (const auto& [wanted, name] : folder.renamed()) warnings.push_back("`" + wanted + "` is written as `" + name + "`");
+    for (const auto& [wanted, name] : folder.renamed())
+        warnings.push_back("`" + wanted + "` is written as `" + name + "`");
     for (const Watched& it : simulation.watched) {
         if (!it.has_failed()) continue;
         if (it.found_at == 0) {

@@ -148,7 +148,8 @@ void release(Part* part, const void* column);
 struct Event;
 
 Event* new_event(Part* group);
-// Spikes that are known beforehand, sorted by step and then by element. They repeat after `period` steps, unless it is 0.
+// Spikes that are known beforehand, sorted by step and then by element. They repeat after `period` steps, unless it is
+// 0.
 void give_spikes(Event* event, const int64_t* steps, const uint32_t* elements, int64_t count, int64_t period);
 
 // The way of an event to the synapses at its elements, with the spikes in flight.
@@ -182,7 +183,8 @@ Monitor* state_monitor(Label label, Part* part, const Clock& clock, int64_t ever
                        int64_t count);
 Monitor* event_monitor(Label label, Event* event, const Clock& clock, Span span);
 Monitor* rate_monitor(Label label, Event* event, const Clock& clock, Span span);
-template <class T> void add_variable(Monitor* monitor, const char* name, const char* unit, const T* column, int64_t length);
+template <class T>
+void add_variable(Monitor* monitor, const char* name, const char* unit, const T* column, int64_t length);
 
 // ---- Tasks
 

@@ -23,7 +23,8 @@ void add_synapses(Part& part, uint32_t source, size_t count) {
     if (part.sources.empty() && source < part.last_source) {
         // The sources no longer ascend, so from now on each synapse needs its own.
         part.sources.reserve(part.targets.size());
-        for (uint32_t earlier = 0; earlier <= part.last_source; ++earlier) part.sources.append(counts[earlier], earlier);
+        for (uint32_t earlier = 0; earlier <= part.last_source; ++earlier)
+            part.sources.append(counts[earlier], earlier);
     }
     if (!part.sources.empty()) part.sources.append(count, source);
     counts[source] += static_cast<uint32_t>(count);
@@ -35,10 +36,10 @@ void connect(Part* synapses, const uint32_t* sources, const uint32_t* targets, i
     // Where an end is itself a set of synapses, its size was not known until now.
     const auto check = [&](const Part& end, uint32_t index, int64_t pair) {
         if (index < end.size) return;
-        throw Failure{"`" + synapses->name + "` cannot be connected: `" + end.name + "` has no element " +
-                          std::to_string(index),
-                      report_of("invalid_index", member("part", synapses->number) + ", " + member("rule", rule_number) +
-                                                     ", " + member("row", pair) + ", " + member("index", index))};
+        throw Failure{
+            "`" + synapses->name + "` cannot be connected: `" + end.name + "` has no element " + std::to_string(index),
+            report_of("invalid_index", member("part", synapses->number) + ", " + member("rule", rule_number) + ", " +
+                                           member("row", pair) + ", " + member("index", index))};
     };
     synapses->targets.room_for(count);
     for (int64_t at = 0; at < count; ++at) {

@@ -4,11 +4,10 @@
 #define NOMINMAX 1
 #define WIN32_LEAN_AND_MEAN
 #include <windows.h>
-// This one needs the one above.
-#include <shellapi.h>
-
+// Windows' other headers need that one first.
 #include <ctype.h>
 #include <math.h>
+#include <shellapi.h>
 #include <signal.h>
 #include <string.h>
 
