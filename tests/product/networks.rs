@@ -192,7 +192,7 @@ fn sums_over_many_cells_keep_their_order_and_follow_new_weights() {
     let equations = "w : 1\n into_post = w*(v_pre - v_post) + j : 1 (summed)\n from_pre = v_post/exp(w) : 1 (summed)";
     let model =
         Model::new().group(cells).synapses(Synapses::new("s", "g", "g").pairs(pairs.clone()).equations(equations));
-    assert_eq!(model.listing(saltate::Listing::Assembly).unwrap().matches("_by_layer").count(), 2);
+    assert_eq!(model.listing(saltate::Listing::Assembly).unwrap().matches("_by_layer:").count(), 2);
     for target in QUICK {
         let mut simulation = model.compile(target).unwrap().start().unwrap();
         for _ in 0..2 {
