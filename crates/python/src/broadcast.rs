@@ -1,14 +1,16 @@
 //! One call of a kernel on values as they come: `kernel(x=...)`.
 
-use numpy::{PyArrayDyn, PyArrayMethods, PyUntypedArray, PyUntypedArrayMethods};
+use numpy::ndarray::arr0;
+use numpy::{PyArrayDyn, PyArrayMethods, PyUntypedArray, PyUntypedArrayMethods, ToPyArray};
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyDict, PyEllipsis, PyTuple};
+use saltate::Scalar;
 use saltate::diagnostics::Kind;
 use saltate::kernel::{Broadcast, Reduction, Storage};
 
-use crate::convert::{OrRaise, as_quantity, refusal, scalar};
+use crate::convert::{OrRaise, as_quantity, refusal};
 use crate::kernel::Kernel;
 use crate::numpy_array::{intersect, private_copy, shared_memory};
 use crate::operand::{Value, check_writable, span};
@@ -63,10 +65,18 @@ pub fn call<'py>(
         (_, Outcome::Result(array), Some(result)) => as_quantity(array.as_any(), result.unit.bind(py).as_any()),
         (_, Outcome::Result(array), None) => Ok(array.into_any()),
         (_, Outcome::Selected(array) | Outcome::Outputs(array), _) => Ok(array),
-        (_, Outcome::Reduced(value), _) => {
-            let array =
-                py.import(intern!(py, "numpy"))?.call_method1(intern!(py, "array"), (scalar(py, value.si)?,))?;
-            as_quantity(&array, value.dimension.to_string().into_pyobject(py)?.as_any())
+        (_, Outcome::Reduced(value), result) => {
+            // A reduction keeps the expression's unit or has none, so no unit's name need be searched for.
+            let unit = match result {
+                Some(result) if !value.dimension.is_dimensionless() => result.unit.bind(py),
+                _ => intern!(py, "1"),
+            };
+            let array = match value.si {
+                Scalar::Boolean(value) => arr0(value).to_pyarray(py).into_any(),
+                Scalar::Integer(value) => arr0(value).to_pyarray(py).into_any(),
+                Scalar::Float(value) => arr0(value).to_pyarray(py).into_any(),
+            };
+            as_quantity(&array, unit.as_any())
         }
     }
 }
