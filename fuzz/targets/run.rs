@@ -15,7 +15,8 @@ const STEPS: u64 = 12;
 /// Whether the text is a sound model.
 pub fn run_model(text: &str) -> bool {
     // The text reaches `Model` only if it names no file.
-    let no_files = |_: &str, _: saltate_model::file::Request<'_>| Err(Diagnostic::error(Kind::Io, "there are no files"));
+    let no_files =
+        |_: &str, _: saltate_model::file::Request<'_>| Err(Diagnostic::error(Kind::Io, "there are no files"));
     let (spec, diagnostics) = saltate_model::file::read(&Source::new("m.toml", text), &no_files);
     let Some(spec) = spec.filter(|_| diagnostics.is_empty()) else {
         show_refusal(&diagnostics);
