@@ -33,6 +33,18 @@ pub(crate) fn prefetch_elements(array: &Array<'_>, elements: Range<usize>) {
     with_cells!(&array.data, cells => prefetch(cells.as_slice(), positions));
 }
 
+/// The same for the first and the last element of each of some short runs.
+#[inline]
+pub(crate) fn prefetch_runs(array: &Array<'_>, runs: impl Iterator<Item = Range<usize>>) {
+    with_cells!(&array.data, cells => {
+        let values = cells.as_slice();
+        for run in runs {
+            prefetch_index(values, run.start.wrapping_sub(array.first));
+            prefetch_index(values, run.end.wrapping_sub(array.first + 1));
+        }
+    });
+}
+
 /// A cursor that prefetches [`DISTANCE`] elements ahead of a loop over some rows.
 ///
 /// Asking for a whole row at once would stall until most of it has come. Small requests between short pieces of work let memory

@@ -13,7 +13,7 @@ use saltate_plan::{DeliveryOrder, Side};
 
 use crate::Error;
 use crate::kernels::{CallScratch, Runner};
-use crate::memory::prefetch::{Lookahead, pieces, prefetch, prefetch_elements};
+use crate::memory::prefetch::{Lookahead, pieces, prefetch, prefetch_elements, prefetch_runs};
 use crate::monitor::within;
 use crate::synapses::connectivity::{Connectivity, Targets};
 use crate::synapses::gather::Row;
@@ -28,6 +28,9 @@ const BURST: usize = 16;
 /// The synapses that act between two prefetches. A call of a kernel costs more than one of a scatter-add.
 const SCATTER_PIECE: usize = 128;
 const KERNEL_PIECE: usize = 256;
+
+/// The delay groups that act between two prefetches.
+const GROUP_BATCH: usize = 16;
 
 /// One tick of a pathway, for the synapses that end in one share of the targets.
 pub(crate) struct Delivery<'a> {
@@ -188,10 +191,38 @@ impl Window<'_> {
                 if pathway.sort == Sort::Groups {
                     due.sort_unstable();
                 }
-                self.list_entries(due.iter().map(|&(first, len)| first as usize..(first + len) as usize), list)?;
-                self.run_list(list, arrays, scratch)
+                self.run_groups(due, list, arrays, scratch)
             }
         }
+    }
+
+    /// Lets some delay groups act. If they are stretches of memory, each batch of them is prefetched during the last.
+    fn run_groups(
+        &self,
+        due: &[(u32, u32)],
+        list: &mut Vec<u32>,
+        arrays: &mut [Array<'_>],
+        scratch: &mut CallScratch,
+    ) -> Result<(), Error> {
+        let entries = |&(first, len): &(u32, u32)| first as usize..(first + len) as usize;
+        let Delivery { pathway, explicit, .. } = *self.delivery;
+        if self.index.rows.order.is_some() || pathway.sort == Sort::Synapses || !explicit.is_empty() {
+            self.list_entries(due.iter().map(entries), list)?;
+            return self.run_list(list, arrays, scratch);
+        }
+        let prefetch_batch = |arrays: &[Array<'_>], batch: &[(u32, u32)]| {
+            for column in &self.handler.own_columns {
+                prefetch_runs(&arrays[column.index()], batch.iter().map(entries));
+            }
+        };
+        let mut batches = due.chunks(GROUP_BATCH).peekable();
+        prefetch_batch(arrays, batches.peek().copied().unwrap_or_default());
+        while let Some(batch) = batches.next() {
+            prefetch_batch(arrays, batches.peek().copied().unwrap_or_default());
+            self.list_entries(batch.iter().map(entries), list)?;
+            self.run_list(list, arrays, scratch)?;
+        }
+        Ok(())
     }
 
     /// Calls `enqueue` for each row of the spikes of some ticks, with that tick, the row's delay groups that are still
@@ -242,7 +273,10 @@ impl Window<'_> {
         let weights = scatter.weight.map(|weight| values::<f64>(&arrays[weight.index()], 0..targets.len()));
         self.for_each_new_row(groups, new.clone(), |sent, groups, first| {
             target_ring.deal::<16>(sent, groups, &targets[first..], allocator)?;
-            weights.map_or(Ok(()), |weights| rings.weights.deal::<8>(sent, groups, &weights[first..], allocator))
+            if let Some(weights) = weights {
+                rings.weights.deal::<8>(sent, groups, &weights[first..], allocator)?;
+            }
+            Ok(())
         })?;
         // The rows that the next tick will deal out load while this one adds, a row for each piece.
         let mut next_rows = self.rows(if groups.min > 0 { pathway.history.at(new.end) } else { &[] });

@@ -15,6 +15,7 @@ use std::ops::Range;
 use saltate_plan::{PathwayId, Side};
 
 use crate::memory::allocation::Allocator;
+use crate::memory::prefetch::prefetch;
 use crate::synapses::connectivity::Connectivity;
 use crate::synapses::csr::Csr;
 use crate::threads::windows::{GRAIN, Windows};
@@ -94,6 +95,12 @@ impl DelayGroups {
         rows.set_order(order);
         let delays = groups.iter().map(|group| group.delay);
         Ok(Self { min: delays.clone().min().unwrap_or(0), max: delays.max().unwrap_or(0), starts, groups })
+    }
+
+    /// Starts to load what [`of_row`](Self::of_row) looks up.
+    #[inline]
+    pub fn prefetch_row(&self, row: usize) {
+        prefetch(&self.starts, row..row + 2);
     }
 
     /// The groups of a row, by ascending delay.

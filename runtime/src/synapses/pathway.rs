@@ -149,9 +149,13 @@ impl PathwayState {
     pub fn send(&mut self, tick: u64, cells: &[u32], connectivity: &Connectivity) -> Result<(), Error> {
         let Some(index) = self.index.as_ref().filter(|_| !cells.is_empty()) else { return Ok(()) };
         self.sent += index.rows_of(cells, 0..index.blocks).map(|row| index.rows.row(row).len() as u64).sum::<u64>();
-        match index.delays {
+        match &index.delays {
             Delays::Same(0) => Ok(()),
-            Delays::Same(_) | Delays::Mixed(_) => self.history.push(tick, cells, self.allocator()),
+            Delays::Same(_) => self.history.push(tick, cells, self.allocator()),
+            Delays::Mixed(groups) => {
+                index.rows_of(cells, 0..index.blocks).for_each(|row| groups.prefetch_row(row));
+                self.history.push(tick, cells, self.allocator())
+            }
             Delays::Long(_) => {
                 add_arrivals(&mut self.explicit, index, connectivity, (tick, cells), tick);
                 Ok(())
