@@ -271,8 +271,14 @@ impl Window<'_> {
             self.rows(pathway.history.at(tick)).for_each(|row| prefetch_row(arrays, row));
         }
         let weights = scatter.weight.map(|weight| values::<f64>(&arrays[weight.index()], 0..targets.len()));
+        // A burst should hold nearly every group, and no more than that.
+        let has_short_groups = 2 * targets.len() <= 5 * groups.len();
         self.for_each_new_row(groups, new.clone(), |sent, groups, first| {
-            target_ring.deal::<16>(sent, groups, &targets[first..], allocator)?;
+            if has_short_groups {
+                target_ring.deal::<8>(sent, groups, &targets[first..], allocator)?;
+            } else {
+                target_ring.deal::<16>(sent, groups, &targets[first..], allocator)?;
+            }
             if let Some(weights) = weights {
                 rings.weights.deal::<8>(sent, groups, &weights[first..], allocator)?;
             }

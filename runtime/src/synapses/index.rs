@@ -97,6 +97,11 @@ impl DelayGroups {
         Ok(Self { min: delays.clone().min().unwrap_or(0), max: delays.max().unwrap_or(0), starts, groups })
     }
 
+    /// The number of groups in all rows.
+    pub fn len(&self) -> usize {
+        self.groups.len()
+    }
+
     /// Starts to load what [`of_row`](Self::of_row) looks up.
     #[inline]
     pub fn prefetch_row(&self, row: usize) {

@@ -6,6 +6,9 @@
 
 /// The length of a time slice, in seconds, as are all the times here.
 const TIME_SLICE: f64 = 500e-6;
+/// The steps of a network differ with its activity, so a slice has at least so many units, if they fit in the time below.
+const MIN_UNITS: f64 = 24.0;
+const MAX_TIME_SLICE: f64 = 20e-3;
 /// Less work than this does not repay waking threads.
 const MIN_WORK: f64 = 250e-6;
 /// Less work than this for each thread does not repay a barrier, even among threads that are awake.
@@ -25,6 +28,8 @@ const BREAK_EVEN: f64 = 0.95;
 pub(crate) struct ThreadTuner {
     /// The time for a unit on one thread.
     unit_time: Option<f64>,
+    /// The same, as it was last measured.
+    last_unit_time: f64,
     /// The time that parallel work may still lose; `None` in serial mode.
     credit: Option<f64>,
     /// How long it is until the other mode is tried.
@@ -35,14 +40,14 @@ pub(crate) struct ThreadTuner {
 
 impl Default for ThreadTuner {
     fn default() -> Self {
-        Self { unit_time: None, credit: None, until_trial: WARM_UP, saved: 0.0 }
+        Self { unit_time: None, last_unit_time: 0.0, credit: None, until_trial: WARM_UP, saved: 0.0 }
     }
 }
 
 impl ThreadTuner {
     /// The number of units in a time slice.
     pub fn time_slice(&self) -> u64 {
-        self.unit_time.map_or(1, |time| (TIME_SLICE / time) as u64 + 1)
+        self.unit_time.map_or(1, |time| ((MIN_UNITS * time).clamp(TIME_SLICE, MAX_TIME_SLICE) / time) as u64 + 1)
     }
 
     /// Whether to run the next `units` in parallel.
@@ -72,12 +77,15 @@ impl ThreadTuner {
 
     /// Takes note of a time slice on one thread.
     pub fn note_serial(&mut self, units: u64, seconds: f64) {
-        // An interruption only ever adds time, so a slower measurement raises the estimate by a quarter at most.
+        // An interruption only ever adds time. So a slower measurement raises the estimate by a quarter at most, unless
+        // the one before agrees: then the work has grown, as when a network begins to fire.
         let time = seconds.max(1e-9) / units as f64;
-        self.unit_time = Some(self.unit_time.map_or(time, |before| time.min(before * 1.25)));
+        let estimate = self.unit_time.map_or(time, |before| time.min(self.last_unit_time.max(before * 1.25)));
+        (self.unit_time, self.last_unit_time) = (Some(estimate), time);
         if self.is_parallel() && self.until_trial <= 0.0 {
             self.until_trial = BACKOFF * self.time_for(units).max(TIME_SLICE);
-        } else {
+        } else if time < 2.0 * estimate {
+            // A trial against an estimate that is in doubt would be lost, so it waits for the next measurement.
             self.until_trial -= seconds;
         }
     }
@@ -127,6 +135,34 @@ mod tests {
     #[test]
     fn threads_that_pay_are_used() {
         assert!(relative_time(|_| 0.5) < 0.55);
+    }
+
+    /// A network is silent in its first steps, and then fires in bursts.
+    #[test]
+    fn threads_that_pay_are_used_though_the_steps_differ() {
+        let cost = |step: u64| {
+            if step < 8 {
+                5e-6
+            } else if step % 16 < 4 {
+                1.5e-3
+            } else {
+                0.2e-3
+            }
+        };
+        let (mut tuner, mut step, mut total) = (ThreadTuner::default(), 0, 0.0);
+        while step < 3000 {
+            let units = tuner.time_slice();
+            let alone: f64 = (step..step + units).map(cost).sum();
+            if tuner.wants_parallel(units) {
+                tuner.note_parallel(units, 0.6 * alone);
+                total += 0.6 * alone;
+            } else {
+                tuner.note_serial(units, alone);
+                total += alone;
+            }
+            step += units;
+        }
+        assert!(total < 0.65 * (0..step).map(cost).sum::<f64>());
     }
 
     #[test]
