@@ -130,6 +130,18 @@ fn sums_run_as_the_oracle_does() {
     }
 }
 
+/// A task changes the weights, so there is no copy of them. Threads then split each of the long rows.
+#[test]
+fn sums_of_changing_weights_run_as_the_oracle_does() {
+    for seed in seeds(6) {
+        let mut network = Network::new(seed);
+        let (source, target) = (network.cells(2), network.cells(200));
+        network.hindrance = 1.0;
+        network.summed(&source, &target);
+        assert_runs_as_oracle(&network.finish(), 4.0, seed);
+    }
+}
+
 /// Targets that fire in every step make their side the busier one, so the synapses are reordered during the run.
 #[test]
 fn reordered_synapses_run_as_the_oracle_does() {
