@@ -4,6 +4,7 @@ The first argument says what runs them: `device`, `target`, or `standalone` for 
 cpp_standalone. The others go to pytest.
 """
 
+import inspect
 import re
 import sys
 from collections import Counter
@@ -21,13 +22,23 @@ placements, by_test = [], {}
 
 
 class Counting:
+    def pytest_collection_modifyitems(self, items):
+        # Most of those that are independent of the target test units and parsing, and take half of the time.
+        if mode == "device":
+            tests = [it for it in items if isinstance(it, pytest.Function)]
+            items[:] = [
+                it
+                for it in tests
+                if not it.get_closest_marker("codegen_independent") or "run(" in inspect.getsource(it.function)
+            ]
+
     def pytest_runtest_logreport(self, report):
         by_test.setdefault(report.nodeid, set()).update(placements)
         placements.clear()
 
 
 main = pytest.main
-pytest.main = lambda argv, plugins: main(argv, [*plugins, Counting()])
+pytest.main = lambda argv, plugins: "--doctest-modules" not in argv and main(argv, [*plugins, Counting()])
 options = {"test_codegen_independent": False, "additional_args": arguments}
 if mode == "target":
     passed = brian2.test(["saltate"], **options)

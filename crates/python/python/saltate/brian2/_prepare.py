@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 from brian2 import BrianObject, BrianObjectException, NetworkOperation, SpikeGeneratorGroup, TimedArray, prefs
+from brian2.codegen.translation import get_identifiers_recursively
 from brian2.core.clocks import Clock, EventClock
 from brian2.core.functions import DEFAULT_CONSTANTS, DEFAULT_FUNCTIONS
 from brian2.core.namespace import DEFAULT_UNITS
@@ -161,11 +162,18 @@ class Preparer:
         is_refractory = getattr(group, "_refractory", False) is not False
         if is_refractory:
             updater._get_refractory_code(self.namespace)
+        known.is_task = is_refractory or bool(group.equations.diff_eq_names)
+        if known.is_task:
+            names = {name: self.namespace[name] for name in _outside_names(updater) if name in self.namespace}
+            proxy = weakref.proxy(updater)
+            updater.codeobj = LazyCodeObject(self._device, lambda: proxy.create_default_code_object(names))
+            updater.code_objects.append(updater.codeobj)
         if not group.equations.diff_eq_names:
-            known.is_task = is_refractory
             return
         # This warns of names that mean two things.
-        group.resolve_all(sorted(group.equations.identifiers | group.equations.diff_eq_names), self.namespace)
+        texts = [text.code for _, text in group.equations.diff_eq_expressions]
+        used = get_identifiers_recursively(texts, group.variables) | group.equations.diff_eq_names
+        group.resolve_all(sorted(used), self.namespace)
         method = own_method(group, group.equations, choice, self.namespace)
         if method is None or set(updater.method_options or ()) - ({"simplify"} if method == "exact" else set()):
             self._solve(updater, known)

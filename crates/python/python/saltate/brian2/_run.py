@@ -64,6 +64,10 @@ class Run:
         network._clocks = {it.clock for it in self._objects}
         for clock in network._clocks:
             clock.set_interval(self._start, self._end)
+        self._clocks = [
+            (it, getattr(it, "dt_", None), it.variables["timestep"].get_value(), it.variables["t"].get_value())
+            for it in network._clocks
+        ]
 
         preparer = Preparer(device, namespace)
         self._tasks = prepare(network, self._objects, preparer)
@@ -74,9 +78,6 @@ class Run:
             if self._tasks[it].inputs is not None:  # The others are prepared in full each time.
                 preparer.prepare_for_host(it)
         self._seconds = dict.fromkeys(self._hosted, 0.0)
-        self._clocks = [
-            (it, it.variables["timestep"].get_value(), it.variables["t"].get_value()) for it in network._clocks
-        ]
         self._report: Callable[..., object] | None = None
         self._began = self._next_report = self._next_recording = self._deadline = self._period = math.inf
 
@@ -94,7 +95,8 @@ class Run:
 
     def _find_session(self, preparer: Preparer) -> Session | None:
         sessions = self._device.sessions
-        inputs = ([(known, it.clock.id) for it, known in self._tasks.items()], self._device.threads)
+        steps = {clock.id: dt for clock, dt, _, _ in self._clocks}
+        inputs = (list(self._tasks.values()), steps, self._device.threads)
         if session := sessions.get(self._network):
             if session.serves(inputs):
                 return session  # type: ignore[no-any-return]
@@ -173,9 +175,8 @@ class Run:
     def _set_clocks(self, now: float) -> None:
         """Put each clock at its first tick from a time on."""
         self._network.t_ = now
-        for clock, step, t in self._clocks:
-            if isinstance(clock, Clock):
-                dt = clock.dt_
+        for clock, dt, step, t in self._clocks:
+            if dt:
                 step[0] = tick = math.ceil(now / dt - Clock.epsilon_dt)
                 t[0] = tick * dt
             else:
@@ -226,11 +227,9 @@ class Run:
             self._set_clocks(simulation.next_step_time())
         else:
             self._network.t_ = float(self._end)
-            for clock, step, t in self._clocks:
+            for clock, dt, step, t in self._clocks:
                 step[0] = clock._i_end
-                t[0] = (
-                    step[0] * clock.dt_ if isinstance(clock, Clock) else clock.variables["times"].get_value()[step[0]]
-                )
+                t[0] = step[0] * dt if dt else clock.variables["times"].get_value()[step[0]]
         self._leave_events_as_brian_does()
         if not profile:
             return {}
