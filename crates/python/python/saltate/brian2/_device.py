@@ -1,31 +1,22 @@
 """The device, which takes over `run`."""
 
-import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
-from weakref import WeakKeyDictionary, WeakSet, ref
+from weakref import WeakKeyDictionary, WeakSet
 
-from brian2 import BrianObject, Network, check_units, prefs, second
-from brian2.core import magic
+from brian2 import Network, check_units, prefs, second
 from brian2.core.namespace import get_local_namespace
 from brian2.devices.device import RuntimeDevice, runtime_device
 from brian2.synapses.synapses import SynapticPathway
 
+from saltate.brian2 import _shortcuts
 from saltate.brian2._code_object import SaltateCodeObject
 from saltate.brian2._prepare import LazyCodeObject, Prepared
 from saltate.brian2._run import Run
 from saltate.brian2._session import Session
 from saltate.brian2._tasks import solves_at_events
-
-
-def _objects_in_namespace(level: int) -> set[Any]:
-    """What Brian's function of this purpose gives. That one reads the source of every frame on the stack."""
-    frame = sys._getframe(level + 1)
-    return {
-        ref(it) for names in (frame.f_globals, frame.f_locals) for it in names.values() if isinstance(it, BrianObject)
-    }
 
 
 class SaltateDevice(RuntimeDevice):  # type: ignore[misc]
@@ -66,7 +57,7 @@ class SaltateDevice(RuntimeDevice):  # type: ignore[misc]
         if threads is not None and (not isinstance(threads, int) or threads < 1):
             raise ValueError(f"'threads' takes a whole number from 1 up, not {threads!r}.")
         super().activate(build_on_run, **options, **({} if threads is None else {"threads": threads}))
-        magic.get_objects_in_namespace = _objects_in_namespace
+        _shortcuts.install()
         self.threads = threads or SaltateDevice.default_threads
 
     def get_value(self, var: Any, access_data: bool = True) -> Any:

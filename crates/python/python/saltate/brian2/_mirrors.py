@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from saltate import _native
 from saltate.brian2._draft import Column, Event, Queue, Recording, whole_of
-from saltate.brian2._prepare import fingerprint
+from saltate.brian2._prepare import fingerprint, has_fingerprint
 
 
 class Mirror(Protocol):
@@ -44,10 +44,10 @@ class ColumnMirror:
 
     def push(self) -> None:
         values = self._values()
-        if (present := fingerprint(values)) != self._known:
+        if not has_fingerprint(values, self._known):
             wide = {"f": np.float64, "i": np.int64}.get(values.dtype.kind, np.bool_)
             self._simulation.write(self._column.part, self._column.name, values.astype(wide, copy=False))
-            self._known = present
+            self._known = fingerprint(values)
 
 
 class EventMirror:

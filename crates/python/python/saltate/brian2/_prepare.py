@@ -43,6 +43,12 @@ def fingerprint(values: NDArray[Any]) -> bytes:
     return hashlib.sha1(np.ascontiguousarray(values).data, usedforsecurity=False).digest()
 
 
+def has_fingerprint(values: NDArray[Any], known: bytes | None) -> bool:
+    if known is not None and len(known) == values.nbytes and values.flags.c_contiguous:
+        return known.startswith(values.data)  # Unlike `==`, this needs no copy of the array.
+    return fingerprint(values) == known
+
+
 @dataclass(eq=False)
 class Prepared:
     """What is known of an object. It does not keep the object alive."""
