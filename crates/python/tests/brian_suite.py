@@ -1,6 +1,6 @@
 """Runs Brian's own tests, and counts where their code ran.
 
-The first argument says what runs them: `device`, `target`, or `standalone` for the device that stands in for
+The first argument says what runs them: `device`, `target` (the default), or `standalone` for the device that stands in for
 cpp_standalone. The others go to pytest.
 """
 
@@ -16,7 +16,8 @@ from brian2.devices.device import all_devices
 from saltate.brian2 import _code_object, _run, _standalone
 from saltate.brian2._steps import TEMPLATES
 
-mode, arguments = sys.argv[1], sys.argv[2:]
+arguments = sys.argv[1:]
+mode = arguments.pop(0) if arguments[:1] in (["device"], ["target"], ["standalone"]) else "target"
 placements, by_test = [], {}
 (_code_object if mode == "target" else _run).record = placements.append
 

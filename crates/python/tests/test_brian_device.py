@@ -511,3 +511,29 @@ def test_the_launcher_takes_over_a_standalone_script(tmp_path):
     rows = [f"{11.0 * gain} {10.0 * gain} 30.0 4 20" for gain in (1, 2, 3, 4, 1)]
     assert done.stdout.splitlines() == [*rows, "5 ['--flag']"], done.stderr
     assert "cells_stateupdater" in done.stderr and [it.name for it in tmp_path.iterdir()] == ["script.py"]
+
+
+def test_a_seed_gives_two_assignments_the_same_draws():
+    group = NeuronGroup(5, "a : 1\nb : 1")
+    for name in "ab":
+        b2.seed(1)
+        setattr(group, name, "rand()")
+    assert group.a[:].tolist() == group.b[:].tolist() and group.a[:].std() > 0
+
+
+def test_a_refractory_group_needs_no_threshold():
+    group = NeuronGroup(1, "dv/dt = 1/ms : 1 (unless refractory)", refractory=1 * ms, method="euler")
+    group.lastspike = 0 * ms
+    network = Network(group)
+    network.run(3 * ms)
+    assert group.v[0] == pytest.approx(2) and not hosted(network)
+
+
+def test_a_shared_subexpression_may_read_a_link():
+    def script():
+        drive = NeuronGroup(1, "dx/dt = 1/ms : 1", method="euler", name="drive")
+        group = cells(more="x : 1 (linked)\nb = tanh(x) : 1 (shared)\ndy/dt = b/ms : 1", method="euler")
+        group.x = b2.linked_var(drive, "x")
+        yield from runs(drive, group)
+
+    agree(script)

@@ -42,6 +42,9 @@ class _Rule:
             self._inner = "j"
             keys |= {} if options["if_expression"] == "True" else {"connect": self._text(options["if_expression"])}
             return keys | ({"p": self._text(limits["p"])} if limits.get("p") else {})
+        if options["result_index_used"] and not options["skip_if_invalid"]:
+            # Brian refuses such an index even if the condition is false, and a model only if it is true.
+            raise Unsupported("its condition reads a variable at an index that may be out of range")
         arguments = [self._text(limits[key]) for key in ("low", "high", "step")]
         arguments += [f"{key}={self._text(limits[key])}" for key in ("p", "size") if limits.get(key)]
         generator = f"{self._text(options['element'])} for k in {options['iterator_func']}({', '.join(arguments)})"

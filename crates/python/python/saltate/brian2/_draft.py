@@ -3,6 +3,7 @@
 A part has only the variables that compiled code uses. All others stay in Brian's arrays alone.
 """
 
+import re
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -164,7 +165,10 @@ class Part:
         return self.draft.claim(wanted, meaning, self.equations)
 
     def subexpression(self, wanted: str, text: str, variable: Any) -> str:
-        definition = f"{text} : {type_of(variable)}" + " (shared)" * variable.scalar
+        # A link is never shared in a model, even if all elements reach one value.
+        inputs = (self.equations[name] for name in re.findall(r"\w+", text) if name in self.equations)
+        is_shared = variable.scalar and all(equation.endswith("(shared)") for equation in inputs)
+        definition = f"{text} : {type_of(variable)}" + " (shared)" * is_shared
         if definition not in self.derived or not wanted.startswith("_"):
             name = self.derived.get((wanted, definition)) or self.claim(wanted)
             self.derived[definition] = self.derived[wanted, definition] = name
@@ -292,7 +296,7 @@ class Draft:
         self.parts[group.id] = part
         if part.is_refractory:
             part.table["refractory"] = "True"
-            part.event("spike")
+            part.table |= {"threshold": "host", "record_spikes": False}
             # Until they are compiled, it is Brian that begins and ends the refractory periods.
             part.schedule("update", {"active": False})
             part.schedule("threshold", {"active": False})

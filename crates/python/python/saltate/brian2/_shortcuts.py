@@ -1,5 +1,6 @@
 """Quicker ways to what two of Brian's functions give. They take longer than a short run does, and have no hook."""
 
+import functools
 import sys
 import weakref
 from collections.abc import Mapping
@@ -20,6 +21,7 @@ def _objects_in_namespace(level: int) -> set[Any]:
     return {weakref.ref(it) for it in values if type(it) in kinds}
 
 
+@functools.wraps(_make_statements)  # Brian reaches the cache through an attribute of the function.
 def _statements_of(code: str, variables: Mapping[str, Any], *arguments: Any, **options: Any) -> Any:
     """Brian makes the key of its cache from all the variables that it is given, so it gets only those of the code."""
     names = translation.get_identifiers_recursively([code], variables)

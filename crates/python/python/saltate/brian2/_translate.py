@@ -227,6 +227,7 @@ class KernelDraft:
             statements=self.text,
             condition=condition,
             dt=self._dt,
+            name="brian",  # Each call has a seed of its own, and as in Brian, the draws depend on that alone.
         )
         kernel = _native.Kernel(description, "jit")
         call = _native.Call(kernel, list(self._sources.items()), trusts_indices=True)
