@@ -14,10 +14,8 @@ from contextlib import suppress
 from pathlib import Path
 
 STEPS, RUNS, SECONDS = 200, 3, 120
-
-
-class Enough(BaseException):
-    pass
+# It ends a script after its last run. Unlike a class of ours, it also comes back from a pool of processes.
+Enough = InterruptedError
 
 
 def run_here(mode, script):

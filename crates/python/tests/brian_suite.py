@@ -1,7 +1,7 @@
 """Runs Brian's own tests, and counts where their code ran.
 
-The first argument says what runs them: `device`, `target` (the default), or `standalone` for the device that stands in for
-cpp_standalone. The others go to pytest.
+The first argument says what runs them: `device`, `target` (the default), or `standalone` for the device that stands
+in for cpp_standalone. The others go to pytest.
 """
 
 import inspect

@@ -78,6 +78,7 @@ class Run:
             if self._tasks[it].inputs is not None:  # The others are prepared in full each time.
                 preparer.prepare_for_host(it)
         self._seconds = dict.fromkeys(self._hosted, 0.0)
+        self._copying_seconds = 0.0
         self._report: Callable[..., object] | None = None
         self._began = self._next_report = self._next_recording = self._deadline = self._period = math.inf
 
@@ -131,7 +132,8 @@ class Run:
             Network._globally_running = False
             self._record_placements()
 
-        device._last_run_time = time.time() - self._began
+        # As on Brian's standalone device, this is without the copying of the state before and after the steps.
+        device._last_run_time = time.time() - self._began - self._copying_seconds
         device._last_run_completed_fraction = self._fraction() if self._duration > 0 else 1.0
         for it in self._objects:
             if isinstance(it, Group):
@@ -209,7 +211,8 @@ class Run:
         simulation, device = session.simulation, self._device
         simulation.set_profiling(profile)
         before = simulation.profile() if profile else {}
-        session.begin_run(float(self._start), calls_python=bool(self._hosted or self._report))
+        with self._copying():
+            session.begin_run(float(self._start), calls_python=bool(self._hosted or self._report))
         outer = device.running
         try:
             device.running = (*outer, session)
@@ -222,7 +225,8 @@ class Run:
             raise
         finally:
             device.running = outer
-            session.end_run()
+            with self._copying():
+                session.end_run()
         if self._is_stopped():
             self._set_clocks(simulation.next_step_time())
         else:
@@ -238,6 +242,12 @@ class Run:
             if task in session.task_names:
                 seconds[session.task_names[task]] += value - before.get(task, 0.0)
         return seconds
+
+    @contextmanager
+    def _copying(self) -> Iterator[None]:
+        began = time.time()
+        yield
+        self._copying_seconds += time.time() - began
 
     def _take_steps(self, session: Session) -> None:
         simulation, end, is_interrupted = session.simulation, float(self._end), False
