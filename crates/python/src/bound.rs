@@ -50,6 +50,7 @@ impl Slot {
         Ok(Self { resizable: Some(source.unbind()), ..Self::new(position, array) })
     }
 
+    #[inline]
     fn follow_resizing(&mut self, py: Python<'_>) -> PyResult<()> {
         if let Some(resizable) = self.resizable.as_ref().map(|resizable| resizable.bind(py))
             && resizable.getattr(intern!(py, "size"))?.extract::<usize>()? != self.array.bind(py).len()
@@ -109,11 +110,11 @@ impl Slot {
 
     /// # Safety
     ///
-    /// Its layout must be that of its array now, and verified. While the result lives, nothing else may write that
-    /// memory or, if it is `written`, read it.
+    /// Its layout must be that of its array now, and verified. The result must not outlive the slot, and while it
+    /// lives, nothing else may write that memory or, if it is `written`, read it.
     #[allow(unsafe_code)]
     #[inline]
-    unsafe fn borrow<T: Element>(&self, written: bool) -> Argument<'_> {
+    unsafe fn borrow<T: Element>(&self, written: bool) -> Argument<'static> {
         let (start, length) = (self.layout.start::<T>(), self.layout.length);
         // SAFETY: a verified array is `length` aligned values of its storage, which may be written if its variable is.
         // `self.array` keeps them alive, and the caller answers for other uses.
@@ -142,8 +143,9 @@ pub struct BoundArrays {
     is_verified: bool,
     /// Whether arrays of indices are checked only when some array has moved.
     trusts_indices: bool,
-    /// The working memory of runs, with nothing bound. It is never locked: the mutex makes it `Sync`.
-    idle: Mutex<Option<saltate::kernel::Call<'static>>>,
+    /// The working memory of runs, with nothing bound. It is never locked: the mutex makes it `Sync`. It is boxed,
+    /// since moving it would cost as much as a small run.
+    idle: Mutex<Option<Box<saltate::kernel::Call<'static>>>>,
     list: Vec<u32>,
     /// The elements where the condition held in the latest run.
     pub selected: Vec<u32>,
@@ -244,12 +246,13 @@ impl BoundArrays {
             }
         }
         let idle = self.idle.get_mut().unwrap_or_else(PoisonError::into_inner);
-        let mut call = idle.take().map_or_else(|| kernel.compiled.call(), saltate::kernel::Call::unbind);
+        let mut call = idle.take().unwrap_or_else(|| Box::new(kernel.compiled.call()));
         call.set_checks_indices(has_moved || !self.trusts_indices);
         let bound = self.slots.iter().try_for_each(|slot| {
             let variable = &kernel.variables[slot.position];
             // SAFETY: `refresh` has just verified each layout, and that no written array overlaps another. The borrows
-            // end at `unbind` below. Until then the GIL is held, and no Python code that can reach the arrays runs.
+            // end at `clear` below, or when a panic drops the call. Until then the GIL is held, the slots stay as they
+            // are, and no Python code that can reach the arrays runs.
             let argument = unsafe {
                 match (variable.storage, &slot.truths) {
                     (Storage::F64, _) => slot.borrow::<f64>(variable.written),
@@ -258,14 +261,15 @@ impl BoundArrays {
                     (Storage::I32, _) => slot.borrow::<i32>(variable.written),
                     (Storage::U32, _) => slot.borrow::<u32>(variable.written),
                     (Storage::Bool, None) => slot.borrow::<bool>(variable.written),
-                    (Storage::Bool, Some(truths)) => truths.into(),
+                    (Storage::Bool, Some(truths)) => std::slice::from_raw_parts(truths.as_ptr(), truths.len()).into(),
                     _ => return Err(no_dtype(variable)),
                 }
             };
             call.set_at(slot.position, argument)
         });
         let outcome = bound.and_then(|()| work(&mut call, &self.list, &mut self.selected));
-        *idle = Some(call.unbind());
+        call.clear();
+        *idle = Some(call);
         // Indices that were refused must be looked at again.
         self.is_verified = outcome.is_ok();
         outcome.or_raise()

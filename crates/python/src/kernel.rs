@@ -39,7 +39,7 @@ pub struct Kernel {
     /// What the array for its expression must be like.
     pub result: Option<Variable>,
     pub calls_python: bool,
-    pub spare_call: Spare<Call<'static>>,
+    pub spare_call: Spare<Box<Call<'static>>>,
     pub spare_broadcast: Spare<Broadcast<'static>>,
     /// The `saltate._function.FunctionSet`, which knows what a Python function raised.
     functions: Option<Py<PyAny>>,

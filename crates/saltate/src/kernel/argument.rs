@@ -60,6 +60,7 @@ impl<T: Cell, D: Axes> Buffer for Copied<'_, T, D> {
 }
 
 impl<'a> Argument<'a> {
+    #[inline]
     fn plain(held: Held<'a>) -> Self {
         Self { held, dimension: None, shape: None }
     }

@@ -28,6 +28,15 @@ impl<'a> Bound<'a> {
         Bound { arrays: emptied(arrays), is_bound, buffers: Vec::new(), spare }
     }
 
+    /// Forgets what is bound, in place.
+    #[inline]
+    pub fn clear(&mut self) {
+        for (array, is_bound) in self.arrays.iter_mut().zip(&mut self.is_bound) {
+            (*array, *is_bound) = (Array::default(), false);
+        }
+        self.buffers.clear();
+    }
+
     #[inline]
     pub fn set(&mut self, position: usize, array: Array<'a>) {
         if !self.buffers.is_empty() {

@@ -165,10 +165,19 @@ impl<'a> Call<'a> {
         Call { kernel, bound: bound.cleared(), shapes: Vec::new(), checked: None, checks_indices, step, seed, work }
     }
 
+    /// Drops all that is bound. Unlike [`unbind`](Self::unbind) it keeps the call's lifetime, and does not move it.
+    #[inline]
+    pub fn clear(&mut self) {
+        self.bound.clear();
+        self.shapes.clear();
+        self.checked = None;
+    }
+
     /// Says whether arrays of [indices](super::Variable::through) are checked, which they are at first.
     ///
     /// The check reads each of them whole, however few elements run. Without it, a run is as safe, and an index
     /// outside an array means its last value.
+    #[inline]
     pub fn set_checks_indices(&mut self, checks: bool) {
         (self.checks_indices, self.checked) = (checks, None);
     }
@@ -202,12 +211,14 @@ impl<'a> Call<'a> {
     }
 
     /// Sets the number of the next run.
+    #[inline]
     pub fn set_step(&mut self, step: u64) {
         self.step = step;
     }
 
     /// Sets the seed of the random numbers. A draw depends on the seed, the kernel's [stream](super::KernelBuilder::name), the
     /// step and the element.
+    #[inline]
     pub fn set_seed(&mut self, seed: u64) {
         self.seed = seed;
     }
@@ -318,7 +329,10 @@ impl<'a> Call<'a> {
             }
         }
         let size = size.map(|(size, _)| size);
-        self.check_shapes(left_out).map(|()| size)
+        if self.shapes.len() > 1 {
+            self.check_shapes(left_out)?;
+        }
+        Ok(size)
     }
 
     /// Makes sure that no element would pair a row of one array with a column of another.

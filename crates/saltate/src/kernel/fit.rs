@@ -57,7 +57,7 @@ pub(super) fn expect_dimension(wanted: VariableInfo<'_>, found: Dimension) -> Re
 }
 
 /// Makes sure that a kernel can work on an array as it is.
-#[inline]
+#[inline(always)]
 pub(super) fn expect_array(array: &Array<'_>, wanted: VariableInfo<'_>) -> Result<()> {
     if array.storage() != wanted.storage.to_ir() {
         return Err(wrong_storage(wanted, array.storage()));

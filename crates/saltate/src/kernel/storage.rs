@@ -13,12 +13,14 @@ macro_rules! storages {
         }
 
         impl Storage {
+            #[inline]
             pub(super) fn from_ir(storage: saltate_ir::Storage) -> Self {
                 match storage {
                     $(saltate_ir::Storage::$variant => Self::$variant,)*
                 }
             }
 
+            #[inline]
             pub(super) fn to_ir(self) -> saltate_ir::Storage {
                 match self {
                     $(Self::$variant => saltate_ir::Storage::$variant,)*
