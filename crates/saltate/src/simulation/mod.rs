@@ -20,7 +20,9 @@ pub use events::InFlight;
 pub use recordings::{MonitorKind, Rates, Spikes, Traces};
 pub(crate) use resume::resume;
 pub use steps::{Pause, Progress};
-pub(crate) use variables::{fits, left_nan};
+pub(crate) use variables::fits;
+#[cfg(feature = "cpp")]
+pub(crate) use variables::left_nan;
 
 use crate::failure::explain;
 use crate::{Error, Method, Program, Result};
