@@ -283,6 +283,9 @@ fn merge_rows<'a, T: Cell>(
 /// The part of an ascending list that lies in a range.
 #[inline]
 pub(crate) fn within<'a>(list: &'a [u32], range: &Range<usize>) -> &'a [u32] {
+    if range.start == 0 && list.last().is_none_or(|&last| (last as usize) < range.end) {
+        return list;
+    }
     let position = |bound: usize| list.partition_point(|&element| (element as usize) < bound);
     &list[position(range.start)..position(range.end)]
 }

@@ -83,4 +83,18 @@ impl Division {
             Action::Fire { .. } | Action::FireGiven(_) => split(Split::Elements),
         }
     }
+
+    /// About how many additions a tick of its task is worth.
+    pub fn work(&self, plan: &Plan, state: &State, action: Action) -> usize {
+        let elements = match action {
+            Action::Run { part, over: Over::All, .. } => state.sizes[part],
+            Action::Run { over: Over::Span(span), .. } => span.range().len(),
+            Action::Fire { event, .. } => state.sizes[plan.events[event].part],
+            Action::Deliver { pathway, .. } => {
+                (state.pathways[pathway].sent / (state.pathways[pathway].tick + 1) as f64) as usize
+            }
+            _ => 0,
+        };
+        elements.saturating_mul(self.cost)
+    }
 }

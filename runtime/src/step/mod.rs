@@ -24,6 +24,7 @@ use crate::analysis::Analysis;
 use crate::state::State;
 use crate::threads::fork::WorkerScratch;
 use crate::threads::pool::Threads;
+use crate::threads::spinning::with_helpers;
 use crate::threads::tuner::ThreadTuner;
 use crate::{Error, Pause};
 
@@ -222,7 +223,8 @@ impl Scheduler {
                 && let shares @ 2.. = shares_for(world.state, wanted, pool.current_num_threads())
             {
                 let began = Instant::now();
-                pool.install(|| self.run_in_phases(world, steps, shares, threads.force_parallel))?;
+                let run = || self.run_in_phases(world, steps, shares, threads.force_parallel);
+                pool.install(|| with_helpers(shares - 1, run))?;
                 self.tuner.note_parallel(steps, began.elapsed().as_secs_f64());
             } else {
                 let began = Instant::now();
@@ -233,7 +235,7 @@ impl Scheduler {
         Ok(())
     }
 
-    /// The most threads that the work between two barriers can keep busy.
+    /// The most threads that the work between two barriers can keep busy. It is 1 if each would repeat most of it.
     fn useful_threads(&mut self, world: &World<'_, '_>, analysis: &Analysis, force_parallel: bool) -> usize {
         let divide =
             |task: &SteppedTask| Division::of(world.plan, world.state, task.action, &analysis.step[task.position]);
@@ -241,8 +243,16 @@ impl Scheduler {
         if force_parallel {
             return usize::MAX;
         }
-        let mut shared = self.stepped.iter().zip(divisions).filter(|(task, _)| !task.is_replay);
-        if !shared.any(|(_, division)| division.as_ref().is_some_and(|division| !division.uses.is_empty())) {
+        let (mut divided, mut repeated) = (0.0, 0.0);
+        for (task, division) in self.stepped.iter().zip(divisions).filter(|(task, _)| !task.is_replay) {
+            let Some(division) = division.as_ref().filter(|division| !division.uses.is_empty()) else { continue };
+            let work = division.work(world.plan, world.state, task.action) as f64;
+            match task.action {
+                Action::Deliver { pathway, .. } if world.state.pathways[pathway].deals_whole_rows() => repeated += work,
+                _ => divided += work,
+            }
+        }
+        if divided <= repeated {
             return 1;
         }
         let presynaptic = world.state.pathways.values().filter(|it| it.side == Side::Pre && it.index.is_some());

@@ -145,13 +145,11 @@ impl Phase {
         let (plan, state) = (world.plan, &mut *world.state);
         let action = plan.step[task].action;
         let mut item = Item { action, split: division.split, tick, pathway_tick: 0, fired: Fired::Known(0..0) };
-        let mut elements = 0;
+        self.cost = self.cost.saturating_add(division.work(plan, state, action));
         match action {
-            Action::Run { part, over: Over::All, .. } => elements = state.sizes[part],
-            Action::Run { over: Over::Span(span), .. } => elements = span.range().len(),
             Action::Run { over: Over::Fired(event), .. } => item.fired = self.list(event, state),
             Action::Fire { event, .. } => {
-                (elements, item.fired) = (state.sizes[plan.events[event].part], Fired::Local(self.local_lists));
+                item.fired = Fired::Local(self.local_lists);
                 self.local_lists += 1;
                 self.set_list(event, item.fired.clone());
             }
@@ -165,7 +163,7 @@ impl Phase {
             Action::Deliver { pathway: id, .. } => {
                 item.fired = self.list(plan.pathways[id].event, state);
                 let pathway = &mut state.pathways[id];
-                (elements, item.pathway_tick) = ((pathway.sent / (pathway.tick + 1)) as usize, pathway.tick);
+                item.pathway_tick = pathway.tick;
                 match &item.fired {
                     Fired::Known(list) => {
                         pathway.send(pathway.tick, &self.known[list.clone()], &state.connectivity[pathway.synapses])?;
@@ -179,7 +177,6 @@ impl Phase {
             }
             _ => {}
         }
-        self.cost = self.cost.saturating_add(elements.saturating_mul(division.cost));
         self.items.push(item);
         if !std::mem::replace(&mut self.has_task[task], true) {
             self.tasks.push(task);

@@ -2,12 +2,13 @@
 //!
 //! | the synapses of a cell | one delay | mixed delays |
 //! | --- | --- | --- |
-//! | lie together, and only add | a scatter-add for each row | targets and weights wait in the ring |
+//! | lie together, and only add | a scatter-add of the rows | targets and weights wait in the ring, or long delay groups do |
 //! | lie together | a call of the kernel for each row | a list of the delay groups in the ring |
 //! | lie apart, or must be sorted | a list of the rows, or a [gather](super::gather) | a list of the delay groups in the ring |
 
 use std::ops::Range;
 
+use prefetch_index::prefetch_index;
 use saltate_ir::{Array, Elements};
 use saltate_plan::{DeliveryOrder, Side};
 
@@ -16,17 +17,19 @@ use crate::kernels::{CallScratch, Runner};
 use crate::memory::prefetch::{Lookahead, pieces, prefetch, prefetch_elements, prefetch_runs};
 use crate::monitor::within;
 use crate::synapses::connectivity::{Connectivity, Targets};
-use crate::synapses::gather::Row;
-use crate::synapses::index::{DelayGroup, DelayGroups, Delays, Index};
+use crate::synapses::gather::Due;
+use crate::synapses::index::{DelayGroups, Delays, Index};
 use crate::synapses::pathway::{Handler, PathwayState, Sort};
-use crate::synapses::queue::{Queue, RingKey, Rings};
-use crate::synapses::scatter::{ScatterAdd, TargetIndex, values};
+use crate::synapses::queue::{Queue, RingKey};
+use crate::synapses::scatter::adder::values;
+use crate::synapses::scatter::ring::Row;
+use crate::synapses::scatter::runs::PIECE as SCATTER_PIECE;
+use crate::synapses::scatter::{ScatterAdd, TargetIndex};
 
 /// The indices that are written to a list at once.
 const BURST: usize = 16;
 
-/// The synapses that act between two prefetches. A call of a kernel costs more than one of a scatter-add.
-const SCATTER_PIECE: usize = 128;
+/// The synapses that a kernel runs on between two prefetches.
 const KERNEL_PIECE: usize = 256;
 
 /// The delay groups that act between two prefetches.
@@ -53,7 +56,7 @@ impl Delivery<'_> {
     pub fn run(&self, arrays: &mut [Array<'_>], queue: &mut Queue, scratch: &mut CallScratch) -> Result<(), Error> {
         let (Some(handler), Some(index)) = (&self.pathway.handler, &self.pathway.index) else { return Ok(()) };
         let cells = match index.delays {
-            Delays::Same(0) => self.fired,
+            Delays::Same(0) => within(self.fired, &index.connected),
             Delays::Same(delay) => self.tick.checked_sub(delay).map_or(&[][..], |sent| self.pathway.history.at(sent)),
             Delays::Mixed(ref groups) => return self.window(handler, index).run_mixed(groups, arrays, queue, scratch),
             Delays::Long(_) => &[],
@@ -92,16 +95,16 @@ struct Window<'a> {
 }
 
 impl Window<'_> {
-    /// The rows of some cells that can have synapses in this window.
+    /// Those of some cells that can have synapses in this window.
     #[inline]
-    fn rows<'c>(&self, cells: &'c [u32]) -> impl Iterator<Item = usize> + Clone + use<'c> {
-        let cells = if self.delivery.pathway.side == Side::Post { within(cells, &self.targets) } else { cells };
-        self.index.rows_of(cells, self.blocks.clone())
+    fn own_cells<'c>(&self, cells: &'c [u32]) -> &'c [u32] {
+        if self.delivery.pathway.side == Side::Post { within(cells, &self.targets) } else { cells }
     }
 
-    /// Whether entries are places, and act as they were queued.
-    fn is_direct(&self) -> bool {
-        self.index.rows.order.is_none() && self.delivery.pathway.sort == Sort::None
+    /// Their rows.
+    #[inline]
+    fn rows<'c>(&self, cells: &'c [u32]) -> impl Iterator<Item = usize> + Clone + use<'c> {
+        self.index.rows_of(self.own_cells(cells), self.blocks.clone())
     }
 
     /// Lets all the synapses of some cells act.
@@ -113,41 +116,41 @@ impl Window<'_> {
         scratch: &mut CallScratch,
     ) -> Result<(), Error> {
         let Delivery { pathway, connectivity, runner, step, explicit, .. } = *self.delivery;
-        if let (Some(kernel), Some(places), Some(sources)) =
-            (&self.handler.gather, &self.index.rows.order, &self.index.sources)
-            && pathway.sort == Sort::None
-            && explicit.is_empty()
-        {
-            kernel.prepare(&mut queue.copies, arrays, pathway.allocator())?;
-            for target in self.rows(cells) {
-                let entries = self.index.rows.row(target);
-                let row = Row { target: target as u32, places: &places[entries.clone()], sources: &sources[entries] };
-                kernel.run(row, (runner, step), arrays, &mut queue.copies, scratch)?;
-            }
-            return Ok(());
+        let is_in_turn = pathway.sort == Sort::None && explicit.is_empty();
+        if is_in_turn && let (Some(kernel), Some(places)) = (&self.handler.gather, &self.index.rows.order) {
+            let cells = self.own_cells(cells);
+            self.fill_rows(cells, &mut queue.rows)?;
+            let due = Due { cells, rows: &queue.rows, places, sources: self.index.sources.as_deref() };
+            return kernel.run(due, (runner, step), arrays, (&mut queue.gather, pathway.allocator()), scratch);
         }
-        let rows = self.rows(cells).map(|row| self.index.rows.row(row));
-        if !self.is_direct() || !explicit.is_empty() || (self.has_foreign && !connectivity.is_ascending) {
-            self.list_entries(rows, &mut queue.list)?;
-            return self.run_list(&mut queue.list, arrays, scratch);
+        if !is_in_turn || self.index.rows.order.is_some() || (self.has_foreign && !connectivity.is_ascending) {
+            self.list_entries(self.rows(cells).map(|row| self.index.rows.row(row)), &mut queue.list)?;
+            return self.run_list(queue, arrays, scratch);
         }
-        queue.rows.clear();
-        pathway.allocator().reserve(&mut queue.rows, cells.len() * self.blocks.len())?;
-        rows.for_each(|row| queue.rows.push(row));
+        self.fill_rows(self.own_cells(cells), &mut queue.rows)?;
         if self.has_foreign {
             connectivity.cut_to_window(&mut queue.rows, &self.targets);
         }
-        queue.rows.retain(|row| !row.is_empty());
-        match (&self.handler.scatter, &connectivity.targets) {
-            (Some(scatter), Targets::Narrow(targets)) => scatter_rows(scatter, targets, &queue.rows, arrays),
-            (Some(scatter), Targets::Wide(targets)) => scatter_rows(scatter, targets, &queue.rows, arrays),
-            (None, _) => {
-                let mut lookahead = Lookahead::new(&queue.rows);
-                for piece in queue.rows.iter().flat_map(|row| pieces(row.clone(), KERNEL_PIECE)) {
-                    lookahead.advance(piece.len(), |places| self.prefetch_variables(arrays, places));
-                    runner.run(self.handler.kernel, arrays, Elements::Range(piece), step, scratch)?;
-                }
-            }
+        drop_empty(&mut queue.rows);
+        if let Some(scatter) = &self.handler.scatter {
+            scatter.add_runs(&queue.rows, connectivity, arrays, &mut queue.scatter);
+            return Ok(());
+        }
+        let mut lookahead = Lookahead::new(&queue.rows);
+        for piece in queue.rows.iter().flat_map(|row| pieces(row.clone(), KERNEL_PIECE)) {
+            lookahead.advance(piece.len(), |places| self.prefetch_variables(arrays, places));
+            runner.run(self.handler.kernel, arrays, Elements::Range(piece), step, scratch)?;
+        }
+        Ok(())
+    }
+
+    /// Makes `rows` the entries of some cells in this window's blocks.
+    #[inline]
+    fn fill_rows(&self, cells: &[u32], rows: &mut Vec<Range<usize>>) -> Result<(), Error> {
+        rows.clear();
+        self.delivery.pathway.allocator().reserve(rows, cells.len() * self.blocks.len())?;
+        for block in self.blocks.clone() {
+            rows.extend(cells.iter().map(|&cell| self.index.rows.row(self.index.row_of(cell, block))));
         }
         Ok(())
     }
@@ -168,82 +171,92 @@ impl Window<'_> {
         scratch: &mut CallScratch,
     ) -> Result<(), Error> {
         let Delivery { pathway, connectivity, tick, explicit, .. } = *self.delivery;
-        let is_plain = self.is_direct() && !self.has_foreign && explicit.is_empty() && pathway.explicit.is_empty();
-        let scatter = self.handler.scatter.as_ref().filter(|_| is_plain && self.handler.has_fixed_weights);
-        let key = RingKey { version: pathway.version, window: self.targets.clone(), holds_targets: scatter.is_some() };
+        let is_dealt = groups.are_bursts && explicit.is_empty() && pathway.explicit.is_empty();
+        let scatter = self.handler.scatter.as_ref().filter(|_| is_dealt);
+        let window = if self.has_foreign { 0..connectivity.cells(Side::Post) } else { self.targets.clone() };
+        let key = RingKey { version: pathway.version, window, holds_targets: scatter.is_some() };
         let new = queue.advance(key, tick, self.index.delay_range());
-        let Queue { rings, list, .. } = queue;
         match (scatter, &connectivity.targets) {
             (Some(scatter), Targets::Narrow(targets)) => {
-                self.scatter_mixed(scatter, targets, groups, new, rings, arrays)
+                self.scatter_mixed(scatter, targets, groups, new, queue, arrays)
             }
-            (Some(scatter), Targets::Wide(targets)) => self.scatter_mixed(scatter, targets, groups, new, rings, arrays),
+            (Some(scatter), Targets::Wide(targets)) => self.scatter_mixed(scatter, targets, groups, new, queue, arrays),
             (None, _) => {
-                self.for_each_new_row(groups, new, |sent, groups, mut first| {
+                let allocator = pathway.allocator();
+                self.for_each_new_row(groups, (new, false), |Row { sent, groups, mut first }, _| {
                     for group in groups {
-                        let entries = (first as u32, u32::from(group.len));
-                        rings.groups.push(sent + u64::from(group.delay), entries, pathway.allocator())?;
+                        let slot = queue.groups.slot(sent + u64::from(group.delay));
+                        allocator.push(slot, (first as u32, group.len.into()))?;
                         first += usize::from(group.len);
                     }
                     Ok(())
                 })?;
-                let due = rings.groups.take(tick);
+                let due = queue.groups.slot(tick);
                 if pathway.sort == Sort::Groups {
                     due.sort_unstable();
                 }
-                self.run_groups(due, list, arrays, scratch)
+                queue.rows.clear();
+                allocator.reserve(&mut queue.rows, due.len())?;
+                queue.rows.extend(due.drain(..).map(|(first, len)| first as usize..(first + len) as usize));
+                self.run_groups(queue, arrays, scratch)
             }
         }
     }
 
-    /// Lets some delay groups act. If they are stretches of memory, each batch of them is prefetched during the last.
-    fn run_groups(
-        &self,
-        due: &[(u32, u32)],
-        list: &mut Vec<u32>,
-        arrays: &mut [Array<'_>],
-        scratch: &mut CallScratch,
-    ) -> Result<(), Error> {
-        let entries = |&(first, len): &(u32, u32)| first as usize..(first + len) as usize;
-        let Delivery { pathway, explicit, .. } = *self.delivery;
+    /// Lets the delay groups in `queue.rows` act. If they are stretches of memory, each batch of them is prefetched
+    /// during the last.
+    fn run_groups(&self, queue: &mut Queue, arrays: &mut [Array<'_>], scratch: &mut CallScratch) -> Result<(), Error> {
+        let Delivery { pathway, connectivity, explicit, .. } = *self.delivery;
         if self.index.rows.order.is_some() || pathway.sort == Sort::Synapses || !explicit.is_empty() {
-            self.list_entries(due.iter().map(entries), list)?;
-            return self.run_list(list, arrays, scratch);
+            self.list_entries(queue.rows.iter().cloned(), &mut queue.list)?;
+            return self.run_list(queue, arrays, scratch);
         }
-        let prefetch_batch = |arrays: &[Array<'_>], batch: &[(u32, u32)]| {
+        if let Some(scatter) = self.handler.scatter.as_ref().filter(|_| !self.has_foreign) {
+            scatter.add_runs(&queue.rows, connectivity, arrays, &mut queue.scatter);
+            return Ok(());
+        }
+        let prefetch_batch = |arrays: &[Array<'_>], groups: &[Range<usize>], first: usize| {
             for column in &self.handler.own_columns {
-                prefetch_runs(&arrays[column.index()], batch.iter().map(entries));
+                prefetch_runs(&arrays[column.index()], groups.iter().skip(first).take(GROUP_BATCH).cloned());
             }
         };
-        let mut batches = due.chunks(GROUP_BATCH).peekable();
-        prefetch_batch(arrays, batches.peek().copied().unwrap_or_default());
-        while let Some(batch) = batches.next() {
-            prefetch_batch(arrays, batches.peek().copied().unwrap_or_default());
-            self.list_entries(batch.iter().map(entries), list)?;
-            self.run_list(list, arrays, scratch)?;
+        prefetch_batch(arrays, &queue.rows, 0);
+        for first in (0..queue.rows.len()).step_by(GROUP_BATCH) {
+            prefetch_batch(arrays, &queue.rows, first + GROUP_BATCH);
+            self.list_entries(queue.rows[first..].iter().take(GROUP_BATCH).cloned(), &mut queue.list)?;
+            self.run_list(queue, arrays, scratch)?;
         }
         Ok(())
     }
 
-    /// Calls `enqueue` for each row of the spikes of some ticks, with that tick, the row's delay groups that are still
-    /// to arrive, and their first entry.
+    /// Calls `enqueue` for each row of the spikes of some ticks, less the delay groups that have arrived. It is also
+    /// given the row that comes next, whose groups are loading.
     #[inline]
     fn for_each_new_row(
         &self,
         groups: &DelayGroups,
-        ticks: Range<u64>,
-        mut enqueue: impl FnMut(u64, &[DelayGroup], usize) -> Result<(), Error>,
+        (ticks, are_prefetched): (Range<u64>, bool),
+        mut enqueue: impl FnMut(Row<'_>, usize) -> Result<(), Error>,
     ) -> Result<(), Error> {
+        let (index, tick) = (self.index, self.delivery.tick);
         for (sent, cells) in self.delivery.pathway.history.between(ticks) {
-            for row in self.rows(cells) {
-                let (mut groups, mut first) = (groups.of_row(row), self.index.rows.starts[row] as usize);
-                // When a ring is filled anew, the first groups of an old spike have arrived already.
-                while let [group, later @ ..] = groups
-                    && sent + u64::from(group.delay) < self.delivery.tick
-                {
-                    (groups, first) = (later, first + usize::from(group.len));
+            let cells = self.own_cells(cells);
+            for block in self.blocks.clone() {
+                for (position, &cell) in cells.iter().enumerate() {
+                    let row = index.row_of(cell, block);
+                    let next = index.row_of(cells.get(position + 1).copied().unwrap_or(cell), block);
+                    if !are_prefetched {
+                        groups.prefetch_groups(next);
+                    }
+                    let (mut groups, mut first) = (groups.of_row(row), index.rows.starts[row] as usize);
+                    // When a ring is filled anew, the first groups of an old spike have arrived already.
+                    while let [group, later @ ..] = groups
+                        && sent + u64::from(group.delay) < tick
+                    {
+                        (groups, first) = (later, first + usize::from(group.len));
+                    }
+                    enqueue(Row { sent, groups, first }, next)?;
                 }
-                enqueue(sent, groups, first)?;
             }
         }
         Ok(())
@@ -255,40 +268,41 @@ impl Window<'_> {
         targets: &[I],
         groups: &DelayGroups,
         new: Range<u64>,
-        rings: &mut Rings,
+        queue: &mut Queue,
         arrays: &mut [Array<'_>],
     ) -> Result<(), Error> {
         let Delivery { pathway, tick, .. } = *self.delivery;
-        let (target_ring, allocator) = (I::ring(&mut rings.targets), pathway.allocator());
+        let (ring, rows) = (I::ring(&mut queue.targets), &self.index.rows);
         let prefetch_row = |arrays: &[Array<'_>], row: usize| {
-            prefetch(groups.of_row(row), 0..groups.of_row(row).len());
-            prefetch(targets, self.index.rows.row(row));
-            if let Some(weights) = scatter.weight {
-                prefetch_elements(&arrays[weights.index()], self.index.rows.row(row));
-            }
+            groups.prefetch_groups(row);
+            prefetch(targets, rows.row(row));
+            scatter.weight.inspect(|weights| prefetch_elements(&arrays[weights.index()], rows.row(row)));
         };
-        if groups.min == 0 {
-            self.rows(pathway.history.at(tick)).for_each(|row| prefetch_row(arrays, row));
+        // Rows with weights are too large to load all at once, so each of those loads while the one before is dealt.
+        let early = if scatter.weight.is_some() { 1 } else { usize::MAX };
+        // The last tick could not know these spikes if their delay is 0, or if a barrier has come since.
+        if !queue.has_prefetched {
+            self.rows(pathway.history.at(new.start)).take(early).for_each(|row| prefetch_row(arrays, row));
         }
         let weights = scatter.weight.map(|weight| values::<f64>(&arrays[weight.index()], 0..targets.len()));
-        // A burst should hold nearly every group, and no more than that.
-        let has_short_groups = 2 * targets.len() <= 5 * groups.len();
-        self.for_each_new_row(groups, new.clone(), |sent, groups, first| {
-            if has_short_groups {
-                target_ring.deal::<8>(sent, groups, &targets[first..], allocator)?;
-            } else {
-                target_ring.deal::<16>(sent, groups, &targets[first..], allocator)?;
-            }
-            if let Some(weights) = weights {
-                rings.weights.deal::<8>(sent, groups, &weights[first..], allocator)?;
-            }
-            Ok(())
+        self.for_each_new_row(groups, (new.clone(), weights.is_none()), |row, next| {
+            ring.deal(row, (targets, weights), rows.starts[next] as usize, pathway.allocator())
         })?;
         // The rows that the next tick will deal out load while this one adds, a row for each piece.
-        let mut next_rows = self.rows(if groups.min > 0 { pathway.history.at(new.end) } else { &[] });
-        let (targets, weights) = (target_ring.take(tick), rings.weights.take(tick));
+        let next_cells = pathway.history.at(new.end);
+        let mut next_rows = self.rows(next_cells).take(early);
+        // Finding a row is a cache miss too, so that starts another tick earlier.
+        for row in self.rows(pathway.history.at(new.end + 1)) {
+            prefetch_index(&rows.starts, row);
+            groups.prefetch_start(row);
+        }
+        queue.has_prefetched = !next_cells.is_empty();
+        if self.has_foreign {
+            ring.slot(tick).keep_ending_in(&self.targets);
+        }
+        let (targets, weights) = ring.slot(tick).take();
         for addition in scatter.additions.iter().filter(|_| !targets.is_empty()) {
-            addition.with_adder(arrays, |adder, arrays| {
+            addition.with_adder(arrays, (targets.len(), &mut queue.scatter.protected), |adder, arrays| {
                 for piece in pieces(0..targets.len(), SCATTER_PIECE) {
                     if let Some(row) = next_rows.next() {
                         prefetch_row(arrays, row);
@@ -313,8 +327,9 @@ impl Window<'_> {
         Ok(())
     }
 
-    /// Lets the synapses at some places act, with the explicit arrivals, in the plan's order.
-    fn run_list(&self, list: &mut Vec<u32>, arrays: &mut [Array<'_>], scratch: &mut CallScratch) -> Result<(), Error> {
+    /// Lets the synapses at the places in `queue.list` act, with the explicit arrivals, in the plan's order.
+    fn run_list(&self, queue: &mut Queue, arrays: &mut [Array<'_>], scratch: &mut CallScratch) -> Result<(), Error> {
+        let list = &mut queue.list;
         let Delivery { pathway, connectivity, runner, step, explicit, .. } = *self.delivery;
         if self.has_foreign {
             keep_ending_in(list, connectivity, &self.targets);
@@ -328,48 +343,22 @@ impl Window<'_> {
             list.iter_mut().for_each(|synapse| *synapse = connectivity.place(*synapse));
         }
         match &self.handler.scatter {
-            Some(scatter) => scatter_list(scatter, list, connectivity, arrays),
+            Some(scatter) => scatter.add_list(list, connectivity, arrays, &mut queue.scatter),
             None => runner.run(self.handler.kernel, arrays, Elements::List(list), step, scratch)?,
         }
         Ok(())
     }
 }
 
-fn scatter_rows<I: TargetIndex>(scatter: &ScatterAdd, targets: &[I], rows: &[Range<usize>], arrays: &mut [Array<'_>]) {
-    for addition in &scatter.additions {
-        addition.with_adder(arrays, |adder, arrays| {
-            let weights = scatter.weight.map(|weight| &arrays[weight.index()]);
-            let mut lookahead = Lookahead::new(rows);
-            for row in rows {
-                for piece in pieces(row.clone(), SCATTER_PIECE) {
-                    lookahead.advance(piece.len(), |places| {
-                        prefetch(targets, places.clone());
-                        if let Some(weights) = weights {
-                            prefetch_elements(weights, places);
-                        }
-                    });
-                    adder.add(&targets[piece.clone()], weights.map_or(&[], |weights| values(weights, piece)));
-                }
-            }
-        });
+/// Which rows are empty is a matter of chance, so this has no branch on it.
+#[inline]
+fn drop_empty(rows: &mut Vec<Range<usize>>) {
+    let mut len = 0;
+    for position in 0..rows.len() {
+        rows[len] = rows[position].clone();
+        len += usize::from(rows[len].start != rows[len].end);
     }
-}
-
-fn scatter_list(scatter: &ScatterAdd, places: &[u32], connectivity: &Connectivity, arrays: &mut [Array<'_>]) {
-    const CHUNK: usize = 128;
-    for places in places.chunks(CHUNK) {
-        let (mut targets, mut weights) = ([0; CHUNK], [0.0; CHUNK]);
-        for (target, &place) in targets.iter_mut().zip(places) {
-            *target = connectivity.target_at(place as usize);
-        }
-        if let Some(column) = scatter.weight.map(|weight| &arrays[weight.index()]) {
-            let stored: &[f64] = column.as_slice().unwrap_or_default();
-            weights.iter_mut().zip(places).for_each(|(weight, &place)| *weight = stored[place as usize - column.first]);
-        }
-        for addition in &scatter.additions {
-            addition.with_adder(arrays, |adder, _| adder.add(&targets[..places.len()], &weights));
-        }
-    }
+    rows.truncate(len);
 }
 
 /// Keeps the places whose synapses end in a window. Those that do are spread at random, so this has no branch on them.

@@ -1,11 +1,14 @@
 //! A postsynaptic pathway whose synapses lie apart, as gather, compute and scatter.
 //!
-//! With synapses stored by source, a spike of a target costs a cache miss for each synapse and each column. A kernel
-//! such as `w += a*x_pre` would miss twice: for `w`, and for the synapse's source. So the index keeps the sources in
-//! its own order, and the other columns are gathered in a tight loop, where many misses overlap. The kernel then runs
-//! as vector code on the copies, and what it wrote is scattered back.
+//! With synapses stored by source, a spike of a target costs a cache miss for each synapse and each column. So the
+//! columns are gathered a batch at a time, in a tight loop that also prefetches the next batch. While that loads, the
+//! kernel runs as vector code on the copies, and what it wrote is scattered back. A kernel such as `w += a*x_pre` would
+//! also miss for the synapse's source, so the index keeps the sources in its own order.
 
-use saltate_ir::{Access, Array, ArrayId, Cell, Cells, Elements, Kernel, Scalar, Usage, with_cells};
+use std::ops::Range;
+
+use prefetch_index::prefetch_index;
+use saltate_ir::{Access, Array, ArrayId, Cells, Elements, Kernel, Scalar, Usage, with_cells};
 use saltate_plan::{EntityRef, KernelId, PathwayId, Plan, SecondaryMap, Side, Start};
 
 use crate::Error;
@@ -13,10 +16,14 @@ use crate::analysis::Analysis;
 use crate::kernels::{CallScratch, Runner, renumber};
 use crate::memory::allocation::Allocator;
 use crate::memory::column::{Buffer, pick, recycle, same_type};
+use crate::memory::prefetch::{Lookahead, prefetch};
 use crate::synapses::layout::sees_places;
 
-/// The synapses that are gathered at once. Their cache lines must last until they are scattered.
-const BATCH: usize = 256;
+/// The most synapses that are gathered at once.
+const BATCH: usize = 128;
+
+/// The cache lines of a batch. Those of two batches must fit the first-level cache.
+const BATCH_LINES: usize = 192;
 
 /// Where the kernel finds one of its arrays.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,7 +32,7 @@ enum Origin {
     Column,
     /// In the index.
     Sources,
-    /// In a copy that is filled with the cell that fired.
+    /// Among the cells that fired.
     Targets,
     Gathered {
         is_read: bool,
@@ -39,6 +46,8 @@ pub(crate) struct GatherKernel {
     kernel: KernelId,
     /// Its table, in ascending order.
     arrays: Vec<(ArrayId, Origin)>,
+    /// The synapses in a batch.
+    batch: usize,
 }
 
 /// The pathways that gain from gathering. Their kernels are appended to `extra`, which follows the plan's own.
@@ -63,80 +72,158 @@ pub(crate) fn find(
         let usage = Usage { ranges: true, lists: false, ..kernel.usage };
         let mut copy = Kernel { name: format!("{}_gathered", kernel.name), usage, ..kernel.clone() };
         renumber(&mut copy, &Vec::from_iter(arrays.iter().map(|&(column, _)| column)));
-        found[id] = Some(GatherKernel { kernel: KernelId::new(plan.kernels.len() + extra.len()), arrays });
+        let gathered = arrays.iter().filter(|(_, origin)| matches!(origin, Origin::Gathered { .. })).count();
+        let batch = (BATCH_LINES / gathered.max(1)).next_multiple_of(32).clamp(32, BATCH);
+        found[id] = Some(GatherKernel { kernel: KernelId::new(plan.kernels.len() + extra.len()), arrays, batch });
         extra.push(copy);
     }
     found
 }
 
-/// The kernel of a pathway, if it is postsynaptic, reads the synapses' sources, and cannot tell a copy from them.
-pub(crate) fn kernel_of<'a>(plan: &'a Plan, analysis: &Analysis, id: PathwayId) -> Option<&'a Kernel> {
+/// The kernel of a pathway, if it is postsynaptic, uses variables of the synapses, and cannot tell a copy from them.
+fn kernel_of<'a>(plan: &'a Plan, analysis: &Analysis, id: PathwayId) -> Option<&'a Kernel> {
     let (pathway, kernel) = (&plan.pathways[id], &plan.kernels[analysis.deliveries[id]?.1]);
-    let is_sources = |column: ArrayId| matches!(plan.column(column).start, Start::SourceIndex);
-    let reads_sources = kernel.arrays.iter().any(|used| used.access == Access::Element && is_sources(used.decl.id));
-    (pathway.side == Side::Post && reads_sources && !sees_places(plan, pathway.synapses, kernel)).then_some(kernel)
+    let is_targets = |column: ArrayId| matches!(plan.column(column).start, Start::TargetIndex);
+    let has_misses = kernel.arrays.iter().any(|used| used.access == Access::Element && !is_targets(used.decl.id));
+    (pathway.side == Side::Post && has_misses && !sees_places(plan, pathway.synapses, kernel)).then_some(kernel)
 }
 
-/// The synapses of one cell that fired.
-pub(crate) struct Row<'a> {
-    pub target: u32,
+/// Whether a pathway gathers its synapses, and needs their sources in its index.
+pub(crate) fn needs_sources(plan: &Plan, analysis: &Analysis, id: PathwayId) -> bool {
+    let is_sources = |column: ArrayId| matches!(plan.column(column).start, Start::SourceIndex);
+    let arrays = kernel_of(plan, analysis, id).map_or(&[][..], |kernel| &kernel.arrays);
+    arrays.iter().any(|used| used.access == Access::Element && is_sources(used.decl.id))
+}
+
+/// The synapses of the cells that fired.
+pub(crate) struct Due<'a> {
+    pub cells: &'a [u32],
+    /// The entries of each of the cells.
+    pub rows: &'a [Range<usize>],
+    /// By entry.
     pub places: &'a [u32],
-    pub sources: &'a [u32],
+    pub sources: Option<&'a [u32]>,
+}
+
+/// Some of the synapses that are due, from one row or from several.
+#[derive(Clone, Debug, Default)]
+struct Batch {
+    places: Vec<u32>,
+    sources: Vec<u32>,
+    targets: Vec<u32>,
+}
+
+/// The working memory of one thread's gathers for one pathway.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct GatherScratch {
+    /// One for each array of the kernel.
+    copies: Vec<Buffer>,
+    /// The one that acts, and the next.
+    batches: [Batch; 2],
+}
+
+impl Due<'_> {
+    /// Moves up to `len` synapses to a batch. The first `taken` of the first row are gone already.
+    fn take(&mut self, len: usize, taken: &mut usize, batch: &mut Batch) {
+        batch.places.clear();
+        batch.sources.clear();
+        batch.targets.clear();
+        while batch.places.len() < len
+            && let ([cell, later_cells @ ..], [row, later_rows @ ..]) = (self.cells, self.rows)
+        {
+            let start = row.start + *taken;
+            let entries = start..row.end.min(start + len - batch.places.len());
+            batch.places.extend_from_slice(&self.places[entries.clone()]);
+            batch.sources.extend_from_slice(self.sources.map_or(&[], |sources| &sources[entries.clone()]));
+            batch.targets.resize(batch.places.len(), *cell);
+            *taken += entries.len();
+            if entries.end == row.end {
+                (self.cells, self.rows, *taken) = (later_cells, later_rows, 0);
+            }
+        }
+    }
 }
 
 impl GatherKernel {
-    /// Makes the copies that [`run`](Self::run) works in, unless they are there.
-    pub fn prepare(&self, copies: &mut Vec<Buffer>, arrays: &[Array<'_>], allocator: Allocator) -> Result<(), Error> {
+    /// Lets the synapses that are due act in turn.
+    pub fn run(
+        &self,
+        mut due: Due<'_>,
+        (runner, step): (Runner<'_>, u64),
+        arrays: &mut [Array<'_>],
+        (GatherScratch { copies, batches: [batch, next] }, allocator): (&mut GatherScratch, Allocator),
+        scratch: &mut CallScratch,
+    ) -> Result<(), Error> {
         for &(column, origin) in &self.arrays[copies.len()..] {
-            let len = if matches!(origin, Origin::Column | Origin::Sources) { 0 } else { BATCH };
+            let len = if matches!(origin, Origin::Gathered { .. }) { self.batch } else { 0 };
             let zeros = std::iter::repeat(Scalar::Integer(0));
             copies.push(Buffer::new(arrays[column.index()].storage(), copies.len(), len, zeros, allocator)?);
         }
-        Ok(())
+        let (mut lookahead, mut taken) = (Lookahead::new(due.rows), 0);
+        let (places, sources) = (due.places, due.sources);
+        next.places.clear();
+        loop {
+            std::mem::swap(batch, next);
+            lookahead.advance(self.batch, |entries| {
+                sources.inspect(|sources| prefetch(sources, entries.clone()));
+                prefetch(places, entries);
+            });
+            due.take(self.batch, &mut taken, next);
+            for (&(column, origin), copy) in self.arrays.iter().zip(&mut *copies) {
+                if let Origin::Gathered { is_read, .. } = origin {
+                    let read = if is_read { &batch.places[..] } else { &[] };
+                    gather(&arrays[column.index()], read, &next.places, copy.write());
+                }
+            }
+            self.act(batch, (runner, step), arrays, copies, scratch)?;
+            if next.places.is_empty() {
+                return Ok(());
+            }
+        }
     }
 
-    pub fn run(
+    /// Runs the kernel on the copies of a batch, and scatters what it wrote.
+    fn act(
         &self,
-        row: Row<'_>,
+        batch: &Batch,
         (runner, step): (Runner<'_>, u64),
         arrays: &mut [Array<'_>],
         copies: &mut [Buffer],
         scratch: &mut CallScratch,
     ) -> Result<(), Error> {
-        for (places, sources) in row.places.chunks(BATCH).zip(row.sources.chunks(BATCH)) {
-            for (&(column, origin), copy) in self.arrays.iter().zip(&mut *copies) {
-                match origin {
-                    Origin::Gathered { is_read: true, .. } => gather(&arrays[column.index()], places, copy.write()),
-                    Origin::Targets => fill(copy.write(), row.target),
-                    _ => {}
-                }
-            }
-            let mut table = recycle(std::mem::take(&mut scratch.table));
-            let columns = pick(arrays, self.arrays.iter().map(|&(column, _)| column));
-            table.extend(self.arrays.iter().zip(columns).zip(&mut *copies).map(|((&(_, origin), column), copy)| {
-                match origin {
-                    Origin::Column => column.lend(),
-                    Origin::Sources => Array::read(sources),
-                    Origin::Targets | Origin::Gathered { .. } => copy.write(),
-                }
-            }));
-            let outcome = runner.run(self.kernel, &mut table, Elements::Range(0..places.len()), step, scratch);
-            scratch.table = recycle(table);
-            outcome?;
-            for (&(column, origin), copy) in self.arrays.iter().zip(&*copies) {
-                if let Origin::Gathered { is_written: true, .. } = origin {
-                    scatter(&copy.read(), places, &mut arrays[column.index()]);
-                }
+        let mut table = recycle(std::mem::take(&mut scratch.table));
+        let columns = pick(arrays, self.arrays.iter().map(|&(column, _)| column));
+        for ((&(_, origin), column), copy) in self.arrays.iter().zip(columns).zip(&mut *copies) {
+            table.push(match origin {
+                Origin::Column => column.lend(),
+                Origin::Sources => Array::read(&batch.sources),
+                Origin::Targets => Array::read(&batch.targets),
+                Origin::Gathered { .. } => copy.write(),
+            });
+        }
+        let outcome = runner.run(self.kernel, &mut table, Elements::Range(0..batch.places.len()), step, scratch);
+        scratch.table = recycle(table);
+        outcome?;
+        for (&(column, origin), copy) in self.arrays.iter().zip(&*copies) {
+            if let Origin::Gathered { is_written: true, .. } = origin {
+                scatter(&copy.read(), &batch.places, &mut arrays[column.index()]);
             }
         }
         Ok(())
     }
 }
 
-fn gather(column: &Array<'_>, places: &[u32], mut copy: Array<'_>) {
+/// Copies the values at some places, and prefetches those at the next.
+fn gather(column: &Array<'_>, places: &[u32], next: &[u32], mut copy: Array<'_>) {
+    let (first, both) = (column.first, places.len().min(next.len()));
     with_cells!(&mut copy.data, cells => if let Cells::Write(copy) = cells {
         let stored = same_type(copy, column);
-        copy.iter_mut().zip(places).for_each(|(value, &place)| *value = stored[place as usize - column.first]);
+        for ((value, &place), &coming) in copy.iter_mut().zip(places).zip(next) {
+            prefetch_index(stored, coming as usize - first);
+            *value = stored[place as usize - first];
+        }
+        next[both..].iter().for_each(|&coming| prefetch_index(stored, coming as usize - first));
+        copy[both..].iter_mut().zip(&places[both..]).for_each(|(value, &place)| *value = stored[place as usize - first]);
     });
 }
 
@@ -144,11 +231,5 @@ fn scatter(copy: &Array<'_>, places: &[u32], column: &mut Array<'_>) {
     let first = column.first;
     with_cells!(&mut column.data, cells => if let Cells::Write(stored) = cells {
         places.iter().zip(same_type(stored, copy)).for_each(|(&place, &value)| stored[place as usize - first] = value);
-    });
-}
-
-fn fill(mut copy: Array<'_>, target: u32) {
-    with_cells!(&mut copy.data, cells => if let Cells::Write(copy) = cells {
-        copy.fill(Cell::store(Scalar::Integer(target.into())));
     });
 }

@@ -12,17 +12,22 @@
 
 use std::ops::Range;
 
+use prefetch_index::prefetch_index;
 use saltate_plan::{PathwayId, Side};
 
 use crate::memory::allocation::Allocator;
 use crate::memory::prefetch::prefetch;
 use crate::synapses::connectivity::Connectivity;
 use crate::synapses::csr::Csr;
+use crate::synapses::scatter::ring::BURST;
 use crate::threads::windows::{GRAIN, Windows};
 use crate::{ColumnView, Error};
 
 /// The longest of mixed delays, in ticks, for which a ring buffer has a slot for each tick.
 const MAX_RING_DELAY: u64 = (1 << 14) - 1;
+
+/// The mean length from which delay groups are not cut into bursts.
+const LONG_GROUP: usize = 64;
 
 /// The delays of a pathway in ticks, by the synapses' numbers.
 pub(crate) enum Ticks {
@@ -67,6 +72,8 @@ pub(crate) struct DelayGroups {
     groups: Vec<DelayGroup>,
     pub min: u16,
     pub max: u16,
+    /// Whether they are [cut into bursts](Self::cut_into_bursts).
+    pub are_bursts: bool,
 }
 
 impl DelayGroups {
@@ -94,18 +101,47 @@ impl DelayGroups {
         groups.shrink_to_fit();
         rows.set_order(order);
         let delays = groups.iter().map(|group| group.delay);
-        Ok(Self { min: delays.clone().min().unwrap_or(0), max: delays.max().unwrap_or(0), starts, groups })
+        Ok(Self {
+            min: delays.clone().min().unwrap_or(0),
+            max: delays.max().unwrap_or(0),
+            are_bursts: false,
+            starts,
+            groups,
+        })
     }
 
-    /// The number of groups in all rows.
-    pub fn len(&self) -> usize {
-        self.groups.len()
+    /// Cuts each group into pieces of at most a [`BURST`], unless they are long on average.
+    ///
+    /// A long group is read as cheaply from its own place as from a copy in the ring buffer.
+    pub fn cut_into_bursts(&mut self, allocator: Allocator) -> Result<(), Error> {
+        let bursts = |group: &DelayGroup| usize::from(group.len).div_ceil(BURST);
+        let total: usize = self.groups.iter().map(bursts).sum();
+        if total * BURST >= LONG_GROUP * self.groups.len() {
+            return Ok(());
+        }
+        let (mut cut, mut first) = (allocator.vector(total)?, 0);
+        for end in &mut self.starts[1..] {
+            for &DelayGroup { delay, len } in &self.groups[first..*end as usize] {
+                cut.extend(
+                    (0..len).step_by(BURST).map(|done| DelayGroup { delay, len: (len - done).min(BURST as u16) }),
+                );
+            }
+            first = std::mem::replace(end, cut.len() as u32) as usize;
+        }
+        (self.groups, self.are_bursts) = (cut, true);
+        Ok(())
     }
 
-    /// Starts to load what [`of_row`](Self::of_row) looks up.
+    /// Starts to load where the groups of a row are.
     #[inline]
-    pub fn prefetch_row(&self, row: usize) {
-        prefetch(&self.starts, row..row + 2);
+    pub fn prefetch_start(&self, row: usize) {
+        prefetch_index(&self.starts, row);
+    }
+
+    /// Starts to load the groups of a row.
+    #[inline]
+    pub fn prefetch_groups(&self, row: usize) {
+        prefetch(&self.groups, self.starts[row] as usize..self.starts[row + 1] as usize);
     }
 
     /// The groups of a row, by ascending delay.
@@ -133,6 +169,10 @@ pub(crate) struct Index {
     /// The number of blocks of targets, each with a row for every cell.
     pub blocks: usize,
     cells: usize,
+    /// No cell outside this has a synapse. Sets often share a group and each take a part of it.
+    pub connected: Range<usize>,
+    /// The synapses of one of those cells, on average.
+    pub mean_row: f64,
     /// The source of each entry, for a pathway that [gathers](super::gather) its synapses.
     pub sources: Option<Vec<u32>>,
     /// Whether cells in ascending order give the synapses of each block in the order of their numbers.
@@ -163,7 +203,11 @@ impl Index {
             Ticks::Short(delays) => Delays::Mixed(DelayGroups::new(&mut rows, &delays, allocator)?),
             Ticks::Long(delays) => Delays::Long(delays),
         };
-        Ok(Self { rows, delays, blocks, cells, sources: None, is_in_number_order })
+        let has_synapses = |&cell: &usize| (0..blocks).any(|block| !rows.row(block * cells + cell).is_empty());
+        let first = (0..cells).find(has_synapses).unwrap_or(0);
+        let connected = first..(first..cells).rfind(has_synapses).map_or(first, |last| last + 1);
+        let mean_row = rows.entries() as f64 / connected.len().max(1) as f64;
+        Ok(Self { rows, delays, blocks, cells, connected, mean_row, sources: None, is_in_number_order })
     }
 
     /// Turns the numbers of the synapses into their places.
@@ -191,6 +235,12 @@ impl Index {
         }
         self.sources = Some(sources);
         Ok(())
+    }
+
+    /// The row of a cell in a block.
+    #[inline]
+    pub fn row_of(&self, cell: u32, block: usize) -> usize {
+        block * self.cells + cell as usize
     }
 
     /// The rows of some cells in some blocks: block by block, and within each in the order of the cells.

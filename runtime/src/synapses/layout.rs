@@ -18,8 +18,8 @@ use crate::memory::column::Buffer;
 use crate::state::State;
 use crate::synapses::connectivity::{Partition, Targets};
 use crate::synapses::index::{Delays, Index, Ticks};
-use crate::synapses::index_bytes;
 use crate::synapses::pathway::Sort;
+use crate::synapses::{gather, index_bytes};
 use crate::threads::pool::Threads;
 use crate::{Error, Purpose};
 
@@ -97,7 +97,7 @@ impl<'a> Layouts<'a> {
 
     /// Lets the busier side of a set lead, if the spikes so far show which that is. Returns whether they do.
     pub fn follow_busier_side(&mut self, part: PartId) -> Result<bool, Error> {
-        let sent = |side| self.pathways(part, side).map(|id| self.state.pathways[id].sent).sum::<u64>();
+        let sent = |side| self.pathways(part, side).map(|id| self.state.pathways[id].sent as u64).sum::<u64>();
         let (pre, post, enough) = (sent(Side::Pre), sent(Side::Post), self.state.sizes[part] as u64);
         // In a recurrent network the two are level, and the order by source is the nearer to both.
         let level = pre + pre / 4;
@@ -145,11 +145,13 @@ impl<'a> Layouts<'a> {
     /// A pathway's index for the present layout and delays, if a task delivers it.
     pub fn index(&self, id: PathwayId) -> Result<Option<Index>, Error> {
         let (pathway, ticks) = (&self.state.pathways[id], self.ticks(id)?);
-        let Some(handler) = &pathway.handler else { return Ok(None) };
+        if pathway.handler.is_none() {
+            return Ok(None);
+        }
         let connectivity = &self.state.connectivity[pathway.synapses];
         let mut index = Index::new(connectivity, pathway.side, connectivity.blocks(), ticks, pathway.allocator())?;
         index.place(connectivity, pathway.allocator())?;
-        if handler.gather.is_some() {
+        if gather::needs_sources(self.plan, self.analysis, id) {
             index.keep_sources(connectivity, pathway.allocator())?;
         }
         Ok(Some(index))

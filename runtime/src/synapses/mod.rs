@@ -42,7 +42,7 @@ pub(crate) fn index_bytes(plan: &Plan, analysis: &Analysis, part: PartId) -> usi
     let delivered = analysis.pathways[part].iter().copied().filter(|&id| analysis.deliveries[id].is_some());
     let words = delivered.map(|id| {
         // Beside its entry in the index, it may have a delay group to itself, or a copy of its source.
-        if has_own_delays(plan, id) || gather::kernel_of(plan, analysis, id).is_some() {
+        if has_own_delays(plan, id) || gather::needs_sources(plan, analysis, id) {
             return 2;
         }
         usize::from(plan.pathways[id].side == Side::Post || !is_by_source)

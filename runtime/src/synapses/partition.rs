@@ -15,7 +15,11 @@ use crate::threads::windows::{GRAIN, Windows};
 const MIN_SYNAPSES: usize = 100_000;
 
 /// The synapses that a cell should keep in each block, on average, for a row to repay its cost.
-const MIN_BLOCK_ROW: usize = 32;
+const MIN_BLOCK_ROW: f64 = 32.0;
+
+/// The same for a delay group of a scatter-add. Dealing out a group costs as much as adding to four targets, and
+/// cutting it in two does not halve that. So each thread deals out whole rows where the groups are short.
+const MIN_BLOCK_GROUP: f64 = 4.0;
 
 /// The rates are not known yet, so work is estimated for so many spikes of a cell in a step: 20 Hz at 0.1 ms.
 const SPIKES_PER_STEP: f64 = 0.002;
@@ -34,7 +38,9 @@ impl Layouts<'_> {
         let total: usize = self.state.connectivity.values().map(|it| it.len()).sum();
         let mut sets = Vec::new();
         if threads.force_parallel || (threads.is_possible() && total >= MIN_SYNAPSES) {
-            sets.extend(self.plan.parts.keys().filter(|&part| is_movable[part] && self.gains_from_blocks(part)));
+            sets.extend(
+                self.plan.parts.keys().filter(|&part| is_movable[part] && self.gains_from_blocks(part, threads)),
+            );
         }
         let blocks = if sets.is_empty() { 1 } else { self.blocks_for(&sets, total, threads) };
         self.state.blocks = blocks;
@@ -54,18 +60,52 @@ impl Layouts<'_> {
     }
 
     /// Whether threads need a movable set partitioned: to write its variables, or to find their part of its rows.
-    fn gains_from_blocks(&self, part: PartId) -> bool {
+    fn gains_from_blocks(&self, part: PartId, threads: &Threads) -> bool {
         let pathways = || self.pathways(part, Side::Pre).chain(self.pathways(part, Side::Post));
         let effects = |id: PathwayId| self.analysis.deliveries[id].map(|(task, _)| &self.analysis.step[task]);
-        let writes_synapses = pathways().filter_map(effects).any(|it| !it.writes_only_at(&[Reach::Target]));
-        let has_mixed_delays = |id: PathwayId| {
-            let delays = self.plan.pathways[id].delay.map(|delay| self.columns[delay.index()].read());
-            let delays: &[f64] = delays.as_ref().and_then(|delays| delays.as_slice()).unwrap_or_default();
-            delays.iter().any(|&delay| delay != delays[0])
+        if !pathways().filter_map(effects).all(|it| it.writes_only_at(&[Reach::Own, Reach::Target]))
+            || self.pathways(part, Side::Pre).next().is_none()
+        {
+            return false;
+        }
+        if pathways().filter_map(effects).any(|it| !it.writes_only_at(&[Reach::Target])) {
+            return true;
+        }
+        // The sets of tests are small, and must still fall on both sides.
+        let shortest = if threads.force_parallel { 2.0 } else { 2.0 * MIN_BLOCK_GROUP };
+        match self.mean_dealt_group(part) {
+            Some(len) => len >= shortest,
+            None => !self.state.connectivity[part].is_ascending || pathways().any(|id| self.delay_count(id) > 1.0),
+        }
+    }
+
+    /// The number of ticks that the delays of a pathway span.
+    fn delay_count(&self, id: PathwayId) -> f64 {
+        let pathway = &self.plan.pathways[id];
+        let (Some(delay), Some(dt)) = (pathway.delay, pathway.dt) else { return 1.0 };
+        let column = self.columns[delay.index()].read();
+        let delays: &[f64] = column.as_slice().unwrap_or_default();
+        // A sample is enough for an estimate.
+        let sample = || delays.iter().step_by(delays.len() / 4096 + 1).map(|delay| (delay / dt).round());
+        (sample().fold(0.0, f64::max) - sample().fold(f64::INFINITY, f64::min)).max(0.0) + 1.0
+    }
+
+    /// The synapses of a source that has any, on average.
+    fn mean_row(&self, part: PartId) -> f64 {
+        let connectivity = &self.state.connectivity[part];
+        let rows = match connectivity.source_rows().filter(|row| !row.is_empty()).count() {
+            0 => connectivity.cells(Side::Pre),
+            rows => rows,
         };
-        pathways().filter_map(effects).all(|it| it.writes_only_at(&[Reach::Own, Reach::Target]))
-            && self.pathways(part, Side::Pre).next().is_some()
-            && (writes_synapses || !self.state.connectivity[part].is_ascending || pathways().any(has_mixed_delays))
+        connectivity.len() as f64 / rows.max(1) as f64
+    }
+
+    /// About the length of a delay group, if the only pathway of a set is a scatter-add with mixed delays.
+    fn mean_dealt_group(&self, part: PartId) -> Option<f64> {
+        let mut pathways = self.pathways(part, Side::Pre).chain(self.pathways(part, Side::Post));
+        let id = pathways.next().filter(|&id| self.state.pathways[id].may_deal() && pathways.next().is_none())?;
+        let delays = self.delay_count(id);
+        (delays > 1.0).then(|| self.mean_row(part) / delays)
     }
 
     /// The one number of blocks for some sets, among `total` synapses. No more threads than that can share a step.
@@ -78,14 +118,12 @@ impl Layouts<'_> {
         if synapses < MIN_SYNAPSES.max(total / 8) {
             return 1;
         }
-        let rows = sets.iter().map(|&part| &self.state.connectivity[part]).map(|connectivity| {
-            match connectivity.source_rows().filter(|row| !row.is_empty()).count() {
-                0 => connectivity.cells(Side::Pre),
-                rows => rows,
-            }
+        // The synapses that one block would need, for all its rows to repay their cost.
+        let needed = sets.iter().map(|&part| {
+            let by_groups = self.mean_dealt_group(part).map_or(f64::INFINITY, |len| len / MIN_BLOCK_GROUP);
+            self.state.sizes[part] as f64 / by_groups.min(self.mean_row(part) / MIN_BLOCK_ROW).max(f64::MIN_POSITIVE)
         });
-        let mean_row = synapses / rows.sum::<usize>().max(1);
-        threads.count().min(mean_row / MIN_BLOCK_ROW).max(1)
+        threads.count().min((synapses as f64 / needed.sum::<f64>()) as usize).max(1)
     }
 
     /// For each part that spikes are delivered to, the work of a step for each [`GRAIN`] of its elements.

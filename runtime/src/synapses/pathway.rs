@@ -9,6 +9,7 @@ use saltate_plan::{DeliveryOrder, KernelId, PartId, PathwayId, Plan, Reach, Side
 use crate::analysis::Analysis;
 use crate::kernels::Variants;
 use crate::memory::allocation::Allocator;
+use crate::monitor::within;
 use crate::synapses::connectivity::Connectivity;
 use crate::synapses::gather::GatherKernel;
 use crate::synapses::index::{Delays, Index};
@@ -63,8 +64,8 @@ pub(crate) struct PathwayState {
     pub explicit: BTreeMap<u64, Vec<u32>>,
     /// Counts the changes after which ring buffers must be filled anew.
     pub version: u64,
-    /// How many synapses spikes were sent to.
-    pub sent: u64,
+    /// About how many synapses spikes were sent to.
+    pub sent: f64,
 }
 
 impl PathwayState {
@@ -98,7 +99,7 @@ impl PathwayState {
             history: SpikeHistory::default(),
             explicit: BTreeMap::new(),
             version: 0,
-            sent: 0,
+            sent: 0.0,
         }
     }
 
@@ -107,10 +108,28 @@ impl PathwayState {
     }
 
     /// Takes an index by places. The spikes in the history then have its delays.
-    pub fn set_index(&mut self, index: Index, connectivity: &Connectivity) {
+    pub fn set_index(&mut self, mut index: Index, connectivity: &Connectivity) {
         self.sort = self.sort_for(&index, connectivity);
+        if let Delays::Mixed(groups) = &mut index.delays
+            && self.may_deal()
+            && self.sort == Sort::None
+            && index.rows.order.is_none()
+        {
+            // Without the memory for this, the groups wait in the ring as they are.
+            _ = groups.cut_into_bursts(self.allocator());
+        }
         self.index = Some(Arc::new(index));
         self.version += 1;
+    }
+
+    /// Whether its targets and weights can wait in the [ring](super::scatter::ring) in place of its synapses.
+    pub fn may_deal(&self) -> bool {
+        self.handler.as_ref().is_some_and(|handler| handler.scatter.is_some() && handler.has_fixed_weights)
+    }
+
+    /// Whether each thread deals out all synapses, and only then picks those that end in its window.
+    pub fn deals_whole_rows(&self) -> bool {
+        self.index.as_ref().is_some_and(|it| it.blocks == 1 && matches!(&it.delays, Delays::Mixed(it) if it.are_bursts))
     }
 
     pub fn sort_for(&self, index: &Index, connectivity: &Connectivity) -> Sort {
@@ -148,14 +167,11 @@ impl PathwayState {
     #[inline]
     pub fn send(&mut self, tick: u64, cells: &[u32], connectivity: &Connectivity) -> Result<(), Error> {
         let Some(index) = self.index.as_ref().filter(|_| !cells.is_empty()) else { return Ok(()) };
-        self.sent += index.rows_of(cells, 0..index.blocks).map(|row| index.rows.row(row).len() as u64).sum::<u64>();
+        let cells = within(cells, &index.connected);
+        self.sent += cells.len() as f64 * index.mean_row;
         match &index.delays {
             Delays::Same(0) => Ok(()),
-            Delays::Same(_) => self.history.push(tick, cells, self.allocator()),
-            Delays::Mixed(groups) => {
-                index.rows_of(cells, 0..index.blocks).for_each(|row| groups.prefetch_row(row));
-                self.history.push(tick, cells, self.allocator())
-            }
+            Delays::Same(_) | Delays::Mixed(_) => self.history.push(tick, cells, self.allocator()),
             Delays::Long(_) => {
                 add_arrivals(&mut self.explicit, index, connectivity, (tick, cells), tick);
                 Ok(())

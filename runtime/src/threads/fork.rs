@@ -6,6 +6,7 @@ use saltate_plan::PartId;
 use crate::Error;
 use crate::kernels::CallScratch;
 use crate::memory::column::{pick, recycle};
+use crate::threads::spinning;
 
 /// A column that the shares of some work need.
 #[derive(Clone, Copy, Debug)]
@@ -86,7 +87,7 @@ pub(crate) fn fork<J: Job>(
     let (low_owns, high_owns) = owns.split_at_mut(half);
     let mut low_half = || fork(job, first, &mut low, low_workers, low_owns);
     let mut high_half = || fork(job, first + half, &mut high, high_workers, high_owns);
-    let (a, b) = if job.is_worth_threads() { rayon::join(low_half, high_half) } else { (low_half(), high_half()) };
+    let (a, b) = if job.is_worth_threads() { spinning::join(low_half, high_half) } else { (low_half(), high_half()) };
     workers[half].tables = [low, high].map(recycle);
     a.and(b)
 }

@@ -2,5 +2,6 @@
 
 pub(crate) mod fork;
 pub(crate) mod pool;
+pub(crate) mod spinning;
 pub(crate) mod tuner;
 pub(crate) mod windows;

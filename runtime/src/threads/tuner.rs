@@ -20,6 +20,8 @@ const FIRST_CREDIT: f64 = 2e-3;
 const MAX_CREDIT: f64 = 20e-3;
 /// A trial of the other mode waits this many times as long as the last trial cost.
 const BACKOFF: f64 = 40.0;
+/// The first slice after a change of mode finds its data in the wrong caches. It may lose so many times its serial time.
+const COLD_ALLOWANCE: f64 = 2.0;
 /// Threads take cores from other programs, so they must need less than this part of the serial time.
 const BREAK_EVEN: f64 = 0.95;
 
@@ -36,11 +38,22 @@ pub(crate) struct ThreadTuner {
     until_trial: f64,
     /// All the time that threads have saved.
     saved: f64,
+    /// The mode of the last slice, and the time that changes of mode have cost since the last trial ended.
+    was_parallel: bool,
+    switching: f64,
 }
 
 impl Default for ThreadTuner {
     fn default() -> Self {
-        Self { unit_time: None, last_unit_time: 0.0, credit: None, until_trial: WARM_UP, saved: 0.0 }
+        Self {
+            unit_time: None,
+            last_unit_time: 0.0,
+            credit: None,
+            until_trial: WARM_UP,
+            saved: 0.0,
+            was_parallel: false,
+            switching: 0.0,
+        }
     }
 }
 
@@ -77,13 +90,17 @@ impl ThreadTuner {
 
     /// Takes note of a time slice on one thread.
     pub fn note_serial(&mut self, units: u64, seconds: f64) {
+        if std::mem::take(&mut self.was_parallel) && seconds > self.time_for(units) {
+            self.switching += seconds - self.time_for(units);
+            return;
+        }
         // An interruption only ever adds time. So a slower measurement raises the estimate by a quarter at most, unless
         // the one before agrees: then the work has grown, as when a network begins to fire.
         let time = seconds.max(1e-9) / units as f64;
         let estimate = self.unit_time.map_or(time, |before| time.min(self.last_unit_time.max(before * 1.25)));
         (self.unit_time, self.last_unit_time) = (Some(estimate), time);
         if self.is_parallel() && self.until_trial <= 0.0 {
-            self.until_trial = BACKOFF * self.time_for(units).max(TIME_SLICE);
+            self.until_trial = BACKOFF * (self.time_for(units).max(TIME_SLICE) + std::mem::take(&mut self.switching));
         } else if time < 2.0 * estimate {
             // A trial against an estimate that is in doubt would be lost, so it waits for the next measurement.
             self.until_trial -= seconds;
@@ -92,8 +109,13 @@ impl ThreadTuner {
 
     /// Takes note of a time slice on several threads.
     pub fn note_parallel(&mut self, units: u64, seconds: f64) {
-        let gain = BREAK_EVEN * self.time_for(units) - seconds;
+        let mut gain = BREAK_EVEN * self.time_for(units) - seconds;
         self.saved += gain;
+        if !std::mem::replace(&mut self.was_parallel, true) {
+            let forgiven = (-gain).clamp(0.0, COLD_ALLOWANCE * self.time_for(units));
+            self.switching += forgiven;
+            gain += forgiven;
+        }
         if !self.is_parallel() {
             self.until_trial = BACKOFF * self.time_for(units).max(TIME_SLICE);
         }
@@ -103,7 +125,7 @@ impl ThreadTuner {
             self.until_trial -= seconds;
         } else {
             self.credit = None;
-            self.until_trial = BACKOFF * (FIRST_CREDIT - credit);
+            self.until_trial = BACKOFF * (FIRST_CREDIT - credit + std::mem::take(&mut self.switching));
         }
     }
 }
@@ -163,6 +185,30 @@ mod tests {
             step += units;
         }
         assert!(total < 0.65 * (0..step).map(cost).sum::<f64>());
+    }
+
+    /// The part of the steps that run on threads, if a step takes `shared` times its serial time there, and the first
+    /// slice in either mode takes 2.5 times as long as the next.
+    fn parallel_part_with_cold_caches(shared: f64) -> f64 {
+        let (mut tuner, mut steps, mut was_parallel) = (ThreadTuner::default(), [0, 0], false);
+        while steps[0] + steps[1] < 50_000 {
+            let units = tuner.time_slice();
+            let is_parallel = tuner.wants_parallel(units);
+            let seconds = units as f64 * 200e-6 * if is_parallel == was_parallel { 1.0 } else { 2.5 };
+            match is_parallel {
+                true => tuner.note_parallel(units, shared * seconds),
+                false => tuner.note_serial(units, seconds),
+            }
+            steps[usize::from(is_parallel)] += units;
+            was_parallel = is_parallel;
+        }
+        steps[1] as f64 / (steps[0] + steps[1]) as f64
+    }
+
+    #[test]
+    fn cold_caches_do_not_decide() {
+        assert!(parallel_part_with_cold_caches(0.7) > 0.9);
+        assert!(parallel_part_with_cold_caches(1.15) < 0.1);
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! The runtime, on plans that are built by hand or drawn at random.
 
 mod connecting;
+mod delivery;
 mod draft;
 mod generator;
 mod limits;

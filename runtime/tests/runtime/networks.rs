@@ -36,7 +36,7 @@ fn advance_until(simulation: &mut Simulation, end: f64) {
 }
 
 /// Runs a plan in several ways, and gives the whole run on two threads with its oracle.
-fn assert_runs_as_oracle(plan: &Plan, end: f64, seed: u64) -> (Simulation, Oracle) {
+pub fn assert_runs_as_oracle(plan: &Plan, end: f64, seed: u64) -> (Simulation, Oracle) {
     let targets: [(&str, &dyn Target); 2] = [("the JIT", &Jit::new()), ("the interpreter", &Interpreter)];
     let starts = targets.map(|(_, target)| start_on(target, plan, seed).unwrap());
     let mut oracle = Oracle::new(&starts[0]);

@@ -1,31 +1,61 @@
 //! Pathways that only add to their targets, such as `ge += w*nS`, as a scatter-add.
 //!
 //! Such a pathway needs nothing of a synapse but its target and its weight. So those can be narrow, and can be copied
-//! to the queue in the order in which they lie in memory. The loops here round exactly as the pathway's kernel would.
+//! to the queue in the order in which they lie in memory. This file recognises such a kernel, [`adder`] has the
+//! loops, which round exactly as the kernel would, and [`runs`] and [`ring`] feed them.
 
-use std::hint::black_box;
+pub(crate) mod adder;
+pub(crate) mod ring;
+pub(crate) mod runs;
 
-use saltate_ir::{Array, ArrayId, Binary, Cell, Cells, Kernel, Op, Storage, Value};
+use saltate_ir::{ArrayId, Binary, Kernel, Op, Storage, Value};
 use saltate_plan::{Effects, Extent, Plan, Reach, Resource};
 
-use crate::synapses::queue::{Ring, TargetRings};
+use self::ring::{Slot, TargetRings};
+use crate::synapses::queue::Ring;
 
 /// The integer type of stored targets.
 pub(crate) trait TargetIndex: Copy + Default + Into<u32> {
     /// The ring for targets of this type.
-    fn ring(rings: &mut TargetRings) -> &mut Ring<Self>;
+    fn ring(rings: &mut TargetRings) -> &mut Ring<Slot<Self>>;
+
+    /// The buffer for targets of this type.
+    fn buffer(buffers: &mut TargetBuffers) -> &mut Vec<Self>;
 }
 
 impl TargetIndex for u16 {
-    fn ring(rings: &mut TargetRings) -> &mut Ring<Self> {
+    fn ring(rings: &mut TargetRings) -> &mut Ring<Slot<Self>> {
         &mut rings.narrow
+    }
+
+    fn buffer(buffers: &mut TargetBuffers) -> &mut Vec<Self> {
+        &mut buffers.narrow
     }
 }
 
 impl TargetIndex for u32 {
-    fn ring(rings: &mut TargetRings) -> &mut Ring<Self> {
+    fn ring(rings: &mut TargetRings) -> &mut Ring<Slot<Self>> {
         &mut rings.wide
     }
+
+    fn buffer(buffers: &mut TargetBuffers) -> &mut Vec<Self> {
+        &mut buffers.wide
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct TargetBuffers {
+    narrow: Vec<u16>,
+    wide: Vec<u32>,
+}
+
+/// The working memory of one thread's scatter-adds.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct ScatterScratch {
+    pub protected: adder::Protected,
+    /// Short runs of synapses, joined.
+    targets: TargetBuffers,
+    weights: Vec<f64>,
 }
 
 /// A number that is the same for all synapses.
@@ -127,76 +157,4 @@ impl Matcher<'_> {
         let id = self.load(value, Storage::F64, Reach::Anywhere, false)?;
         (self.plan.column(id).extent == Extent::Shared).then_some(Factor::Shared(id))
     }
-}
-
-impl Addition {
-    /// Lends `add` this addition's view of the arrays, and the arrays that it does not write.
-    #[inline]
-    pub fn with_adder(&self, arrays: &mut [Array<'_>], add: impl FnOnce(&mut Adder<'_>, &[Array<'_>])) {
-        let Array { data, first } = std::mem::take(&mut arrays[self.total.index()]);
-        let Some(Cells::Write(totals)) = f64::into_cells(data) else { return };
-        let factor = match self.factor {
-            Factor::Constant(factor) => factor,
-            Factor::Shared(column) => arrays[column.index()].get(0).map_or(f64::NAN, |value| value.to_f64()),
-        };
-        let guards = self.guard.map(|guard| values(&arrays[guard.index()], first..first + totals.len()));
-        let is_weighted = self.weight.is_some();
-        add(&mut Adder { totals, guards, first: first as u32, factor: self.sign * factor, is_weighted }, arrays);
-        arrays[self.total.index()] = Array { first, ..Array::write(totals) };
-    }
-}
-
-/// The values of some elements of an array, or of a window of one.
-#[inline]
-pub(crate) fn values<'a, T: Cell>(array: &'a Array<'_>, elements: std::ops::Range<usize>) -> &'a [T] {
-    &array.as_slice().unwrap_or_default()[elements.start - array.first..elements.end - array.first]
-}
-
-/// An [`Addition`] on one window of the targets.
-pub(crate) struct Adder<'a> {
-    totals: &'a mut [f64],
-    guards: Option<&'a [bool]>,
-    first: u32,
-    factor: f64,
-    is_weighted: bool,
-}
-
-impl Adder<'_> {
-    /// Adds to some targets in turn. If the addition has a weight, there is one for each.
-    ///
-    /// A branch on the guard would be mispredicted. So a target that is guarded gets `-0.0`, which changes no number.
-    pub fn add<I: TargetIndex>(&mut self, targets: &[I], weights: &[f64]) {
-        let (totals, first, factor) = (&mut *self.totals, self.first, self.factor);
-        let at = |target: I| target.into().wrapping_sub(first) as usize;
-        match (self.guards.map(|guards| &guards[..totals.len()]), self.is_weighted) {
-            (None, false) => unrolled(targets, |target| totals[at(target)] += factor),
-            (Some(guards), false) => {
-                // The optimiser would turn a look-up in a table that it knows into a branch.
-                let terms = black_box([-0.0, factor]);
-                unrolled(targets, |target| totals[at(target)] += terms[usize::from(guards[at(target)])]);
-            }
-            (None, true) => {
-                for (&target, weight) in targets.iter().zip(weights) {
-                    totals[at(target)] += weight * factor;
-                }
-            }
-            (Some(guards), true) => {
-                // Subtracting 0.0 is the same, and a mask can make that of any number.
-                let masks = black_box([0, u64::MAX]);
-                for (&target, weight) in targets.iter().zip(weights) {
-                    let mask = masks[usize::from(guards[at(target)])];
-                    totals[at(target)] -= f64::from_bits((weight * -factor).to_bits() & mask);
-                }
-            }
-        }
-    }
-}
-
-#[inline(always)]
-fn unrolled<I: Copy>(targets: &[I], mut add: impl FnMut(I)) {
-    let (fours, rest) = targets.as_chunks::<4>();
-    for four in fours {
-        four.iter().copied().for_each(&mut add);
-    }
-    rest.iter().copied().for_each(add);
 }
