@@ -105,10 +105,30 @@ impl Value<'_> {
                     raw_view::<u8>(array).deref_into_view_mut().mapv_inplace(|byte| u8::from(byte != 0));
                     borrow_as::<bool>(array, true)
                 }
+                Dtype::Bool if has_few_valid_booleans(array) => borrow_as::<bool>(array, false),
                 Dtype::Bool => Ok(Operand::truths(view::<u8>(array))),
             }
         }
     }
+}
+
+/// Whether an array of booleans is short and contiguous, and has no bytes but 0 and 1. For such an array, looking costs
+/// less than converting.
+///
+/// # Safety
+///
+/// As for [`Value::borrow`]. The array must hold booleans.
+#[allow(unsafe_code)]
+#[inline]
+unsafe fn has_few_valid_booleans(array: &Bound<'_, PyUntypedArray>) -> bool {
+    const FEW: usize = 4096;
+    let layout = Layout::of(array);
+    if !layout.is_contiguous() || layout.length > FEW {
+        return false;
+    }
+    // SAFETY: a contiguous array of booleans is `length` bytes from its start. The caller answers for other uses.
+    let bytes = unsafe { std::slice::from_raw_parts(layout.start::<u8>(), layout.length) };
+    bytes.iter().fold(0, |bits, byte| bits | byte) <= 1
 }
 
 /// # Safety

@@ -1,62 +1,46 @@
 //! What must be known of a list of elements before code runs on it. These passes have no early exit, so that they
 //! become vector code.
 
-#![cfg_attr(target_arch = "x86_64", expect(unsafe_code, reason = "it picks instructions at run time"))]
-
 use std::ops::Range;
 
+use multiversion::multiversion;
 use saltate_ir::Elements;
 
 /// The most consecutive elements of a list that the wide emitter computes at once.
 pub const MAX_LANES: usize = 8;
 
-/// Defines a function of a list that uses AVX2, where there is that and the list is long enough to gain.
-macro_rules! vectorised {
-    ($(#[$doc:meta])* $visibility:vis fn $name:ident($list:ident) -> $result:ty $body:block) => {
-        $(#[$doc])*
-        $visibility fn $name($list: &[u32]) -> $result {
-            #[cfg(target_arch = "x86_64")]
-            if $list.len() >= 32 && is_x86_feature_detected!("avx2") {
-                #[target_feature(enable = "avx2")]
-                fn with_avx2($list: &[u32]) -> $result $body
-                // SAFETY: the processor has just said that it has AVX2.
-                return unsafe { with_avx2($list) };
-            }
-            $body
-        }
-    };
-}
+/// A shorter list does not repay the call of a function with wide vectors.
+const LONG_LIST: usize = 32;
 
 /// What [`Elements::bounds`] gives.
 #[inline(always)]
 pub fn bounds(elements: &Elements<'_>) -> Range<usize> {
     match *elements {
         Elements::Range(Range { start, end }) => start..end,
+        Elements::List(list) if list.len() < LONG_LIST => elements.bounds(),
         Elements::List(list) => list_bounds(list),
     }
 }
 
-vectorised! {
-    fn list_bounds(list) -> Range<usize> {
-        Elements::List(list).bounds()
-    }
+#[multiversion(targets("x86_64+avx2"))]
+fn list_bounds(list: &[u32]) -> Range<usize> {
+    Elements::List(list).bounds()
 }
 
-vectorised! {
-    /// Whether an element occurs twice among those that are computed at once, so that one would miss the other's stores.
-    pub fn has_near_repeat(list) -> bool {
-        let pairs = |distance: usize| list.iter().zip(list.get(distance..).unwrap_or_default());
-        let (mut descents, mut repeats) = (0, 0);
-        for (a, b) in pairs(1) {
-            descents |= u32::from(a >= b);
-        }
-        for distance in 1..if descents == 0 { 0 } else { MAX_LANES } {
-            for (a, b) in pairs(distance) {
-                repeats |= u32::from(a == b);
-            }
-        }
-        repeats != 0
+/// Whether an element occurs twice among those that are computed at once, so that one would miss the other's stores.
+#[multiversion(targets("x86_64+avx2"))]
+pub fn has_near_repeat(list: &[u32]) -> bool {
+    let pairs = |distance: usize| list.iter().zip(list.get(distance..).unwrap_or_default());
+    let (mut descents, mut repeats) = (0, 0);
+    for (a, b) in pairs(1) {
+        descents |= u32::from(a >= b);
     }
+    for distance in 1..if descents == 0 { 0 } else { MAX_LANES } {
+        for (a, b) in pairs(distance) {
+            repeats |= u32::from(a == b);
+        }
+    }
+    repeats != 0
 }
 
 #[cfg(test)]

@@ -13,7 +13,7 @@ use super::reduction::{Partial, Reduction};
 use super::strided::Transfer;
 
 /// The elements of a block. The order of a sum, and so its last digits, depends on this.
-const BLOCK: usize = 2048;
+pub(super) const BLOCK: usize = 2048;
 
 /// With several shares for each thread, one that is slowed down holds the others up less.
 const SHARES_PER_THREAD: usize = 4;

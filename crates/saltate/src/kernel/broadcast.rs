@@ -17,6 +17,9 @@ use crate::{Error, Result, Value, Values};
 /// A thread is started only for so much work, in additions. That takes several times as long as starting it.
 const MIN_WORK_PER_THREAD: usize = 4_000_000;
 
+/// One thread reduces a finished array of fewer bytes in about the time that another takes to start.
+const MIN_BYTES_FOR_THREADS: usize = 16 << 20;
+
 /// A [`Kernel`] with arrays that are broadcast against each other, as NumPy's are.
 ///
 /// Shapes are aligned at their last axis, and an axis of length 1, or a missing one, is repeated. A single value will
@@ -166,7 +169,15 @@ impl<'a> Broadcast<'a> {
         if size == 0 && matches!(reduction, Reduction::Min | Reduction::Max) {
             return Err(Error::new(Kind::Model, format!("there are no elements, so there is no `{reduction}`")));
         }
-        self.execute(size, reduction.is_ordered(shape.ty).then_some(false), Destination::Reduced(reduction))?;
+        let is_light = size.saturating_mul(self.kernel.0.uses[result].storage.bytes()) < MIN_BYTES_FOR_THREADS;
+        let copied = self.kernel.0.profile.copied.filter(|_| size > 0 && (is_light || self.threads_for(size) == 1));
+        if let Some(values) = copied.and_then(|position| self.operands.finished(&self.kernel, position, size)) {
+            self.step = self.step.wrapping_add(1);
+            self.worker.partials.clear();
+            reduction.of_finished(&values, &mut self.worker.partials);
+        } else {
+            self.execute(size, reduction.is_ordered(shape.ty).then_some(false), Destination::Reduced(reduction))?;
+        }
         let si = reduction.finish(&self.worker.partials, shape.ty, size);
         Ok(Value { si, dimension: if si.ty() == Type::Float { shape.dimension } else { Dimension::NONE } })
     }

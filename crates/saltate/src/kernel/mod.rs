@@ -28,6 +28,7 @@ mod broadcast;
 mod builder;
 mod call;
 mod fit;
+mod folds;
 mod number;
 mod operand;
 mod operands;

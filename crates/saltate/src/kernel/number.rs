@@ -59,6 +59,11 @@ pub trait Convert: Copy + Default + Send + Sync + 'static {
     fn lend_mut(values: &mut [Self]) -> Result<Array<'_>, &mut [Self]> {
         Err(values)
     }
+
+    /// The values, if they are `u8`.
+    fn as_bytes(_: &[Self]) -> Option<&[u8]> {
+        None
+    }
 }
 
 macro_rules! numbers {
@@ -88,6 +93,8 @@ macro_rules! numbers {
                 $from
             }
 
+            numbers!(@bytes $rust);
+
             $(
                 #[inline]
                 fn lend(values: &[Self]) -> Option<Array<'_>> {
@@ -102,6 +109,12 @@ macro_rules! numbers {
             )?
         }
     )*};
+    (@bytes u8) => {
+        fn as_bytes(values: &[u8]) -> Option<&[u8]> {
+            Some(values)
+        }
+    };
+    (@bytes $other:ident) => {};
     (@storage) => { None };
     (@storage $storage:ident) => { Some(Storage::$storage) };
     (@number Boolean $value:ident) => { u8::from($value) };

@@ -1,7 +1,7 @@
 //! The operands of a broadcast call: whether each fits its variable, and the shape that they have together.
 
 use saltate_diagnostics::{Diagnostic, Kind};
-use saltate_ir::{Array, Type};
+use saltate_ir::{Array, Storage, Type};
 
 use super::bound::emptied;
 use super::fit::{
@@ -9,6 +9,7 @@ use super::fit::{
 };
 use super::number::Dtype;
 use super::operand::{Lent, Shape, size_of_shape};
+use super::reduction::Finished;
 use super::strided::{self, Arranged, Strided};
 use super::{Kernel, Operand};
 use crate::{Error, Result};
@@ -171,6 +172,16 @@ impl<'a> Operands<'a> {
     #[inline]
     pub fn arrays(&mut self) -> &mut [Array<'a>] {
         &mut self.arrays
+    }
+
+    /// The values at a position, if there is one for each of `size` elements and they can be reduced where they are.
+    #[inline]
+    pub fn finished(&self, kernel: &Kernel, position: usize, size: usize) -> Option<Finished<'_>> {
+        let Some((_, view)) = self.views.iter().find(|(other, _)| *other == position) else {
+            return Some(&self.arrays[position]).filter(|array| array.len() == size).map(Finished::Values);
+        };
+        let is_boolean = kernel.0.uses[position].storage == Storage::Bool;
+        view.truths().filter(|bytes| is_boolean && bytes.len() == size).map(Finished::Truths)
     }
 
     /// Whether to let the first axis change fastest: some whole array lies so, and none the other way.

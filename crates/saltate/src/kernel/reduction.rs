@@ -6,15 +6,11 @@
 use std::fmt;
 use std::str::FromStr;
 
-use saltate_ir::{Array, Scalar, Type};
+use saltate_ir::{Array, Scalar, Storage, Type, with_cells};
 
+use super::blocks::BLOCK;
+use super::folds;
 use crate::{Error, Result};
-
-/// So many running results are kept side by side, which lets the compiler use vectors.
-const LANES: usize = 16;
-
-/// A sum of more values is split in two. Each lane then adds at most 16 in a row, as NumPy's do.
-const MAX_LEAF: usize = 16 * LANES;
 
 /// A way to make one value of all the values of an expression. See [`Broadcast::reduce`](super::Broadcast::reduce).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -24,7 +20,7 @@ pub enum Reduction {
     Sum,
     /// The mean, a float in the same unit. It is NaN for no elements.
     Mean,
-    /// The least value, or NaN if any is. It is an error for no elements.
+    /// The least value, or NaN if any is. `-0.0` is less than `0.0`. It is an error for no elements.
     Min,
     /// The greatest value, or NaN if any is. It is an error for no elements.
     Max,
@@ -39,6 +35,13 @@ pub enum Reduction {
 pub(super) enum Partial {
     Float(f64),
     Integer(i128),
+}
+
+/// The values of an expression that is just a variable, where they lie in one piece.
+pub(super) enum Finished<'a> {
+    Values(&'a Array<'a>),
+    /// Bytes of which any but zero is true.
+    Truths(&'a [u8]),
 }
 
 impl Reduction {
@@ -72,35 +75,54 @@ impl Reduction {
             return self.of_floats(floats);
         }
         if let Some(booleans) = block.as_slice::<bool>() {
-            // Bytes are added in short runs, which cannot overflow.
-            let run = |run: &[bool]| usize::from(run.iter().fold(0_u8, |count, &it| count.wrapping_add(it.into())));
-            let count: usize = booleans.chunks(128).map(run).sum();
-            return Partial::Integer(match self {
-                Self::Sum | Self::Mean => count as i128,
-                Self::Max | Self::Any => (count > 0).into(),
-                Self::Min | Self::All => (count == booleans.len()).into(),
-            });
+            return self.of_truths(booleans);
         }
         let values = block.as_slice::<i64>().unwrap_or_default();
-        let integers = values.iter().copied();
         Partial::Integer(match self {
-            Self::Sum => integers.fold(0, i64::wrapping_add).into(),
-            Self::Mean => integers.map(i128::from).sum(),
-            Self::Min => extreme_integer(values, i64::MAX, i64::min).into(),
-            Self::Max => extreme_integer(values, i64::MIN, i64::max).into(),
-            Self::Any => (integers.fold(0, |bits, it| bits | it) != 0).into(),
-            Self::All => integers.fold(true, |all, it| all & (it != 0)).into(),
+            Self::Sum => folds::wrapping_sum(values).into(),
+            Self::Mean => values.iter().copied().map(i128::from).sum(),
+            Self::Min => folds::extreme_integer::<false>(values).into(),
+            Self::Max => folds::extreme_integer::<true>(values).into(),
+            Self::Any => (folds::count_nonzero(values) > 0).into(),
+            Self::All => (folds::count_nonzero(values) == values.len()).into(),
         })
     }
 
     fn of_floats(self, values: &[f64]) -> Partial {
         match self {
-            Self::Sum | Self::Mean => Partial::Float(pairwise_sum(values)),
-            Self::Min => Partial::Float(extreme(values, f64::INFINITY, |a, b| if a < b { a } else { b })),
-            Self::Max => Partial::Float(extreme(values, f64::NEG_INFINITY, |a, b| if a > b { a } else { b })),
-            Self::Any => Partial::Integer(values.iter().fold(false, |any, &it| any | (it != 0.0)).into()),
-            Self::All => Partial::Integer(values.iter().fold(true, |all, &it| all & (it != 0.0)).into()),
+            Self::Sum | Self::Mean => Partial::Float(folds::pairwise_sum(values)),
+            Self::Min => Partial::Float(folds::extreme::<false>(values)),
+            Self::Max => Partial::Float(folds::extreme::<true>(values)),
+            Self::Any => Partial::Integer((folds::count_nonzero(values) > 0).into()),
+            Self::All => Partial::Integer((folds::count_nonzero(values) == values.len()).into()),
         }
+    }
+
+    /// Reduces booleans, or bytes of which any but zero is true.
+    fn of_truths<T: Copy + Into<u8>>(self, values: &[T]) -> Partial {
+        Partial::Integer(match self {
+            Self::Sum | Self::Mean => folds::count_true(values) as i128,
+            Self::Max | Self::Any => folds::has_truth::<T, true>(values).into(),
+            Self::Min | Self::All => (!folds::has_truth::<T, false>(values)).into(),
+        })
+    }
+
+    /// Appends the results for the blocks of an array that no kernel need compute.
+    pub(super) fn of_finished(self, values: &Finished<'_>, partials: &mut Vec<Partial>) {
+        let array = match values {
+            Finished::Truths(bytes) => return partials.push(self.of_truths(bytes)),
+            Finished::Values(array) if array.storage() == Storage::Bool || matches!(self, Self::Min | Self::Max) => {
+                return partials.push(self.of_block(array));
+            }
+            Finished::Values(array) => array,
+        };
+        with_cells!(&array.data, cells => for block in cells.as_slice().chunks(BLOCK) {
+            let partial = self.of_block(&Array::read(block));
+            partials.push(partial);
+            if self.is_settled_by(partial) {
+                return;
+            }
+        });
     }
 
     /// The result for `count` values of a type, from those of their blocks in order.
@@ -121,63 +143,6 @@ impl Reduction {
             Self::All => integers.all(|it| it != 0).into(),
         }
     }
-}
-
-/// A sum whose error grows with the logarithm of the number of values.
-fn pairwise_sum(values: &[f64]) -> f64 {
-    if values.len() <= MAX_LEAF {
-        return sum_in_lanes(values);
-    }
-    let (first, second) = values.split_at((values.len() / 2).next_multiple_of(LANES));
-    pairwise_sum(first) + pairwise_sum(second)
-}
-
-/// The value that `choose` prefers to all others, or NaN if any is.
-#[inline(never)]
-fn extreme(values: &[f64], start: f64, choose: impl Fn(f64, f64) -> f64) -> f64 {
-    let (mut lanes, mut sums, (rows, rest)) = ([start; 8], [0.0; 8], values.as_chunks::<8>());
-    for row in rows {
-        for lane in 0..8 {
-            lanes[lane] = choose(lanes[lane], row[lane]);
-            sums[lane] += row[lane];
-        }
-    }
-    // This keeps the compiler from pairing the lanes to suit the code below, which costs shuffles in the loop.
-    let (lanes, sums) = std::hint::black_box((lanes, sums));
-    // A sum is the cheapest test: it is NaN only with a NaN, or with infinities of both signs.
-    if sums.iter().chain(rest).any(|sum| sum.is_nan()) && values.iter().any(|value| value.is_nan()) {
-        return f64::NAN;
-    }
-    lanes.iter().chain(rest).fold(start, |best, &value| choose(best, value))
-}
-
-/// The same for integers. With one running result, each comparison would wait for the last.
-#[inline(never)]
-fn extreme_integer(values: &[i64], start: i64, choose: impl Fn(i64, i64) -> i64) -> i64 {
-    let (mut lanes, (rows, rest)) = ([start; 8], values.as_chunks::<8>());
-    for row in rows {
-        lanes = std::array::from_fn(|lane| choose(lanes[lane], row[lane]));
-    }
-    lanes.iter().chain(rest).fold(start, |best, &value| choose(best, value))
-}
-
-/// Adds every [`LANES`]th value in a lane of its own, and then the lanes pairwise.
-#[inline(never)]
-fn sum_in_lanes(values: &[f64]) -> f64 {
-    let (mut lanes, (rows, rest)) = ([0.0; LANES], values.as_chunks::<LANES>());
-    for row in rows {
-        lanes = std::array::from_fn(|lane| lanes[lane] + row[lane]);
-    }
-    if !rest.is_empty() {
-        // Indexing the lanes by a length that varies would keep them out of the registers.
-        lanes = std::array::from_fn(|lane| lanes[lane] + rest.get(lane).unwrap_or(&0.0));
-    }
-    for width in [8, 4, 2, 1] {
-        for lane in 0..width {
-            lanes[lane] += lanes[lane + width];
-        }
-    }
-    lanes[0]
 }
 
 impl fmt::Display for Reduction {

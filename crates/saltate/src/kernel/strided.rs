@@ -20,6 +20,10 @@ pub(super) trait Strided: Send {
     fn first(&self) -> Option<Scalar>;
     /// An integer in it that is not in a range.
     fn outside(&self, range: RangeInclusive<i128>) -> Option<i128>;
+    /// Its bytes in any order, if they stand for booleans and lie in one piece.
+    fn truths(&self) -> Option<&[u8]> {
+        None
+    }
     /// Its values by element, for a variable with a storage. `shape` is one that it broadcasts to.
     fn arrange(&mut self, shape: &[usize], is_transposed: bool, storage: Storage) -> Arranged<'_>;
 }
@@ -96,6 +100,10 @@ impl<T: Convert, const TRUTHS: bool> Strided for Readable<'_, T, TRUTHS> {
 
     fn outside(&self, range: RangeInclusive<i128>) -> Option<i128> {
         self.0.iter().map(|value| value.to_i128()).find(|value| !range.contains(value))
+    }
+
+    fn truths(&self) -> Option<&[u8]> {
+        self.0.as_slice_memory_order().filter(|_| TRUTHS).and_then(T::as_bytes)
     }
 
     fn arrange(&mut self, shape: &[usize], is_transposed: bool, storage: Storage) -> Arranged<'_> {
