@@ -234,6 +234,43 @@ fn neither_threads_nor_targets_nor_layouts_change_a_bit() {
     }
 }
 
+/// `x` is reduced where it lies, and any other expression block by block.
+#[test]
+fn a_finished_array_reduces_as_a_computed_one() {
+    let compile = |unit, text| Kernel::builder().input("x", unit).expression(text).compile(Target::Jit).unwrap();
+    let floats = [compile("1", "x"), compile("1", "where(i >= 0, x, 1.0)")];
+    let truths = [compile("boolean", "x"), compile("boolean", "x and i >= 0")];
+    let reductions = ["sum", "mean", "min", "max", "any", "all"].map(|name| name.parse::<Reduction>().unwrap());
+    for (len, odd) in [(1, 0), (70, 3), (70, 40), (70, 69), (20_000, 0), (20_000, 2048), (20_000, 19_999)] {
+        let one_differs =
+            |usual: f64, other: f64| Vec::from_iter((0..len).map(|at| if at == odd { other } else { usual }));
+        let reduce =
+            |kernel: &Kernel, x: Operand<'_>, how| kernel.broadcast().with("x", x).unwrap().reduce(how).unwrap().si;
+        for (usual, other) in [(0.1, -3.0), (0.1, 0.0), (0.0, 0.1), (0.0, -0.0), (-0.0, 0.0), (-1.0, -0.5)] {
+            let x = one_differs(usual, other);
+            let expected = [x.iter().min_by(|a, b| a.total_cmp(b)), x.iter().max_by(|a, b| a.total_cmp(b))];
+            for how in reductions {
+                let [finished, computed] = floats.each_ref().map(|kernel| reduce(kernel, (&x).into(), how).to_bits());
+                assert_eq!(finished, computed, "{how} of {len} with {other} at {odd}");
+                if let Some(at) = [Reduction::Min, Reduction::Max].iter().position(|&it| it == how) {
+                    assert_eq!(finished, expected[at].unwrap().to_bits(), "{how} of {len} with {other} at {odd}");
+                }
+            }
+        }
+        for (usual, other) in [(0.0, 2.0), (128.0, 0.0), (1.0, 255.0), (0.0, 0.0)] {
+            let bytes = ndarray::Array::from_iter(one_differs(usual, other).into_iter().map(|it| it as u8));
+            let count = bytes.iter().filter(|&&byte| byte != 0).count();
+            let booleans = bytes.mapv(|byte| byte != 0);
+            for kernel in &truths {
+                let both = |how| [Operand::truths(bytes.view()), (&booleans).into()].map(|x| reduce(kernel, x, how));
+                assert_eq!(both(Reduction::Sum), [Scalar::Integer(count as i64); 2]);
+                assert_eq!(both(Reduction::Any), [Scalar::Boolean(count > 0); 2]);
+                assert_eq!(both(Reduction::All), [Scalar::Boolean(count == len); 2]);
+            }
+        }
+    }
+}
+
 #[test]
 fn a_reduction_does_not_cut_short_what_else_the_kernel_does() {
     let description = Kernel::builder().state("v", "1").variable(Variable::new("count", "integer").shared());
@@ -242,4 +279,28 @@ fn a_reduction_does_not_cut_short_what_else_the_kernel_does() {
     let call = kernel.broadcast().with("v", &mut v).unwrap().with("count", &mut count);
     assert_eq!(call.unwrap().reduce(Reduction::Any).unwrap().si, Scalar::Boolean(true));
     assert_eq!((v[4999], count), (1.0, [5000]));
+}
+
+#[test]
+fn only_long_polynomials_that_feed_no_jump_are_fused() {
+    fn written(x: f64) -> f64 {
+        0.9 - ((0.3 * x + 0.7) * x - 1.1) * x
+    }
+    let cases: [(&str, fn(f64) -> f64); 5] = [
+        ("0.9 - ((0.3*a + 0.7)*a - 1.1)*a", |x| (-0.3_f64.mul_add(x, 0.7).mul_add(x, -1.1)).mul_add(x, 0.9)),
+        ("0.9 + a*(-1.1 + a*(0.7 + a*0.3))", |x| 0.3_f64.mul_add(x, 0.7).mul_add(x, -1.1).mul_add(x, 0.9)),
+        ("(0.3*a + 0.7)*a - 1.1", |x| (0.3 * x + 0.7) * x - 1.1),
+        ("floor(2.0**60*(0.9 - ((0.3*a + 0.7)*a - 1.1)*a))", |x| (2_f64.powi(60) * written(x)).floor()),
+        ("((0.3*a + 0.7)*b - 1.1)*a + 0.9", |x| ((0.3 * x + 0.7) * x - 1.1) * x + 0.9),
+    ];
+    let x = Array1::linspace(-2.0, 2.0, 101);
+    assert_ne!(x.mapv(cases[0].1), x.mapv(written));
+    for (text, expected) in cases {
+        for target in QUICK {
+            let mut y = Array1::<f64>::zeros(x.len());
+            let call = formula(text, target).broadcast().with("a", &x).unwrap().with("b", &x).unwrap();
+            call.with_result(&mut y).unwrap().run().unwrap();
+            assert_eq!(y, x.mapv(expected), "{text}");
+        }
+    }
 }

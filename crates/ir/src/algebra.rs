@@ -33,7 +33,7 @@ impl Algebra {
 
     /// Values that equal `roots` but for rounding, and are cheaper.
     pub fn simplify(&mut self, builder: &mut Builder, roots: &[Value]) -> Vec<Value> {
-        let opens = |builder: &Builder, value: Value| !self.settled.contains(&value) && is_smooth(builder, value);
+        let opens = |builder: &Builder, value: Value| !self.settled.contains(&value) && is_rewritten(builder, value);
         let mut forms: FxHashMap<Value, Form> = FxHashMap::default();
         for value in builder.backward_slice(roots, |value| opens(builder, value)) {
             let form = if opens(builder, value) { rewrite(builder, value, &forms) } else { Form::of(builder, value) };
@@ -59,17 +59,24 @@ impl Algebra {
     }
 }
 
-/// Whether a small change of its operands makes a small change of its result, and there is something to gain.
-fn is_smooth(builder: &Builder, value: Value) -> bool {
-    use Binary::*;
-    let smooth = match builder.op(value) {
-        Op::Unary(op, _) => matches!(op, Unary::Negate | Unary::Abs | Unary::Sqrt),
-        Op::Binary(op, ..) => matches!(op, Add | Subtract | Multiply | Divide | Min | Max),
-        Op::Math1(function, _) => function.operand() == Type::Float,
-        Op::Math2(Math2::Power | Math2::Hypot, ..) | Op::Select(..) => true,
-        _ => false,
-    };
-    smooth && builder.ty(value) == Type::Float && builder.rate(value).per_step
+/// Whether a value is smooth, and there is something to gain.
+fn is_rewritten(builder: &Builder, value: Value) -> bool {
+    builder.op(value).is_smooth() && builder.ty(value) == Type::Float && builder.rate(value).per_step
+}
+
+impl Op {
+    /// Whether a small change of its float operands makes a small change of its result. It says no for a fused
+    /// multiply-add, which is rewritten already.
+    pub(crate) fn is_smooth(self) -> bool {
+        use Binary::*;
+        match self {
+            Self::Unary(op, _) => matches!(op, Unary::Negate | Unary::Abs | Unary::Sqrt),
+            Self::Binary(op, ..) => matches!(op, Add | Subtract | Multiply | Divide | Min | Max),
+            Self::Math1(function, _) => function.operand() == Type::Float,
+            Self::Math2(Math2::Power | Math2::Hypot, ..) | Self::Select(..) => true,
+            _ => false,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]

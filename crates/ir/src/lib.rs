@@ -19,6 +19,7 @@ mod derivative;
 mod finish;
 mod fold;
 mod hoist;
+mod horner;
 mod kernel;
 pub mod math;
 mod op;
@@ -37,6 +38,7 @@ pub use callee::{
 };
 pub use derivative::NoDerivative;
 pub use hoist::{Hoisted, hoist};
+pub use horner::fuse_polynomials;
 pub use kernel::{Access, ArrayDecl, ArrayId, ArrayUse, CallId, CallSite, Inst, Kernel, Note, TableId, Usage, Value};
 pub use math::{Math1, Math2, Rare};
 pub use op::{Binary, Comparison, Op, Unary};

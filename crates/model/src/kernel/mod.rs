@@ -152,7 +152,7 @@ fn host_kernel(cx: &mut Context, name: Option<&str>, spec: &Spec) -> Option<Lowe
     // The outputs were the last to get their arrays.
     let outputs = arguments.len() - parts.table.as_ref().map_or(0, |table| table.outputs.len())..arguments.len();
     Some(Lowered {
-        kernel,
+        kernel: saltate_ir::fuse_polynomials(kernel),
         arguments,
         method: parts.system.map(|(system, _)| system.method),
         dt: cx.spaces[PART].constants.dt(),

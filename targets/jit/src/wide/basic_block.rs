@@ -27,6 +27,7 @@ impl BlockEmitter<'_> {
         let node = &self.graph.nodes[id];
         let x = &node.operands[..];
         self.registers.begin(id);
+        self.registers.keep_reused_columns(id, self.out);
         match node.action {
             Action::InMemory(_) => {}
             Action::Apply(opcode, immediate) => self.apply(id, opcode, x, immediate),

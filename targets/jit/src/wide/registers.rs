@@ -99,6 +99,21 @@ impl<'a> Registers<'a> {
         }
     }
 
+    /// Loads those of a node's operands that are columns and will be read again, while there are registers to spare.
+    ///
+    /// A caller's array need not be aligned, and then each use as a memory operand reads two cache lines.
+    pub fn keep_reused_columns(&mut self, id: Id, out: &mut Output) {
+        for &operand in &self.graph.nodes[id].operands {
+            let Bank { usable, locked, occupied, .. } = self.banks[Class::Vector as usize];
+            if matches!(self.graph.nodes[operand].location(), Some(Location::Column(_)))
+                && !self.allocations[operand].uses.is_empty()
+                && (usable & !locked & !occupied).count_ones() as usize > MAX_OPERANDS
+            {
+                self.number(operand, out);
+            }
+        }
+    }
+
     /// Ends the instruction, and frees the registers and spill slots of the values that are now dead.
     pub fn end(&mut self, id: Id) {
         for &value in self.graph.nodes[id].operands.iter().chain([&id]) {
