@@ -228,3 +228,49 @@ fn a_host_fires_events_and_moves_spikes_in_flight() {
     assert_eq!(si(&simulation, "cells", "hits"), [0.0, 2.0, 0.0]);
     assert_eq!(simulation.in_flight("ring", "pre").unwrap().arrivals, [(4, 1)]);
 }
+
+#[test]
+fn sequential_draws_depend_on_neither_the_time_nor_the_names() {
+    let text = r#"
+        groups.cells = { size = 20, equations = "a : 1\nb : integer", every_step = "a = rand()" }
+        run_regularly.slow = { group = "cells", dt = "0.5*ms", code = "b = poisson(30)" }
+    "#;
+    let trials = |group: &str, are_sequential: bool| {
+        let model = text.replace("cells", group).parse::<Model>().unwrap().sequential_draws(are_sequential);
+        let mut simulation = started(&model.to_toml().unwrap().parse().unwrap());
+        [7, 7, 8].map(|seed| {
+            simulation.set_seed(seed);
+            simulation.run(1.0 * ms).unwrap();
+            ["a", "b"].map(|name| simulation.get(group, name).unwrap().si().to_vec())
+        })
+    };
+    let differ = |one: &[Vec<f64>; 2], other: &[Vec<f64>; 2]| one[0] != other[0] && one[1] != other[1];
+    let [named, sequential] = [false, true].map(|it| [trials("cells", it), trials("others", it)]);
+    assert!(differ(&named[0][0], &named[0][1]) && differ(&named[0][0], &named[1][0]));
+    assert_eq!(sequential[0], sequential[1]);
+    assert!(sequential[0][0] == sequential[0][1] && differ(&sequential[0][0], &sequential[0][2]));
+}
+
+#[test]
+fn a_host_can_keep_its_own_copy_of_a_variable() {
+    let cells = Group::new("cells", 3).equations("total : 1").threshold("True");
+    // With these delays, the synapses are stored in another order than that of their numbers.
+    let all = Synapses::new("all", "cells", "cells").equations("w : 1").on_pre("total += w");
+    let mut simulation = started(&Model::new().group(cells).synapses(all.init("w = 3*i + j; delay = (3 - j)*dt")));
+    let mut copy = [0.0; 9];
+    simulation.read_into("all", "w", &mut copy).unwrap();
+    assert_eq!(copy, [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0]);
+    assert!(!simulation.update("all", "w", &copy).unwrap());
+    for (at, value) in [(0, -0.0), (8, 80.0)] {
+        copy[at] = value;
+        assert!(simulation.update("all", "w", &copy).unwrap());
+    }
+    simulation.run(0.4 * ms).unwrap();
+    let mut totals = [0.0; 3];
+    simulation.read_into("cells", "total", &mut totals).unwrap();
+    assert_eq!(totals, [9.0, 2.0 * 12.0, 3.0 * 87.0]);
+
+    assert_refused(simulation.update("all", "w", &[0.0_f32; 9]), Kind::Type, "stored as f64");
+    assert_refused(simulation.read_into("all", "w", &mut totals), Kind::Model, "is 9, not 3");
+    assert_refused(simulation.read_into("all", "j", &mut [0_u32; 9]), Kind::Model, "`values`");
+}

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use saltate_check::Shape;
 use saltate_diagnostics::{Diagnostic, Kind, Location};
 use saltate_ir::ArrayId;
-use saltate_plan::{MonitorId, PartId, PathwayId, Plan, PrimaryMap};
+use saltate_plan::{ClockId, MonitorId, PartId, PathwayId, Plan, PrimaryMap};
 
 use crate::integrate::Method;
 
@@ -27,6 +27,8 @@ pub struct Compiled {
     pub monitors: PrimaryMap<MonitorId, MonitorInfo>,
     /// For each of the plan's pathways, what sets its delays.
     pub delays: PrimaryMap<PathwayId, Option<Location>>,
+    /// With `sequential_draws`, the columns that hold the tick of a clock at the last seeding.
+    pub draw_origins: Vec<(ArrayId, ClockId)>,
     /// Where each of the user's functions is defined, by name.
     pub functions: Vec<(String, Location)>,
 }

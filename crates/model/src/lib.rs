@@ -55,8 +55,10 @@ fn run_stages(cx: &mut Context, spec: &spec::Model) -> Option<Compiled> {
     let model = check::model(cx, spec)?;
     let lowered = lower::model(cx, &model)?;
     let mut plan = std::mem::take(&mut cx.plan);
+    let draw_origins = if spec.sequential_draws { lower::make_draws_sequential(&mut plan) } else { Vec::new() };
     optimise::optimise(&mut plan, &lowered.kept);
     Some(Compiled {
+        draw_origins,
         plan: Arc::new(plan),
         duration: model.duration,
         steps: model.steps,

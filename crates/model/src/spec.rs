@@ -17,6 +17,8 @@ use saltate_syntax::Text;
 pub struct Model {
     pub duration: Option<Text>,
     pub seed: u64,
+    /// Whether the draws of the steps depend on their order since the last seeding, and not on names and the time.
+    pub sequential_draws: bool,
     pub globals: Globals,
     pub groups: Vec<Group>,
     pub synapses: Vec<Synapses>,

@@ -60,6 +60,12 @@ mod _native {
         Ok(constant(unit)?.dimension.exponents().map(|exponent| exponent.to_f64()))
     }
 
+    /// A hash of some bytes that tells whether they have changed. It is not proof against an attacker.
+    #[pyfunction]
+    fn digest(bytes: numpy::PyReadonlyArray1<'_, u8>) -> PyResult<u128> {
+        Ok(twox_hash::XxHash3_128::oneshot(bytes.as_slice()?))
+    }
+
     /// What is wrong with an NMODL file, or with a text that stands for it.
     #[pyfunction]
     fn check_nmodl<'py>(py: Python<'py>, path: PathBuf, text: Option<&str>) -> PyResult<Vec<Bound<'py, PyAny>>> {

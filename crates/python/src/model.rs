@@ -17,6 +17,8 @@ use crate::simulation::Simulation;
 enum DataArray<'py> {
     Float(PyReadonlyArrayDyn<'py, f64>),
     Integer(PyReadonlyArrayDyn<'py, i64>),
+    /// Indices come by the million, and widening them beforehand would be one more copy.
+    Narrow(PyReadonlyArrayDyn<'py, i32>),
     Boolean(PyReadonlyArrayDyn<'py, bool>),
 }
 
@@ -25,6 +27,7 @@ impl DataArray<'_> {
         match self {
             Self::Float(values) => values.as_array().to_owned().into(),
             Self::Integer(values) => values.as_array().to_owned().into(),
+            Self::Narrow(values) => values.as_array().mapv(i64::from).into(),
             Self::Boolean(values) => values.as_array().to_owned().into(),
         }
     }

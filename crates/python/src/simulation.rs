@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1, PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use saltate::diagnostics::Kind;
@@ -11,6 +11,7 @@ use saltate::{Dimension, InFlight, Pause, Quantity};
 
 use crate::convert::{Numbers, OrRaise, WithUnit, diagnostics, quantity, refusal, with_unit};
 use crate::model::Model;
+use crate::numpy_array::Dtype;
 
 type Indices<'py> = Bound<'py, PyArray1<i64>>;
 type Named<'py> = Vec<(String, WithUnit<'py>)>;
@@ -141,8 +142,46 @@ impl Simulation {
         self.0.set(part, variable, values.to_values(dimension)).or_raise()
     }
 
-    fn write(&mut self, part: &str, variable: &str, values: Numbers<'_>) -> PyResult<()> {
-        self.set(part, variable, values, None)
+    /// Copies a variable into a contiguous array of its own dtype.
+    fn read_into(&self, part: &str, variable: &str, array: &Bound<'_, PyUntypedArray>) -> PyResult<()> {
+        fn read<T: Stored>(from: &saltate::Simulation, names: (&str, &str), array: &Bound<'_, PyAny>) -> PyResult<()> {
+            from.read_into(names.0, names.1, array.cast::<PyArray1<T>>()?.try_readwrite()?.as_slice_mut()?).or_raise()
+        }
+        match Dtype::of(array) {
+            Some(Dtype::F32) => read::<f32>(&self.0, (part, variable), array),
+            Some(Dtype::I64) => read::<i64>(&self.0, (part, variable), array),
+            Some(Dtype::I32) => read::<i32>(&self.0, (part, variable), array),
+            Some(Dtype::Bool) => {
+                let mut booleans = vec![false; array.len()];
+                self.0.read_into(part, variable, &mut booleans).or_raise()?;
+                let mut bytes = as_bytes(array)?.try_readwrite()?;
+                bytes.as_slice_mut()?.iter_mut().zip(booleans).for_each(|(byte, value)| *byte = value.into());
+                Ok(())
+            }
+            _ => read::<f64>(&self.0, (part, variable), array),
+        }
+    }
+
+    /// Sets a variable from such an array, and says whether they differed.
+    fn update(&mut self, part: &str, variable: &str, array: &Bound<'_, PyUntypedArray>) -> PyResult<bool> {
+        fn update<T: Stored>(
+            to: &mut saltate::Simulation,
+            names: (&str, &str),
+            array: &Bound<'_, PyAny>,
+        ) -> PyResult<bool> {
+            to.update(names.0, names.1, array.cast::<PyArray1<T>>()?.try_readonly()?.as_slice()?).or_raise()
+        }
+        match Dtype::of(array) {
+            Some(Dtype::F32) => update::<f32>(&mut self.0, (part, variable), array),
+            Some(Dtype::I64) => update::<i64>(&mut self.0, (part, variable), array),
+            Some(Dtype::I32) => update::<i32>(&mut self.0, (part, variable), array),
+            Some(Dtype::Bool) => {
+                let bytes = as_bytes(array)?.try_readonly()?;
+                let booleans: Vec<bool> = bytes.as_slice()?.iter().map(|&byte| byte != 0).collect();
+                self.0.update(part, variable, &booleans).or_raise()
+            }
+            _ => update::<f64>(&mut self.0, (part, variable), array),
+        }
     }
 
     fn assign(&mut self, py: Python<'_>, part: &str, variable: &str, text: &str) -> PyResult<()> {
@@ -242,6 +281,17 @@ impl Simulation {
     fn profile(&self) -> std::collections::HashMap<&str, f64> {
         self.0.profile().into_iter().map(|(name, time)| (name, time.as_secs_f64())).collect()
     }
+}
+
+/// A type that both NumPy and a simulation can hold.
+trait Stored: numpy::Element + saltate::kernel::Element {}
+
+impl<T: numpy::Element + saltate::kernel::Element> Stored for T {}
+
+/// Booleans as bytes. To NumPy any byte but 0 is true, while Rust allows only 1.
+fn as_bytes<'py>(booleans: &Bound<'py, PyUntypedArray>) -> PyResult<Bound<'py, PyArray1<u8>>> {
+    let py = booleans.py();
+    Ok(booleans.call_method1(pyo3::intern!(py, "view"), (numpy::dtype::<u8>(py),))?.cast_into()?)
 }
 
 fn seconds(value: f64) -> Quantity {

@@ -345,6 +345,32 @@ def test_seed_and_restore_decide_the_draws():
     assert (group.x[:].std(), group.n[:].mean()) == pytest.approx((2, 20), rel=0.15) and not hosted(network)
 
 
+def test_a_seed_repeats_its_draws_at_another_time():
+    group = NeuronGroup(50, "dx/dt = xi/sqrt(ms) : 1\nn : 1\nslow : 1", method="euler")
+    group.run_regularly("slow += rand()", dt=0.5 * ms)
+    network = Network(group, b2.PoissonInput(group, "n", 100, 500 * Hz, 1))
+
+    def trial(seed):
+        group.x = group.n = group.slow = 0
+        b2.seed(seed)
+        network.run(2 * ms)
+        return np.array([group.x[:], group.n[:], group.slow[:]])
+
+    first, other, again = trial(1), trial(2), trial(1)
+    assert np.array_equal(first, again) and not np.all(first == other, axis=1).any() and not hosted(network)
+
+
+def test_a_seed_repeats_its_draws_for_objects_with_other_names():
+    def trial(name):
+        b2.seed(5)
+        group = b2.PoissonGroup(30, 500 * Hz, name=name)
+        spikes = b2.SpikeMonitor(group)
+        Network(group, spikes).run(5 * ms)
+        return spikes.i[:].tolist()
+
+    assert trial("first") == trial("second_") and len(trial("third")) > 30
+
+
 def test_stop_ends_the_run_after_the_step():
     group = NeuronGroup(1, "dx/dt = 1/ms : 1", method="euler")
     network = Network(group, b2.NetworkOperation(lambda t: b2.stop() if t > 0.45 * ms else None))
@@ -511,6 +537,45 @@ def test_the_launcher_takes_over_a_standalone_script(tmp_path):
     rows = [f"{11.0 * gain} {10.0 * gain} 30.0 4 20" for gain in (1, 2, 3, 4, 1)]
     assert done.stdout.splitlines() == [*rows, "5 ['--flag']"], done.stderr
     assert "cells_stateupdater" in done.stderr and [it.name for it in tmp_path.iterdir()] == ["script.py"]
+
+
+PICKLED = """
+import pickle
+from brian2 import *
+from brian2.devices import device_module
+
+set_device("cpp_standalone", build_on_run=False)
+seed(3)
+cells = NeuronGroup(5, "dv/dt = (I - v)/(5*ms) : 1\\nI : 1", threshold="v > 1", reset="v = 0", name="cells")
+cells.v = "rand()*exp(-1)"
+noise = PoissonGroup(20, 300*Hz)
+inputs = Synapses(noise, cells[1:], "w : 1", on_pre="v += w", on_post="w *= 1.01")
+inputs.connect(p=0.5)
+inputs.w, inputs.delay = "0.1*rand()", "3*ms*rand()"
+spikes, trace = SpikeMonitor(cells, name="spikes"), StateMonitor(cells, "v", True, name="trace")
+network = Network(collect())
+network.run(20*ms)
+device.build(run=False)
+
+def show(owner, network):
+    device_module.active_device = owner
+    owner.run(run_args={network["cells"].I: 1.5})
+    print(network["spikes"].num_spikes, network["trace"].v.sum())
+
+before = pickle.dumps((get_device(), network))
+show(get_device(), network)
+after = pickle.dumps((get_device(), network))
+show(*pickle.loads(before))
+show(*pickle.loads(after))
+"""
+
+
+def test_a_standalone_device_pickles_with_its_network(tmp_path):
+    (tmp_path / "script.py").write_text(PICKLED)
+    command = [sys.executable, "-m", "saltate.brian2", "script.py"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    rows = done.stdout.splitlines()
+    assert len(rows) == 3 and len(set(rows)) == 1 and int(rows[0].split()[0]) > 10, done.stderr
 
 
 def test_a_seed_gives_two_assignments_the_same_draws():

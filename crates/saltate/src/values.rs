@@ -84,11 +84,20 @@ impl<D: Rank> Values<D> {
         }
     }
 
-    pub(crate) fn to_typed_vec(&self) -> TypedVec {
+    pub(crate) fn into_typed_vec(self) -> TypedVec {
+        fn flat<T: Copy, D: Rank>(values: Array<T, D>) -> Vec<T> {
+            if !values.is_standard_layout() {
+                return values.iter().copied().collect();
+            }
+            let (len, (mut all, first)) = (values.len(), values.into_raw_vec_and_offset());
+            all.drain(..first.unwrap_or(0));
+            all.truncate(len);
+            all
+        }
         match self {
-            Self::Boolean(values) => TypedVec::Boolean(values.iter().copied().collect()),
-            Self::Integer(values) => TypedVec::Integer(values.iter().copied().collect()),
-            Self::Float(values) => TypedVec::Float(values.si().iter().copied().collect()),
+            Self::Boolean(values) => TypedVec::Boolean(flat(values)),
+            Self::Integer(values) => TypedVec::Integer(flat(values)),
+            Self::Float(values) => TypedVec::Float(flat(values.into_si())),
         }
     }
 }

@@ -10,7 +10,9 @@ pub(crate) mod restore;
 use std::ops::Range;
 
 use saltate_ir::{Array, ArrayId, Elements};
-use saltate_plan::{Action, Column, Connect, Extent, KernelId, Over, PartId, PartKind, Plan, Role, Start, Synapses};
+use saltate_plan::{
+    Action, Column, Connect, Extent, KernelId, Over, PartId, PartKind, Plan, Role, Side, Start, Synapses,
+};
 
 use self::columns::StartValues;
 use self::connect::Connector;
@@ -165,13 +167,14 @@ impl<'a> Setup<'a> {
                 Connect::Pairs(pairs) => {
                     allocator.check((builder.ends.len() + pairs.len()) as u64 * bytes_each as u64)?;
                     allocator.reserve(&mut builder.ends, pairs.len())?;
-                    for (row, &(source, target)) in pairs.iter().enumerate() {
-                        if let Some((index, _)) =
-                            [source, target].into_iter().zip(cells).find(|&(at, len)| at as usize >= len)
-                        {
-                            return Err(Error::InvalidIndex { part, rule: position, row, index: index.into() });
-                        }
-                        builder.push(source, target, allocator)?;
+                    let is_outside = |&(i, j): &(u32, u32)| i as usize >= cells[0] || j as usize >= cells[1];
+                    if let Some(row) = pairs.iter().position(is_outside) {
+                        let index = if pairs[row].0 as usize >= cells[0] { pairs[row].0 } else { pairs[row].1 };
+                        return Err(Error::InvalidIndex { part, rule: position, row, index: index.into() });
+                    }
+                    for row in pairs.chunk_by(|a, b| a.0 == b.0) {
+                        builder.ends.extend(row.iter().map(|&(_, target)| target));
+                        builder.close_row(Side::Pre, row[0].0, allocator)?;
                     }
                 }
                 Connect::Rule(rule) => {

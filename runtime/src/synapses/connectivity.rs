@@ -303,12 +303,6 @@ impl ConnectivityBuilder {
         Ok(())
     }
 
-    /// Makes one synapse.
-    pub fn push(&mut self, source: u32, target: u32, allocator: Allocator) -> Result<(), Error> {
-        allocator.push(&mut self.ends, target)?;
-        self.close_row(Side::Pre, source, allocator)
-    }
-
     /// Gives the next `count` synapses one source.
     fn push_sources(&mut self, source: u32, count: usize, allocator: Allocator) -> Result<(), Error> {
         self.is_ascending &= self.last_pair < Some((source, self.ends[self.closed]));

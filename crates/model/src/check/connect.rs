@@ -93,9 +93,10 @@ fn pairs(
     let [sources, targets] = lists.map(|(key, list, side, name)| {
         let (end, constants) = (cx.spaces[part].end(side)?, &cx.spaces[part].constants);
         let indices = data::indices(list, key, (name.as_str(), cx.size_of(end)), constants, &mut cx.diagnostics)?;
-        Some(indices.into_iter().map(move |index| index + end.start()))
+        Some((indices, end.start()))
     });
-    Some(sources?.zip(targets?).collect())
+    let ((sources, first_source), (targets, first_target)) = (sources?, targets?);
+    Some(sources.iter().zip(targets.iter()).map(|(i, j)| (first_source + i, first_target + j)).collect())
 }
 
 fn repeat(cx: &mut Context, pairs: &[(u32, u32)], copies: &Expr) -> Option<Vec<(u32, u32)>> {

@@ -31,7 +31,7 @@ pub(super) fn values(
     if let (Type::Integer, TypedVec::Float(floats)) = (shape.ty, &*values) {
         values = Arc::new(TypedVec::Float(floats.iter().map(|&value| nearly_whole(value).unwrap_or(value)).collect()));
     }
-    let fits = |value: Scalar| value.ty() <= shape.ty || value.cast(shape.ty).to_f64() == value.to_f64();
+    let fits = |value: Scalar| value.cast(shape.ty).to_f64() == value.to_f64();
     let fault = if data.columns.is_some_and(|columns| columns != 1 && columns != values.len()) {
         Diagnostic::error(Kind::Model, format!("`{name}` takes one row or one column of numbers, not a table"))
             .at(data.location.clone())
@@ -46,7 +46,9 @@ pub(super) fn values(
             "give the unit that they are measured in, such as `unit = \"{}\"`",
             usual_unit(shape.dimension)
         ))
-    } else if let Some((row, value)) = values.iter().enumerate().find(|&(_, value)| !fits(value)) {
+    } else if values.ty() > shape.ty
+        && let Some((row, value)) = values.iter().enumerate().find(|&(_, value)| !fits(value))
+    {
         Diagnostic::error(Kind::Type, format!("`{name}` takes {}s, and {value} is not one", shape.ty))
             .at(data.locate(row))
     } else if values.ty() == shape.ty {
@@ -58,25 +60,37 @@ pub(super) fn values(
     None
 }
 
-/// The numbers of a key as indices into a part, whose size may not be known yet.
+/// The numbers of a key as indices into a part, whose size may not be known yet. A list can have millions, so they are
+/// not copied.
 pub(super) fn indices(
     data: &Data,
     key: &str,
     (part, size): (&str, Option<usize>),
     globals: &Globals,
     diagnostics: &mut Vec<Diagnostic>,
-) -> Option<Vec<u32>> {
-    let values = values(data, key, Shape::plain(Type::Integer), globals, diagnostics)?;
+) -> Option<Indices> {
+    let indices = Indices(values(data, key, Shape::plain(Type::Integer), globals, diagnostics)?);
     let allowed = 0..size.unwrap_or(u32::MAX as usize) as i64;
-    if let Some((row, index)) =
-        values.iter().map(Scalar::to_i64).enumerate().find(|(_, index)| !allowed.contains(index))
-    {
+    if let Some((row, index)) = indices.integers().iter().enumerate().find(|(_, index)| !allowed.contains(index)) {
         let error = Diagnostic::error(Kind::Model, format!("`{part}` has no element {index}")).at(data.locate(row));
         let help = size.map(|size| format!("it has {size}, and they are counted from 0"));
         diagnostics.push(error.with_optional_help(help));
         return None;
     }
-    Some(values.iter().map(|index| index.to_i64() as u32).collect())
+    Some(indices)
+}
+
+/// Integers that are in range.
+pub(super) struct Indices(Arc<TypedVec>);
+
+impl Indices {
+    fn integers(&self) -> &[i64] {
+        if let TypedVec::Integer(integers) = &*self.0 { integers } else { &[] }
+    }
+
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = u32> {
+        self.integers().iter().map(|&index| index as u32)
+    }
 }
 
 /// Makes sure that two lists go together item by item.
@@ -113,7 +127,7 @@ pub(super) fn spikes(
     }
     let spike =
         |(time, element): (Scalar, u32)| GivenSpike { step: ((time.to_f64() + dt * 1e-3) / dt) as u64, element };
-    let mut spikes: Vec<(GivenSpike, usize)> = seconds.iter().zip(indices).map(spike).zip(0..).collect();
+    let mut spikes: Vec<(GivenSpike, usize)> = seconds.iter().zip(indices.iter()).map(spike).zip(0..).collect();
     spikes.sort_unstable();
     if let (Some((last, row)), Some(period)) = (spikes.last(), period)
         && last.step >= period

@@ -108,14 +108,14 @@ fn listed_index(cx: &mut Context, link: &Pending<'_>, list: &spec::Data) -> Opti
     let part = cx.variables[link.variable].part;
     let source = (link.spec.source.as_str(), cx.size_of(link.source));
     let indices = data::indices(list, "index", source, &cx.spaces[part].constants, &mut cx.diagnostics)?;
-    if let Some(size) = cx.spaces[part].size.filter(|&size| size != indices.len()) {
-        let message = format!("`index` needs {size} values, but there are {}", indices.len());
+    if let Some(size) = cx.spaces[part].size.filter(|&size| size != indices.iter().len()) {
+        let message = format!("`index` needs {size} values, but there are {}", indices.iter().len());
         return cx.fail(Diagnostic::error(Kind::Model, message).at(list.location.clone()));
     }
     let name = format!("{}_index", link.spec.name.as_str());
     let id = cx.add_unnamed(Variable::new(&name, part, Some(Shape::INTEGER), Role::BuiltIn));
     let column = cx.store(id);
-    let indices = TypedVec::Integer(indices.into_iter().map(i64::from).collect());
+    let indices = TypedVec::Integer(indices.iter().map(i64::from).collect());
     cx.plan.columns[column.index()].start = Start::Given(indices.into());
     cx.set_storage(id, Storage::U32);
     set_bound(cx, id, link.source);

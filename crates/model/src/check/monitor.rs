@@ -90,7 +90,7 @@ pub(super) fn indices(
     constants: &Globals,
 ) -> Option<Arc<Vec<u32>>> {
     let indices = data::indices(list, key, (name, cx.size_of(subject)), constants, &mut cx.diagnostics)?;
-    Some(Arc::new(indices.into_iter().map(|index| index + subject.start()).collect()))
+    Some(Arc::new(indices.iter().map(|index| index + subject.start()).collect()))
 }
 
 /// The variables and subexpressions of some names, each once.

@@ -53,6 +53,7 @@ fn model(mut table: Table<'_>) -> (Model, bool) {
     let model = Model {
         duration: expression(&mut table, "duration"),
         seed: table.get("seed").and_then(seed).unwrap_or(0),
+        sequential_draws: boolean(&mut table, "sequential_draws").unwrap_or(false),
         globals: Globals {
             dt: expression(&mut table, "dt"),
             constants: constants(&mut table),

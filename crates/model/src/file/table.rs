@@ -204,7 +204,7 @@ impl<'a> Table<'a> {
                     format!("each task of a part has its own, as in `schedule.every_step.{key} = ...`")
                 }
                 Some(near) => format!("did you mean `{near}`?"),
-                None if self.name.is_some() && matches!(key, "dt" | "duration" | "seed") => {
+                None if self.name.is_some() && matches!(key, "dt" | "duration" | "seed" | "sequential_draws") => {
                     format!("`{key}` belongs at the top of the file, before the first table")
                 }
                 None => format!("the keys here are {}", list(&self.asked, "and")),

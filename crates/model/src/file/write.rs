@@ -41,6 +41,7 @@ pub fn write(model: &Model) -> String {
         optional("dt", &globals.dt),
         optional("duration", &model.duration),
         ("seed", Some(seed)),
+        ("sequential_draws", model.sequential_draws.then(|| true.into())),
         ("constants", named_texts(&globals.constants)),
         ("functions", named(functions)),
         ("timed_arrays", named(timed_arrays)),

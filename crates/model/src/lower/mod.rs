@@ -10,6 +10,7 @@ mod group;
 mod monitor;
 mod part;
 mod rule;
+mod sequential_draws;
 mod statements;
 mod synapses;
 
@@ -18,6 +19,7 @@ use saltate_plan::{Action, Connect, HostTask, KernelId, MonitorKind, PartId};
 
 pub(crate) use emitter::Lowered;
 use emitter::{Emitter, Stage};
+pub(crate) use sequential_draws::make_draws_sequential;
 pub(crate) use statements::statements;
 
 use crate::check::Model;

@@ -5,6 +5,7 @@ from os import PathLike, fsdecode
 from typing import Any
 
 import tomli_w
+import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from saltate import _native
@@ -117,6 +118,8 @@ def _as_data_file(name: str, array: Any) -> NDArray[Any]:
     numbers, unit = split(array)
     if unit not in (None, "1"):
         raise refusal("unit", f"the array `{name}` has a unit", "give plain numbers, and their `unit` beside `file`")
+    if numbers.dtype == np.int32 and numbers.flags.aligned:
+        return numbers
     return widened(numbers).reshape(numbers.shape)
 
 

@@ -13,7 +13,7 @@ pub(super) fn key(owner: &Text, key: &str, value: impl Into<Expr>) -> Text {
 
 pub(super) fn data(values: &Values) -> Data {
     let unit = Some(values.dimension()).filter(|dimension| !dimension.is_dimensionless());
-    Data { unit: unit.map(|unit| Expr::from(unit).named("unit")), ..Data::new(values.to_typed_vec()) }
+    Data { unit: unit.map(|unit| Expr::from(unit).named("unit")), ..Data::new(values.clone().into_typed_vec()) }
 }
 
 pub(super) fn indices(indices: impl IntoIterator<Item = usize>) -> Data {

@@ -113,7 +113,7 @@ fn as_data_file(name: &str, array: crate::Values<IxDyn>) -> Result<DataFile, Dia
         return Err(error.with_help("give plain numbers, and their `unit` beside `file`"));
     }
     let shape = array.shape().to_vec();
-    Ok(DataFile { values: array.to_typed_vec(), shape, header: Vec::new(), rows: Arc::new(|_| None) })
+    Ok(DataFile { values: array.into_typed_vec(), shape, header: Vec::new(), rows: Arc::new(|_| None) })
 }
 
 fn typed_vec(values: Values) -> TypedVec {

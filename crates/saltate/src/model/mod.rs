@@ -77,6 +77,13 @@ impl Model {
         self
     }
 
+    /// Makes the random numbers of the steps depend on their order since the last
+    /// [`set_seed`](crate::Simulation::set_seed), as those of a generator do. Otherwise they depend on the names of the
+    /// parts and on the time, so that adding a part changes no other's.
+    pub fn sequential_draws(self, are_sequential: bool) -> Self {
+        self.edit(|spec| spec.sequential_draws = are_sequential)
+    }
+
     /// Defines a constant, or gives one another value.
     pub fn constant(self, name: &str, value: impl Into<Expr>) -> Self {
         self.edit(|spec| define(&mut spec.globals.constants, name, &value.into()))

@@ -12,6 +12,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use saltate_diagnostics::Diagnostic;
+use saltate_ir::Scalar;
 use saltate_model::Compiled;
 use saltate_plan::PartId;
 use saltate_units::{Dimension, Quantity};
@@ -62,9 +63,14 @@ impl Simulation {
         &self.warnings
     }
 
-    /// Draws the random numbers of later steps from another seed.
+    /// Draws the random numbers of later steps from another seed. See also [`Model::sequential_draws`](crate::Model::sequential_draws).
     pub fn set_seed(&mut self, seed: u64) {
         self.running.set_seed(seed);
+        for &(column, clock) in &self.compiled.draw_origins {
+            let tick = Scalar::Integer(self.running.tick(clock) as i64);
+            let written = self.running.write_column(column, |mut origin| _ = origin.set(0, tick));
+            written.expect("only delays and indices can be refused, and only a reordered column needs memory");
+        }
         self.assignments = 0;
     }
 

@@ -5,12 +5,14 @@ use std::collections::BTreeSet;
 use ndarray::Ix1;
 use saltate_check::{Shape, describe};
 use saltate_diagnostics::{Diagnostic, Kind};
-use saltate_ir::{Array, Cell, Cells, Data, Scalar, Storage, Type};
+use saltate_ir::{Array, ArrayId, Cell, Cells, Data, Scalar, Storage, Type};
 use saltate_model::VariableInfo;
 use saltate_plan::{Extent, PartId, Role, Start, TypedVec};
+use saltate_runtime::ColumnView;
 use saltate_units::{Dimension, QuantityArray};
 
 use super::Simulation;
+use crate::kernel::Element;
 use crate::{Error, Result, Values};
 
 impl Simulation {
@@ -96,6 +98,56 @@ impl Simulation {
         self.running.write_column(column, |array| copy(&values, array)).map_err(|failure| self.explain(failure))
     }
 
+    /// Copies a variable into a slice, in SI units. The slice must have its length, and the type that it is stored as.
+    pub fn read_into<T: Element>(&self, part: &str, variable: &str, values: &mut [T]) -> Result<()> {
+        let column =
+            self.running.column(self.stored_as::<T>(self.variable(self.part(part)?, variable)?, values.len())?);
+        let stored: &[T] = column.stored.as_slice().unwrap_or_default();
+        match column.places {
+            Some(places) => values.iter_mut().zip(places).for_each(|(value, &place)| *value = stored[place as usize]),
+            None => values.copy_from_slice(stored),
+        }
+        Ok(())
+    }
+
+    /// Sets a variable from such a slice, and says whether that changed any bit.
+    ///
+    /// If not, nothing that follows from the variable is computed again. So a host can keep its own copy of the state,
+    /// and hand all of it over before each run.
+    pub fn update<T: Element>(&mut self, part: &str, variable: &str, values: &[T]) -> Result<bool> {
+        let id = self.stored_as::<T>(self.writable(self.part(part)?, variable)?, values.len())?;
+        if has_bits(&self.running.column(id), values) {
+            return Ok(false);
+        }
+        let write = |array: Array<'_>| {
+            if let Some(Cells::Write(cells)) = T::into_cells(array.data) {
+                cells.copy_from_slice(values);
+            }
+        };
+        self.running.write_column(id, write).map(|()| true).map_err(|failure| self.explain(failure))
+    }
+
+    /// The column of a variable, if it holds so many values of a type.
+    fn stored_as<T: Element>(&self, variable: &VariableInfo, len: usize) -> Result<ArrayId> {
+        let (name, column) = (&variable.name, self.compiled.plan.column(variable.column));
+        if matches!(column.start, Start::SourceIndex | Start::TargetIndex) {
+            return Err(Error::new(
+                Kind::Model,
+                format!("`{name}` is computed, so it can be read with `values` alone"),
+            ));
+        }
+        if column.storage != T::STORAGE {
+            return Err(Error::new(
+                Kind::Type,
+                format!("`{name}` is stored as {}, not as {}", column.storage, T::STORAGE),
+            ));
+        }
+        match self.running.column(variable.column).stored.len() {
+            own if own == len => Ok(variable.column),
+            own => Err(Error::new(Kind::Model, format!("the length of `{name}` is {own}, not {len}"))),
+        }
+    }
+
     /// A warning for each variable that the set-up computed, and left NaN somewhere.
     pub(super) fn nans_of_setup(&self) -> Vec<Diagnostic> {
         let plan = &self.compiled.plan;
@@ -133,6 +185,19 @@ pub(crate) fn left_nan(compiled: &saltate_model::Compiled, id: saltate_ir::Array
 
 fn counted_from(first: u32, indices: impl Iterator<Item = u32>) -> TypedVec {
     TypedVec::Integer(indices.map(|index| i64::from(index) - i64::from(first)).collect())
+}
+
+/// Whether a column has the same bits as some values of its type and length.
+fn has_bits<T: Cell>(column: &ColumnView<'_>, values: &[T]) -> bool {
+    const BLOCK: usize = 1024;
+    let stored: &[T] = column.stored.as_slice().unwrap_or_default();
+    let difference = |a: T, b: T| a.load().to_bits() ^ b.load().to_bits();
+    if let Some(places) = column.places {
+        return places.iter().zip(values).all(|(&place, &value)| difference(stored[place as usize], value) == 0);
+    }
+    // Within a block there is no early exit, so the comparison vectorises.
+    let mut blocks = stored.chunks(BLOCK).zip(values.chunks(BLOCK));
+    blocks.all(|(own, other)| own.iter().zip(other).fold(0, |bits, (&a, &b)| bits | difference(a, b)) == 0)
 }
 
 /// Fills an array with values, of which there is one, or one for each place.

@@ -324,7 +324,9 @@ class Draft:
         for part in self.parts.values():
             equations = {"equations": "\n".join(part.equations.values()) + "\n"} if part.equations else {}
             sections["synapses" if part.ends else "groups"][part.name] = equations | part.table
-        first = {key: self.table[key] for key in ("dt", "constants") if key in self.table}
+        # As in Brian, a seed gives the same draws whenever a run starts, and whatever its objects are called.
+        first: Table = {"sequential_draws": True} if self.is_random else {}
+        first |= {key: self.table[key] for key in ("dt", "constants") if key in self.table}
         return first | {key: parts for key, parts in sections.items() if parts} | self.table
 
     def model(self) -> Model:

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from saltate import _native
 from saltate.brian2._draft import Column, Event, Queue, Recording, whole_of
-from saltate.brian2._prepare import fingerprint, has_fingerprint
 
 
 class Mirror(Protocol):
@@ -29,8 +28,6 @@ class ColumnMirror:
     def __init__(self, simulation: _native.Simulation, column: Column) -> None:
         self._simulation, self._column = simulation, column
         self._size = len(_array(column.variable))
-        starts_at_zero = column.name not in ("lastspike", "not_refractory")
-        self._known = fingerprint(np.zeros(self._size, column.variable.dtype)) if starts_at_zero else None
 
     def _values(self) -> NDArray[Any]:
         # Synapses that are added during a run join in the next.
@@ -38,30 +35,29 @@ class ColumnMirror:
 
     def pull(self) -> None:
         if self._column.is_written:
-            values = self._values()
-            values[...] = self._simulation.read(self._column.part, self._column.name)
-            self._known = fingerprint(values)
+            self._simulation.read_into(self._column.part, self._column.name, self._values())
 
     def push(self) -> None:
-        values = self._values()
-        if not has_fingerprint(values, self._known):
-            wide = {"f": np.float64, "i": np.int64}.get(values.dtype.kind, np.bool_)
-            self._simulation.write(self._column.part, self._column.name, values.astype(wide, copy=False))
-            self._known = fingerprint(values)
+        self._simulation.update(self._column.part, self._column.name, self._values())
 
 
 class EventMirror:
+    """It keeps no reference to its array, which would look like a view that the script keeps."""
+
     def __init__(self, simulation: _native.Simulation, event: Event) -> None:
-        self._simulation, self._event, self._space = simulation, event, _array(event.variable)
+        self._simulation, self._event, self._known = simulation, event, b""
 
     def pull(self) -> None:
-        fired = self._simulation.fired(self._event.part, self._event.name)
-        self._space[: len(fired)], self._space[-1] = fired, len(fired)
+        space, fired = _array(self._event.variable), self._simulation.fired(self._event.part, self._event.name)
+        space[: len(fired)], space[-1] = fired, len(fired)
+        self._known = space[: len(fired)].tobytes()
 
     def push(self) -> None:
-        self._simulation.set_fired(
-            self._event.part, self._event.name, np.sort(self._space[: self._space[-1]]).astype(np.int64)
-        )
+        space = _array(self._event.variable)
+        fired = space[: space[-1]]
+        if fired.tobytes() != self._known:
+            self._simulation.set_fired(self._event.part, self._event.name, np.sort(fired).astype(np.int64))
+            self._known = fired.tobytes()
 
 
 class MonitorMirror:

@@ -4,7 +4,6 @@ Brian still checks every object, so its errors and warnings stay as they are. Bu
 no code for what Saltate compiles, and an object is not checked again while nothing that it depends on has changed.
 """
 
-import hashlib
 import numbers
 import weakref
 from collections.abc import Callable, Iterator, Mapping
@@ -25,6 +24,7 @@ from brian2.synapses.synapses import SynapticPathway
 from brian2.utils.logger import get_logger
 from numpy.typing import NDArray
 
+from saltate import _native
 from saltate.brian2._code_object import SaltateCodeObject
 from saltate.brian2._explain import add_diagnostics
 from saltate.brian2._scope import NAME
@@ -33,20 +33,11 @@ from saltate.brian2._translate import Unsupported
 
 _HOOKS = ("run", "before_run", "after_run", "update_abstract_code", "create_code_objects", "create_default_code_object")
 _BRIANS_OBJECTS = tuple(f"brian2.{it}." for it in ("core", "groups", "input", "monitors", "spatialneuron", "synapses"))
-_LARGEST_COPY = 1 << 25
 
 
-def fingerprint(values: NDArray[Any]) -> bytes:
-    """What is equal for two arrays only if their bits are."""
-    if values.nbytes <= _LARGEST_COPY:
-        return values.tobytes()
-    return hashlib.sha1(np.ascontiguousarray(values).data, usedforsecurity=False).digest()
-
-
-def has_fingerprint(values: NDArray[Any], known: bytes | None) -> bool:
-    if known is not None and len(known) == values.nbytes and values.flags.c_contiguous:
-        return known.startswith(values.data)  # Unlike `==`, this needs no copy of the array.
-    return fingerprint(values) == known
+def fingerprint(values: NDArray[Any]) -> int:
+    """What is equal for two arrays only if their bits are, but for a chance of one in 2**128."""
+    return _native.digest(np.ascontiguousarray(values).reshape(-1).view(np.uint8))
 
 
 @dataclass(eq=False)
@@ -85,6 +76,10 @@ class LazyCodeObject:
 
     def __call__(self, **values: Any) -> Any:
         return self._real()(**values)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """An object that was unpickled is prepared anew, so it needs no code."""
+        return type(None), ()
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):

@@ -12,7 +12,7 @@ from typing import Any
 from saltate import _native
 from saltate.brian2._draft import Draft
 from saltate.brian2._mirrors import ColumnMirror, EventMirror, Mirror, MonitorMirror, QueueMirror
-from saltate.brian2._prepare import fingerprint, has_fingerprint
+from saltate.brian2._prepare import fingerprint
 from saltate.brian2._translate import draw_seed
 
 
@@ -50,7 +50,7 @@ class Session:
 
     def serves(self, inputs: object) -> bool:
         """Whether the network would be translated to the same model again."""
-        return inputs == self._inputs and all(has_fingerprint(it.get_value(), known) for it, known in self._structures)
+        return inputs == self._inputs and all(fingerprint(it.get_value()) == known for it, known in self._structures)
 
     def begin_run(self, time: float, calls_python: bool) -> None:
         self.simulation.set_time(time)

@@ -10,17 +10,21 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+import brian2
 import numpy as np
 from brian2 import Function, SpikeGeneratorGroup, TimedArray, second
+from brian2.core.functions import DEFAULT_FUNCTIONS
 from brian2.core.magic import MagicNetwork
-from brian2.core.namespace import get_local_namespace
+from brian2.core.namespace import DEFAULT_UNITS, get_local_namespace
 from brian2.core.variables import DynamicArrayVariable, VariableView
 from brian2.devices.device import all_devices
 from brian2.synapses.synapses import SynapticPathway
 from brian2.units.fundamentalunits import fail_for_dimension_mismatch
 
+from saltate.brian2 import _pickling
 from saltate.brian2._device import SaltateDevice, device
 from saltate.brian2._draft import referent
+from saltate.brian2._translate import built_in_name
 
 _CHANGING_TEMPLATES = ("group_variable_set", "synapses_create")
 
@@ -37,12 +41,17 @@ class _Run(NamedTuple):
 
 
 class StandaloneDevice(SaltateDevice):
+    """Like Brian's, it pickles with its objects, so that a pool of processes can run it."""
+
     def __init__(self) -> None:
         super().__init__()
         self._log: list[tuple[str, tuple[Any, ...]]] = []
         self._is_logging = True
         self.has_been_run = False
         self.project_dir: str | None = None
+
+    def spike_queue(self, source_start: int, source_end: int) -> Any:
+        return _pickling.Queue(source_start, source_end)
 
     def reinit(self) -> None:
         super().reinit()
@@ -100,7 +109,7 @@ class StandaloneDevice(SaltateDevice):
         if isinstance(report, str) and report not in ("text", "stdout", "stderr"):
             report = "text"  # Any other text is C++.
         options = {"report": report, "report_period": report_period, "profile": profile}
-        options["namespace"] = {name: value for name, value in namespace.items() if _can_be_in_a_model(value)}
+        options["namespace"] = {name: value for name, value in namespace.items() if _can_be_in_a_model(name, value)}
         objects = network.sorted_objects
         attributes = [(it, _attributes(it)) for it in objects]
         self._note("_repeat_run", _Run(network, set(network.objects), attributes, network.t_, duration, options))
@@ -155,7 +164,9 @@ class StandaloneDevice(SaltateDevice):
         def run_once() -> None:
             with self._unlogged():
                 self._execute(owner, arguments)
-            self._note("_execute", referent(owner), arguments)
+            # Brian's own functions do not pickle, so the log has their names.
+            variables = {name: built_in_name(it) or it for name, it in arguments["variables"].items()}
+            self._note("_execute", referent(owner), arguments | {"variables": variables})
 
         return run_once
 
@@ -185,8 +196,10 @@ class StandaloneDevice(SaltateDevice):
     def _store(self, variable: Any, indices: Any, values: Any) -> None:
         variable.get_value()[indices] = values
 
-    def _execute(self, owner: Any, arguments: Mapping[str, Any]) -> None:
-        super().code_object(owner=owner, **arguments)()
+    def _execute(self, owner: Any, arguments: dict[str, Any]) -> None:
+        logged = arguments["variables"].items()
+        variables = {name: DEFAULT_FUNCTIONS[it] if isinstance(it, str) else it for name, it in logged}
+        super().code_object(owner=owner, **arguments | {"variables": variables})()
 
     def _repeat_run(self, run: _Run) -> None:
         run.network.t_, run.network.objects = run.start, set(run.objects)
@@ -248,7 +261,9 @@ def _indices(view: Any, item: Any) -> Any:
     return ... if view.variable.scalar or is_whole else view.indexing(item, view.index_var)
 
 
-def _can_be_in_a_model(value: Any) -> bool:
+def _can_be_in_a_model(name: str, value: Any) -> bool:
+    if (callable(value) or name in DEFAULT_UNITS) and value is getattr(brian2, name, None):
+        return False  # A model has these without a namespace, and they do not pickle as they are.
     is_number = isinstance(value, numbers.Number | np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0)
     return (
         is_number or isinstance(value, Function) or (callable(value) and "_arg_units" in getattr(value, "__dict__", ()))
@@ -266,5 +281,6 @@ def _attributes(it: Any) -> dict[str, Any]:
 
 def take_over_other_devices() -> None:
     """From now on, a script that asks for one of Brian's own devices gets Saltate."""
+    _pickling.install()
     all_devices["runtime"] = device
     all_devices["cpp_standalone"] = StandaloneDevice()
