@@ -8,6 +8,7 @@ usage: crates/python/test.sh [COMMAND] [ARGUMENT...]
 
   test         pytest, on a dev build (the default)
   lint         ruff and mypy
+  brian-2.11   the tests of the device and the target with that Brian, which needs Python 3.13
   wheel        build a wheel into target/wheels, on Linux for glibc 2.17, and try it in a new environment
   sdist        the same for the source distribution
   git          try this commit from its git URL, in a new environment
@@ -28,6 +29,9 @@ mkdir -p "${CARGO_TARGET_DIR:-target}"
 target=$(cd "${CARGO_TARGET_DIR:-target}" && pwd)
 environment=$target/python/environment
 python=$environment/bin/python
+requirements=crates/python/requirements.txt
+# The least minor versions of Python that will do, the best first.
+minors=(12 11)
 export PIP_DISABLE_PIP_VERSION_CHECK=1
 # Packages are installed without bytecode, so what is imported must be allowed to keep its own.
 unset PYTHONDONTWRITEBYTECODE
@@ -39,7 +43,7 @@ is_at_least() {
 find_python() {
     local candidates=(python3 python3.1{2,3,4} "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.1[2-9]*/bin/python) minor name
     if [[ -n ${PYTHON:-} ]]; then candidates=("$PYTHON"); fi
-    for minor in 12 11; do
+    for minor in "${minors[@]}"; do
         for name in "${candidates[@]}"; do
             if is_at_least "$name" "$minor"; then
                 "$name" -c 'import sys; print(sys.executable)'
@@ -47,18 +51,18 @@ find_python() {
             fi
         done
     done
-    echo "Python 3.11 or later was not found." >&2
+    echo "Python 3.$minor or later was not found." >&2
     return 1
 }
 
 make_environment() {
     local base wanted
     base=$(find_python)
-    wanted=$(echo "$base $environment" && cat crates/python/requirements.txt)
+    wanted=$(echo "$base $environment" && cat "$requirements")
     if [[ ! -x $python || $wanted != "$(cat "$environment/installed" 2>/dev/null)" ]]; then
         echo "Making $environment with $base"
         "$base" -m venv --clear "$environment"
-        "$python" -m pip install --quiet --no-compile --requirement crates/python/requirements.txt
+        "$python" -m pip install --quiet --no-compile --requirement "$requirements"
         echo "$wanted" >"$environment/installed"
     fi
 }
@@ -122,6 +126,13 @@ test)
     # These targets give every dependency the features that `cargo test --workspace` does, so none is built again.
     install debug --workspace --lib --examples
     "$python" -m pytest "$@"
+    ;;
+brian-2.11)
+    environment=$target/python/brian-2.11 requirements=crates/python/requirements-brian-2.11.txt minors=(13)
+    python=$environment/bin/python
+    make_environment
+    install debug --workspace --lib --examples
+    "$python" -m pytest crates/python/tests/test_brian.py crates/python/tests/test_brian_device.py "$@"
     ;;
 lint)
     make_environment
