@@ -95,6 +95,12 @@ template <class T> inline T select(bool condition, T x, T y) { return condition 
 inline bool both(bool x, bool y) { return x & y; }
 inline bool either(bool x, bool y) { return x | y; }
 
+// The same choice for a scalar loop, where compilers turn `select` of floats into a branch that is often mispredicted.
+inline double pick(bool condition, double x, double y) {
+    const double values[] = {y, x};
+    return values[condition];
+}
+
 // Integers wrap on overflow.
 inline int64_t integer(uint64_t x) { return static_cast<int64_t>(x); }
 inline int64_t add(uint64_t x, uint64_t y) { return integer(x + y); }
@@ -154,7 +160,7 @@ template <uint64_t Size> inline double lookup(const double (&table)[Size], uint6
 }
 
 // Asks early for the values of an element that is further on in a list.
-constexpr int64_t look_ahead = 12;
+constexpr int64_t look_ahead = 48;
 template <class... T> inline void prefetch(const uint32_t* list, int64_t at, int64_t count, const T*... arrays) {
     if (at < count) (__builtin_prefetch(arrays + list[at]), ...);
 }

@@ -19,6 +19,17 @@ constexpr int64_t max_queue_length = 1 << 14;
 // Values are copied in blocks of this many bytes. One block holds most groups, and needs no branch on their length.
 constexpr size_t copy_block = 64;
 
+// The synapses of a row act in pieces, and each piece asks for the values of as many that are further on.
+constexpr uint32_t piece = 128, prefetch_distance = 768;
+
+// An entry of the queue has several synapses, so fewer of those are asked for ahead.
+constexpr size_t entries_ahead = 12;
+
+void prefetch_bytes(const char* begin, const char* end) {
+    for (; begin < end; begin += 64) __builtin_prefetch(begin);
+    __builtin_prefetch(end - 1);
+}
+
 int64_t ticks_of(double delay, double dt) { return to_integer(min(delay / dt + 0.5, 0x1p62)); }
 
 }  // namespace
@@ -41,6 +52,12 @@ struct SortedColumn {
     size_t width;
     // Points the kernel's own pointer at `due`.
     std::function<void(char*)> publish;
+};
+
+// A column whose rows the kernel reads where they are.
+struct RowColumn {
+    const char* values;
+    size_t width;
 };
 
 struct Pathway {
@@ -69,6 +86,7 @@ struct Pathway {
     // The run is over by this tick, so later spikes need not be queued.
     int64_t last_tick = 0;
     std::vector<SortedColumn> sorted_columns;
+    std::vector<RowColumn> row_columns;
 
     // What is due at this tick.
     Buffer<QueueEntry> due{part};
@@ -175,8 +193,8 @@ struct Pathway {
         size_t count = 0;
         run_starts.clear();
         for (size_t next = 0; next < due.size(); ++next) {
-            if (next + look_ahead < due.size() && !from.order.empty()) {
-                __builtin_prefetch(from.order.begin() + due[next + look_ahead].begin);
+            if (next + entries_ahead < due.size() && !from.order.empty()) {
+                __builtin_prefetch(from.order.begin() + due[next + entries_ahead].begin);
             }
             const auto [begin, end] = due[next];
             if (order == Order::number && (count == 0 || from.synapse(begin) < all[count - 1]))
@@ -195,7 +213,7 @@ struct Pathway {
         char* to = column.due.room_for(count * width + copy_block);
         column.publish(to);
         // An entry takes so little time that its values must be asked for long before.
-        constexpr int64_t ahead = 4 * look_ahead;
+        constexpr int64_t ahead = 4 * entries_ahead;
         const QueueEntry* const last = due.end();
         for (const QueueEntry* entry = due.begin(); entry < last; ++entry) {
             if (last - entry > ahead) {
@@ -307,12 +325,35 @@ template <class T> void sort_for_delivery(Pathway* pathway, const T* column, con
     pathway->sorted_columns.push_back({std::move(sorted), Buffer<char>(part), sizeof(T), publish});
 }
 
+template <class T> void prefetch_rows(Pathway* pathway, const T* column) {
+    pathway->row_columns.push_back({reinterpret_cast<const char*>(column), sizeof(T)});
+}
+
 void deliver(Pathway* pathway, RangeKernel kernel, Tick tick) {
     pathway->advance(tick.step);
     const Buffer<QueueEntry>& due = pathway->due;
-    for (size_t next = 0; next < due.size(); ++next) {
-        if (next + 1 < due.size()) __builtin_prefetch(pathway->part.targets.begin() + due[next + 1].begin);
-        kernel(due[next].begin, due[next].end, tick);
+    // What has not been asked for yet: the rest of one row, and the rows from `later` on.
+    QueueEntry rest{0, 0};
+    size_t later = 0;
+    const auto prefetch_more = [&](uint32_t count) {
+        while (count > 0 && (rest.begin < rest.end || later < due.size())) {
+            if (rest.begin == rest.end) rest = due[later++];
+            const uint32_t taken = std::min(count, rest.end - rest.begin);
+            for (const auto [values, width] : pathway->row_columns) {
+                prefetch_bytes(values + rest.begin * width, values + (rest.begin + taken) * width);
+            }
+            rest.begin += taken;
+            count -= taken;
+        }
+    };
+    prefetch_more(prefetch_distance);
+    for (auto [begin, end] : due) {
+        while (begin < end) {
+            const uint32_t count = end - begin < 2 * piece ? end - begin : piece;
+            prefetch_more(count);
+            kernel(begin, begin + count, tick);
+            begin += count;
+        }
     }
 }
 
@@ -333,7 +374,9 @@ void deliver_sorted(Pathway* pathway, RangeKernel kernel, Tick tick) {
 
 void forget_numbers(Pathway* pathway) { pathway->groups.order = Buffer<uint32_t>(pathway->part); }
 
-#define SALTATE_INSTANTIATE(T) template void sort_for_delivery<T>(Pathway*, const T*, const T**);
+#define SALTATE_INSTANTIATE(T)                                         \
+    template void sort_for_delivery<T>(Pathway*, const T*, const T**); \
+    template void prefetch_rows<T>(Pathway*, const T*);
 SALTATE_FOR_EACH_STORAGE(SALTATE_INSTANTIATE)
 
 }  // namespace saltate

@@ -165,6 +165,8 @@ void set_delays(Pathway* pathway, double dt, const double* delays, int64_t count
 // Prepares for `deliver_sorted`: keeps a copy of a column that no step changes, sorted by cell and by delay. At each
 // tick, `due` will point at the values of the synapses that are due.
 template <class T> void sort_for_delivery(Pathway* pathway, const T* column, const T** due);
+// Tells `deliver` of a column that its range kernel reads, so that rows are loaded ahead of their use.
+template <class T> void prefetch_rows(Pathway* pathway, const T* column);
 // Frees the numbers of the synapses, which `deliver_sorted` does not need.
 void forget_numbers(Pathway* pathway);
 

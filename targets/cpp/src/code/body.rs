@@ -301,6 +301,7 @@ impl<'a> Body<'a> {
                 Expression::compare(op, &x[0], &x[1], matches!(self.kernel.inst(a).op, Op::Constant(_)))
             }
             Op::Fma(..) => Expression::support("fma", &x),
+            Op::Select(..) if inst.ty == Type::Float && self.is_scattered(value) => Expression::support("pick", &x),
             Op::Select(..) => Expression::select(inst.ty, &x),
             Op::Math1(function, _) => Expression::support(&math::Function::One(function).name(), &x),
             Op::Math2(function, ..) => Expression::support(&math::Function::Two(function).name(), &x),
@@ -308,6 +309,11 @@ impl<'a> Body<'a> {
             Op::Call(call) => self.call(value, call, x)?,
             Op::Load(..) | Op::Store { .. } => unreachable!("both were dealt with"),
         })
+    }
+
+    /// Whether a value is stored through an index, which keeps its loop from being vector code.
+    fn is_scattered(&self, value: Value) -> bool {
+        self.stored.get(&value).is_some_and(|&array| self.array(array).0.access == Access::Indexed)
     }
 
     /// Compilers remark on comparisons of integers whose outcome they can see, such as `n == n` or `(n & 1) == 2`.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use saltate_ir::{ArrayId, Scalar};
+use saltate_ir::{Access, ArrayId, Scalar};
 use saltate_plan::{
     Action, Connect, DeliveryOrder, EntityRef, Extent, KernelId, PartId, PathwayId, Reach, Rule, Sampling, Side,
     Synapses,
@@ -106,6 +106,10 @@ impl Generator<'_> {
                     .push(format!("saltate::sort_for_delivery({name}, {}, &{due});", self.columns[column.index()]));
             }
             statements.push(format!("saltate::forget_numbers({name});"));
+        } else if self.delivers_ranges(id) {
+            for used in self.plan.kernels[kernel].arrays.iter().filter(|used| used.access == Access::Element) {
+                statements.push(format!("saltate::prefetch_rows({name}, {});", self.columns[used.decl.id.index()]));
+            }
         }
         statements
     }
