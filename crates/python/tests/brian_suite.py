@@ -60,6 +60,7 @@ else:
     print(f"\n{len(running)} tests ran a network, and {hosting} of them had a host task.")
 print(f"{sum(it.target == 'saltate' for it in found)} of {len(found)} objects that compute in a step ran compiled.")
 reasons = Counter(re.sub(r"`\w+`", "X", it.reason) for it in found if it.target != "saltate")
+examples = {re.sub(r"`\w+`", "X", it.reason): name for name, test in by_test.items() for it in test}
 for reason, count in reasons.most_common():
-    print(f"{count:6}  {reason}")
+    print(f"{count:6}  {reason}, as in {examples[reason].rpartition('/')[2]}")
 sys.exit(not passed)

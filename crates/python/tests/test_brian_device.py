@@ -602,3 +602,12 @@ def test_a_shared_subexpression_may_read_a_link():
         yield from runs(drive, group)
 
     agree(script)
+
+
+def test_synapses_record_a_variable_of_their_target_without_python():
+    def script():
+        group = cells()
+        synapses = loops(group, group, on_pre="v += 0.1")
+        return runs(group, synapses, b2.StateMonitor(synapses, ["v", "v_pre"], [0, 3], name="trace"))
+
+    agree(script)

@@ -99,7 +99,8 @@ class Scope(Names):
         ours = self.name(name)
         if ours in self.part.equations or any(ours == it.name for it in self.part.columns.values()):
             return ours
-        return self.part.subexpression(name, ours, self.resolve(name))
+        # Synapses can record a variable of their groups by its plain name, which a variable of their own cannot have.
+        return self.part.subexpression(f"_{name}" if self.part.ends else name, ours, self.resolve(name))
 
     def unknown(self, name: str) -> str:
         raise Unsupported(f"`{name}` is not defined")
