@@ -286,7 +286,8 @@ fn only_long_polynomials_that_feed_no_jump_are_fused() {
     fn written(x: f64) -> f64 {
         0.9 - ((0.3 * x + 0.7) * x - 1.1) * x
     }
-    let cases: [(&str, fn(f64) -> f64); 5] = [
+    type Formula = fn(f64) -> f64;
+    let cases: [(&str, Formula); 5] = [
         ("0.9 - ((0.3*a + 0.7)*a - 1.1)*a", |x| (-0.3_f64.mul_add(x, 0.7).mul_add(x, -1.1)).mul_add(x, 0.9)),
         ("0.9 + a*(-1.1 + a*(0.7 + a*0.3))", |x| 0.3_f64.mul_add(x, 0.7).mul_add(x, -1.1).mul_add(x, 0.9)),
         ("(0.3*a + 0.7)*a - 1.1", |x| (0.3 * x + 0.7) * x - 1.1),

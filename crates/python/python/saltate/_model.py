@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from os import PathLike, fsdecode
 from typing import Any
 
-import tomli_w
 import numpy as np
+import tomli_w
 from numpy.typing import ArrayLike, NDArray
 
 from saltate import _native

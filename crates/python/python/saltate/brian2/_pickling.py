@@ -27,7 +27,9 @@ def _reduce_dynamic_array(array: Any) -> tuple[Any, ...]:
 
 def _dynamic_array(values: Any) -> Any:
     is_flat = values.ndim == 1
-    array = DynamicArray1D(len(values), dtype=values.dtype) if is_flat else DynamicArray(values.shape, dtype=values.dtype)
+    array = (
+        DynamicArray1D(len(values), dtype=values.dtype) if is_flat else DynamicArray(values.shape, dtype=values.dtype)
+    )
     array.data[...] = values
     return array
 
