@@ -118,6 +118,12 @@ impl Layouts<'_> {
         if synapses < MIN_SYNAPSES.max(total / 8) {
             return 1;
         }
+        // Threads will not be used if each would deal out most of the synapses, and one is slower with blocks.
+        let others = self.plan.parts.keys().filter(|part| sets.binary_search(part).is_err());
+        let dealt = others.filter(|&part| self.mean_dealt_group(part).is_some()).map(|part| self.state.sizes[part]);
+        if dealt.sum::<usize>() > total / 2 {
+            return 1;
+        }
         // The synapses that one block would need, for all its rows to repay their cost.
         let needed = sets.iter().map(|&part| {
             let by_groups = self.mean_dealt_group(part).map_or(f64::INFINITY, |len| len / MIN_BLOCK_GROUP);
