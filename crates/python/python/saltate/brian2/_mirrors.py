@@ -41,6 +41,23 @@ class ColumnMirror:
         self._simulation.update(self._column.part, self._column.name, self._values())
 
 
+class RoundedTimeMirror(ColumnMirror):
+    """`lastspike` or `lastupdate` where Brian has 32 bits. The simulation keeps all 64 until Python changes a value."""
+
+    def pull(self) -> None:
+        self._values()[...] = self._simulation.read(self._column.part, self._column.name)
+
+    def push(self) -> None:
+        values, exact = self._values(), self._simulation.read(self._column.part, self._column.name)
+        merged = np.where(values == exact.astype(np.float32), exact, values)
+        self._simulation.update(self._column.part, self._column.name, merged)
+
+
+def column_mirror(simulation: _native.Simulation, column: Column) -> ColumnMirror:
+    is_rounded = column.name in ("lastspike", "lastupdate") and column.variable.dtype == np.float32
+    return (RoundedTimeMirror if is_rounded else ColumnMirror)(simulation, column)
+
+
 class EventMirror:
     """It keeps no reference to its array, which would look like a view that the script keeps."""
 

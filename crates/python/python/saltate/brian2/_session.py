@@ -11,7 +11,7 @@ from typing import Any
 
 from saltate import _native
 from saltate.brian2._draft import Draft
-from saltate.brian2._mirrors import ColumnMirror, EventMirror, Mirror, MonitorMirror, QueueMirror
+from saltate.brian2._mirrors import EventMirror, Mirror, MonitorMirror, QueueMirror, column_mirror
 from saltate.brian2._prepare import fingerprint
 from saltate.brian2._translate import draw_seed
 
@@ -33,7 +33,7 @@ class Session:
         self._structures = [(it, fingerprint(it.get_value())) for it in dict.fromkeys(draft.structures)]
         by_name, simulation = {it.name: it for it in runners}, self.simulation
 
-        self._mirrors: dict[Any, Mirror] = {it.variable: ColumnMirror(simulation, it) for it in draft.columns()}
+        self._mirrors: dict[Any, Mirror] = {it.variable: column_mirror(simulation, it) for it in draft.columns()}
         self._mirrors |= {it.variable: EventMirror(simulation, it) for it in draft.events.values()}
         self._monitors = []
         for recording in draft.recordings:
