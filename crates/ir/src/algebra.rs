@@ -210,6 +210,9 @@ impl Form {
                 if s == t {
                     return Fast { offset, scale: s, core: add_scaled(b, x, None, y) };
                 }
+                if let Some(core) = quadratic(b, (s, x), (t, y)).or_else(|| quadratic(b, (t, y), (s, x))) {
+                    return Fast { offset, scale: None, core };
+                }
                 let is_sign = |b: &Builder, scale: Option<Value>| scale.is_none_or(|scale| is(b, scale, -1.0));
                 let ((s, x), (t, y)) = if is_sign(b, t) && s.is_some() { ((t, y), (s, x)) } else { ((s, x), (t, y)) };
                 // One scale is divided out where that saves a multiplication.
@@ -259,6 +262,15 @@ impl Form {
         };
         Self::product(b, slow, fast)
     }
+}
+
+/// `s*square + t*x` as `(s*x + t)*x`, if `square` is that of `x`.
+fn quadratic(b: &mut Builder, (s, square): (Option<Value>, Value), (t, x): (Option<Value>, Value)) -> Option<Value> {
+    if b.op(square) != Op::Binary(Binary::Multiply, x, x) {
+        return None;
+    }
+    let linear = b.fma(s?, x, t?);
+    Some(b.multiply(linear, x))
 }
 
 fn is(b: &Builder, value: Value, constant: f64) -> bool {
