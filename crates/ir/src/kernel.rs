@@ -164,6 +164,14 @@ impl Kernel {
         self.inst(value).op.operands(&self.calls)
     }
 
+    /// For each value, how often an instruction or the selection reads it.
+    pub fn use_counts(&self) -> Vec<u32> {
+        let mut uses = vec![0; self.insts.len()];
+        let operands = self.values().flat_map(|(value, _)| self.operands(value));
+        operands.chain(self.selection).for_each(|operand| uses[operand.index()] += 1);
+        uses
+    }
+
     /// Whether a value belongs to the prologue.
     #[inline]
     pub fn is_uniform(&self, value: Value) -> bool {

@@ -53,7 +53,7 @@ impl Schedule {
             *(if stores { &mut counts[slot].stores } else { &mut counts[slot].loads }) += 1;
         }
 
-        let uses = count_uses(kernel);
+        let uses = kernel.use_counts();
         let mut tasks: Vec<Option<Task>> = kernel.values().map(|(value, _)| Some(Task::Inst(value))).collect();
         for (value, inst) in body() {
             if let Some((slot, true)) = access(kernel, inst.op)
@@ -114,13 +114,6 @@ pub fn access(kernel: &Kernel, op: Op) -> Option<(usize, bool)> {
         Op::Store { array, .. } => Some((kernel.slot(array)?, true)),
         _ => None,
     }
-}
-
-fn count_uses(kernel: &Kernel) -> Vec<u32> {
-    let mut uses = vec![0; kernel.insts.len()];
-    let operands = kernel.values().flat_map(|(value, _)| kernel.operands(value));
-    operands.chain(kernel.selection).for_each(|operand| uses[operand.index()] += 1);
-    uses
 }
 
 /// A store as an update, with the instructions that the update stands for.

@@ -136,6 +136,38 @@ fn selection_cases() -> Vec<Case> {
     cases
 }
 
+/// What a target with masks can do in one instruction: an update of some lanes, and a comparison in some.
+fn masked_cases() -> Vec<Case> {
+    type Update = fn(&mut Builder, [Value; 3]) -> Value;
+    let updates: [Update; 8] = [
+        |b, [old, x, _]| b.add(old, x),
+        |b, [old, x, _]| b.subtract(old, x),
+        |b, [old, x, _]| b.subtract(x, old),
+        |b, [old, _, shared]| b.multiply(shared, old),
+        |b, [old, x, shared]| b.fma(old, shared, x),
+        |b, [old, x, shared]| b.fma(x, old, shared),
+        |b, [old, x, shared]| b.fma(shared, x, old),
+        |b, [old, ..]| b.fma(old, old, old),
+    ];
+    let float = |position| array(position, Storage::F64);
+    let mut cases = Vec::new();
+    for (number, update) in updates.into_iter().enumerate() {
+        cases.push(case(&format!("update {number} acts where a flag is set"), |b, element| {
+            let zero = b.constant(0);
+            let flag = b.load(&array(3, Storage::Bool), if number % 3 == 2 { zero } else { element });
+            let values = [b.load(&float(0), element), b.load(&float(1), element), b.load(&float(2), zero)];
+            let updated = update(b, values);
+            let new = b.select(flag, updated, values[0]);
+            b.store(&float(number % 2 * 4), element, new);
+            // In half of the cases, the old value outlives the update.
+            let is_less = b.compare(Comparison::Less, values[number / 4], new);
+            let both = b.binary(Binary::And, flag, is_less);
+            b.select_elements(both);
+        }));
+    }
+    cases
+}
+
 fn other_cases() -> [Case; 3] {
     let nothing = case("nothing is done", |_, _| {});
     let context = case("the element, the step and the seed are stored", |b, element| {
@@ -160,6 +192,6 @@ fn other_cases() -> [Case; 3] {
 /// Loads, stores, lookups and selections act as in one loop over the elements, and touch nothing else.
 pub fn every_way_to_reach_an_array_agrees(target: &dyn Target) {
     let mut cases: Vec<Case> = STORAGES.into_iter().flat_map(storage_cases).collect();
-    cases.extend(aliasing_cases().into_iter().chain(selection_cases()).chain(other_cases()));
+    cases.extend(aliasing_cases().into_iter().chain(selection_cases()).chain(masked_cases()).chain(other_cases()));
     agree(target, &cases);
 }

@@ -146,7 +146,8 @@ fn binary(b: &mut FunctionBuilder<'_>, op: Binary, x: Value, y: Value) -> Value 
         Binary::Min | Binary::Max => {
             let (low, high) = if op == Binary::Min { (x, y) } else { (y, x) };
             let ordered = compare(b, Comparison::Less, low, high);
-            select(b, ordered, x, y)
+            // Cranelift makes one instruction of this choice between scalars.
+            if type_of(b, x).is_vector() { select(b, ordered, x, y) } else { b.ins().select(ordered, x, y) }
         }
         Binary::Scale => unreachable!("it is expanded for Cranelift"),
         Binary::WrappingAdd => b.ins().iadd(x, y),

@@ -31,7 +31,15 @@ impl BlockEmitter<'_> {
         match node.action {
             Action::InMemory(_) => {}
             Action::Apply(opcode, immediate) => self.apply(id, opcode, x, immediate),
-            Action::Fused { negates_product, negates_term } => self.fused(id, fused(negates_product, negates_term), x),
+            Action::Fused { negates_product, negates_term } => {
+                self.fused(id, fused(negates_product, negates_term), x, self.cheapest_to_overwrite(x), None);
+            }
+            Action::MaskedFused { negates_product, negates_term, kept } => {
+                let mask = Predicate::Merging(self.register(x[0]));
+                self.fused(id, fused(negates_product, negates_term), &x[1..], kept.into(), Some(mask));
+            }
+            Action::MaskedApply { opcode, kept } => self.masked_apply(id, opcode, x, kept.into()),
+            Action::MaskedCompare(opcode, comparison) => self.masked_compare(id, opcode, x, comparison),
             Action::Blend => self.blend(id, x),
             Action::Counter(factor) => self.counter(id, factor),
             Action::Load(cells) => self.load(id, cells),
@@ -50,7 +58,7 @@ impl BlockEmitter<'_> {
                 let result = self.out.isa.vector(result);
                 emit!(self.out.code, self.code(BIT_XOR), result, result, result);
                 self.cold_paths.branch_if(
-                    guard,
+                    (guard, None),
                     self.lanes,
                     ColdPath::Helper { address, operands: [a, b], result },
                     self.out,
@@ -63,7 +71,7 @@ impl BlockEmitter<'_> {
                 self.out.save(self.graph.nodes[x[0]].class, number, location);
             }
             Action::Select(offset) => {
-                let holds = self.register(x[0]);
+                let holds = (self.register(x[0]), x.get(1).map(|&next| self.register(next)));
                 self.cold_paths.branch_if(holds, self.lanes, ColdPath::Select { offset }, self.out);
             }
         }
@@ -98,13 +106,34 @@ impl BlockEmitter<'_> {
         self.out.code.instruction(self.code(opcode), &operands, None);
     }
 
-    fn fused(&mut self, id: Id, [form_132, form_213, form_231]: [Opcode; 3], x: &[Id]) {
-        // The instruction overwrites an operand. The best is one that dies here, and next one that must be loaded anyway.
+    fn masked_apply(&mut self, id: Id, opcode: Opcode, x: &[Id], kept: usize) {
+        let (mask, result) = (self.register(x[0]), self.registers.overwritable(x[1 + kept], self.out));
+        let (first, second) = (self.register(x[1]), self.registers.operand(x[2], self.out));
+        let operands = [self.out.isa.vector(result).into(), first.into(), second];
+        self.out.code.instruction(self.code(opcode), &operands, Some(Predicate::Merging(mask)));
+        self.registers.overwritten(id, result);
+    }
+
+    fn masked_compare(&mut self, id: Id, opcode: Opcode, x: &[Id], comparison: u8) {
+        let (mask, first, second) = (self.register(x[0]), self.register(x[1]), self.registers.operand(x[2], self.out));
+        let result = self.registers.result(id, self.out);
+        let result = self.out.register(Class::Mask, result);
+        let operands = [result.into(), first.into(), second, Operand::Immediate(comparison.into())];
+        self.out.code.instruction(self.code(opcode), &operands, Some(Predicate::Merging(mask)));
+    }
+
+    /// The position of an operand of a fused multiply-add that dies here, or else of one that must be loaded anyway.
+    fn cheapest_to_overwrite(&self, x: &[Id]) -> usize {
         let cost = |&position: &usize| match x[position] {
             operand if self.registers.is_last_use(operand) => 0,
             operand => 1 + u8::from(self.registers.is_in_register(operand)),
         };
-        let replaced = [2, 0, 1].into_iter().min_by_key(cost).unwrap_or(2);
+        [2, 0, 1].into_iter().min_by_key(cost).unwrap_or(2)
+    }
+
+    /// The result overwrites the operand at the position `replaced`.
+    fn fused(&mut self, id: Id, forms: [Opcode; 3], x: &[Id], replaced: usize, mask: Option<Predicate>) {
+        let [form_132, form_213, form_231] = forms;
         let is_in_memory = |position: usize| !self.registers.is_in_register(x[position]);
         let (opcode, second, third) = match replaced {
             2 if is_in_memory(0) => (form_231, 1, 0),
@@ -114,7 +143,8 @@ impl BlockEmitter<'_> {
         };
         let result = self.registers.overwritable(x[replaced], self.out);
         let (second, third) = (self.register(x[second]), self.registers.operand(x[third], self.out));
-        emit!(self.out.code, self.code(opcode), self.out.isa.vector(result), second, third);
+        let operands = [self.out.isa.vector(result).into(), second.into(), third];
+        self.out.code.instruction(self.code(opcode), &operands, mask);
         self.registers.overwritten(id, result);
     }
 

@@ -23,7 +23,7 @@ pub enum ColdPath {
 
 struct Pending {
     path: ColdPath,
-    holds: Register,
+    holds: (Register, Option<Register>),
     lanes: Lanes,
     start: Label,
     back: Label,
@@ -42,10 +42,11 @@ extern "sysv64" fn call_for_lanes(lanes: u32, helper: Helper, [first, second]: &
 }
 
 impl ColdPaths {
-    /// Emits a branch to a cold path, taken if any lane of `holds` is set.
-    pub fn branch_if(&mut self, holds: Register, lanes: Lanes, path: ColdPath, out: &mut Output) {
+    /// Emits a branch to a cold path, taken if any lane of `holds` is set. With AVX-512, it may have the masks of two
+    /// consecutive vectors.
+    pub fn branch_if(&mut self, holds: (Register, Option<Register>), lanes: Lanes, path: ColdPath, out: &mut Output) {
         let start = out.code.label();
-        emit!(out.code, TEST.code(out.isa), holds, holds);
+        emit!(out.code, TEST.code(out.isa), holds.0, holds.1.unwrap_or(holds.0));
         out.code.branch(Jne_rel32_64, start);
         self.pending.push(Pending { path, holds, lanes, start, back: out.code.here() });
     }
@@ -53,7 +54,7 @@ impl ColdPaths {
     /// Emits all the paths. The function's prologue has pushed `pushed` words, which decides the stack's alignment.
     pub fn finish(self, pushed: usize, out: &mut Output) {
         let mut trampoline = None;
-        for Pending { path, holds, lanes, start, back } in self.pending {
+        for Pending { path, holds: (holds, next), lanes, start, back } in self.pending {
             out.code.bind(start);
             emit!(out.code, TO_BITS.code(out.isa), EAX, holds);
             if lanes == Lanes::Masked {
@@ -62,6 +63,11 @@ impl ColdPaths {
             } else {
                 // A mask has eight bits even where a vector has four lanes.
                 emit!(out.code, And_rm32_imm32, EAX, if lanes == Lanes::One { 1 } else { (1 << out.isa.lanes()) - 1 });
+            }
+            if let Some(next) = next {
+                emit!(out.code, TO_BITS.code(out.isa), R8D, next);
+                emit!(out.code, Shl_rm32_imm8, R8D, out.isa.lanes() as i32);
+                emit!(out.code, Or_r32_rm32, EAX, R8D);
             }
             out.code.branch(Je_rel32_64, back);
             match path {

@@ -73,6 +73,12 @@ pub enum Action {
     Fused { negates_product: bool, negates_term: bool },
     /// `if a { b } else { c }`.
     Blend,
+    /// A comparison of `b` and `c`, which fails in the lanes outside the mask `a`.
+    MaskedCompare(Opcode, u8),
+    /// An instruction on `b` and `c`. The lanes outside the mask `a` keep the one of them at the position `kept`.
+    MaskedApply { opcode: Opcode, kept: u8 },
+    /// The same for [`Fused`](Self::Fused), on the three operands after the mask.
+    MaskedFused { negates_product: bool, negates_term: bool, kept: u8 },
     /// The loop's counter times a factor, in every lane.
     Counter(u64),
     /// Cells as lanes of 64 bits, with 0 or 1 for a boolean.
@@ -90,6 +96,7 @@ pub enum Action {
     /// Stores a value of the prologue in the frame, for the loops to read.
     StoreUniform(Location),
     /// Appends the elements where `a` holds to the selection. The first lane is this many after the loop's counter.
+    /// If there is a mask `b`, it is that of the next vector.
     Select(u8),
 }
 
@@ -100,8 +107,10 @@ impl Action {
 
     pub fn latency(self) -> u8 {
         match self {
-            Self::Apply(opcode, _) => opcode.latency,
-            Self::Fused { .. } => opcodes::MADD_132.latency,
+            Self::Apply(opcode, _) | Self::MaskedCompare(opcode, _) | Self::MaskedApply { opcode, .. } => {
+                opcode.latency
+            }
+            Self::Fused { .. } | Self::MaskedFused { .. } => opcodes::MADD_132.latency,
             Self::Blend => opcodes::BLEND.latency,
             Self::Gather(..) => 25,
             Self::GatherListed(_) => 15,
@@ -113,7 +122,7 @@ impl Action {
 pub struct Node {
     pub action: Action,
     pub class: Class,
-    pub operands: SmallVec<[Id; 3]>,
+    pub operands: SmallVec<[Id; 4]>,
     /// Memory dependences: the loads and stores that must come first, though they are not operands.
     pub after: Vec<Id>,
 }

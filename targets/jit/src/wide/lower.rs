@@ -45,15 +45,18 @@ pub fn body(kernel: &Kernel, isa: Isa, of_list: bool, uniforms: &Uniforms, lanes
         let class = lowering.vectors.class(kernel.inst(*value).ty);
         lowering.ids[value.index()] = lowering.vectors.graph.in_memory(location, class);
     }
-    let mut last_selection = None;
+    let (mut last_selection, mut masks) = (None, Vec::new());
+    // One instruction tests two masks of AVX-512.
+    let tested_together = if isa.is_avx512() { 2 } else { 1 };
     for copy in 0..copies {
         lowering.offset = (copy * isa.lanes()) as u8;
         lowering.accesses.clear();
         lowering.vectors.graph.effects.push(Vec::new());
         (kernel.body_start..kernel.insts.len()).for_each(|value| lowering.lower(Value::new(value)));
-        if let Some(selection) = kernel.selection {
-            let graph = &mut lowering.vectors.graph;
-            let id = graph.push(Action::Select(lowering.offset), Class::Vector, &[lowering.ids[selection.index()]]);
+        masks.extend(kernel.selection.map(|selection| lowering.id(selection)));
+        if masks.len() == tested_together || (copy + 1 == copies && !masks.is_empty()) {
+            let (graph, offset) = (&mut lowering.vectors.graph, (copy + 1 - masks.len()) * isa.lanes());
+            let id = graph.push(Action::Select(offset as u8), Class::Vector, &std::mem::take(&mut masks));
             graph.nodes[id].after.extend(last_selection.replace(id));
         }
     }
@@ -75,6 +78,8 @@ struct Lowering<'a> {
     vectors: Vectors,
     /// The node of each value, for the current vector.
     ids: Vec<Id>,
+    /// How often each value is read.
+    uses: Vec<u32>,
     /// How many elements after the loop's counter the current vector starts.
     offset: u8,
     accesses: FxHashMap<ArrayId, Accesses>,
@@ -85,7 +90,7 @@ impl<'a> Lowering<'a> {
     fn new(kernel: &'a Kernel, isa: Isa, lanes: Lanes) -> Self {
         let (vectors, ids) = (Vectors { isa, graph: Graph::default() }, vec![Id::MAX; kernel.insts.len()]);
         let (accesses, counters) = Default::default();
-        Self { kernel, of_list: false, lanes, vectors, ids, offset: 0, accesses, counters }
+        Self { kernel, of_list: false, lanes, vectors, ids, uses: kernel.use_counts(), offset: 0, accesses, counters }
     }
 
     fn id(&self, value: Value) -> Id {
@@ -102,6 +107,7 @@ impl<'a> Lowering<'a> {
         let is_element = |value: Value| kernel.inst(value).op == Op::Element;
         let helper = || host::helper(inst.op).expect("this operation has one");
         self.ids[value.index()] = match inst.op {
+            op if let Some(masked) = self.masked(op) => masked,
             Op::Constant(constant) => {
                 let bits = if constant == true.into() { u64::MAX } else { constant.to_bits() };
                 let class = self.vectors.class(inst.ty);
@@ -138,6 +144,21 @@ impl<'a> Lowering<'a> {
             Op::Rare { .. } => self.vectors.helper(helper(), [x[0], x[1], x[2]]),
             Op::Math1(..) | Op::Math2(..) | Op::Call(_) => unreachable!("the wide emitter is not given {:?}", inst.op),
         };
+    }
+
+    /// A choice or a conjunction that is no more than a mask on the instruction before it.
+    fn masked(&mut self, op: Op) -> Option<Id> {
+        let (uses, ids, vectors) = (&self.uses, &self.ids, &mut self.vectors);
+        let (id, is_read_once) = (|value: Value| ids[value.index()], |value: Value| uses[value.index()] == 1);
+        match op {
+            _ if !vectors.isa.is_avx512() => None,
+            Op::Select(mask, new, old) if is_read_once(new) => vectors.masked_update(id(mask), id(new), id(old)),
+            Op::Binary(Binary::And, a, b) => {
+                let mut orders = [(a, b), (b, a)].into_iter().filter(|&(_, comparison)| is_read_once(comparison));
+                orders.find_map(|(mask, comparison)| vectors.masked_compare(id(mask), id(comparison)))
+            }
+            _ => None,
+        }
     }
 
     fn lookup(&mut self, table: TableId, index: Id) -> Id {

@@ -85,6 +85,29 @@ impl Vectors {
         self.two(OR, a, b)
     }
 
+    /// `mask && comparison` as one instruction of AVX-512, if the node is a comparison.
+    pub fn masked_compare(&mut self, mask: Id, comparison: Id) -> Option<Id> {
+        let node = &self.graph.nodes[comparison];
+        let Action::Apply(opcode @ (COMPARE | INTEGER_COMPARE), Some(predicate)) = node.action else { return None };
+        let operands = [mask, node.operands[0], node.operands[1]];
+        Some(self.graph.push(Action::MaskedCompare(opcode, predicate), Class::Mask, &operands))
+    }
+
+    /// `if mask { new } else { old }` as one instruction of AVX-512, if `new` is arithmetic on `old`.
+    pub fn masked_update(&mut self, mask: Id, new: Id, old: Id) -> Option<Id> {
+        let node = &self.graph.nodes[new];
+        let kept = node.operands.iter().position(|&operand| operand == old)? as u8;
+        let action = match node.action {
+            Action::Apply(opcode @ (ADD | SUBTRACT | MULTIPLY), _) => Action::MaskedApply { opcode, kept },
+            Action::Fused { negates_product, negates_term } => {
+                Action::MaskedFused { negates_product, negates_term, kept }
+            }
+            _ => return None,
+        };
+        let operands = [&[mask], &node.operands[..]].concat();
+        Some(self.graph.push(action, Class::Vector, &operands))
+    }
+
     pub fn unary(&mut self, op: Unary, a: Id) -> Id {
         let native = self.isa.is_avx512();
         match op {

@@ -65,10 +65,10 @@ impl<'a> Registers<'a> {
             |id: Id| nodes[id].location().is_some_and(|location| !matches!(location, Location::Column(_)));
         let mut worth = vec![0u32; nodes.len()];
         for node in schedule.order.iter().map(|&id| &nodes[id]) {
-            let invariants: SmallVec<[Id; 3]> = node.operands.iter().copied().filter(|&it| is_invariant(it)).collect();
+            let invariants: SmallVec<[Id; 4]> = node.operands.iter().copied().filter(|&it| is_invariant(it)).collect();
             // One that can be a memory operand needs no instruction of its own.
             let is_free = |id| {
-                invariants.len() == 1 && matches!(node.action, Action::Fused { .. }) || {
+                invariants.len() == 1 && matches!(node.action, Action::Fused { .. } | Action::MaskedFused { .. }) || {
                     node.operands.last() == Some(&id)
                 }
             };
