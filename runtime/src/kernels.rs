@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use saltate_ir::{Array, ArrayId, Call, Code, Elements, Fault, Kernel, Op, Scratch};
+use saltate_ir::{Array, ArrayId, Call, Code, Elements, Fault, Kernel, Op, Scratch, Steps};
 use saltate_plan::{Action, Connect, EntityRef, KernelId, PathwayId, Plan, Rule, SecondaryMap};
 
 use crate::analysis::Analysis;
@@ -133,6 +133,8 @@ pub(crate) struct CallScratch {
     pub table: Vec<Array<'static>>,
     /// Room for the values that a sum gathers.
     pub floats: Vec<f64>,
+    /// Room for the steps in which a tile's elements fire.
+    pub steps: Vec<i64>,
     scratch: Scratch,
     /// Stays empty: it is lent to the kernels that select nothing.
     unselected: Vec<u32>,
@@ -178,19 +180,19 @@ impl Runner<'_> {
         self.code.run(kernel.index(), Call { arrays, elements, step: step as i64, seed: self.seed, selected, scratch })
     }
 
-    /// The same in each of some steps, up to the first in which it selects any. Gives the last step that it ran.
+    /// The same in each step from `first` on, with handlers for what it selects.
     #[inline]
-    pub fn select_first(
+    pub fn select_in_steps(
         self,
         kernel: KernelId,
         arrays: &mut [Array<'_>],
         elements: Range<usize>,
-        steps: Range<u64>,
+        (first, steps): (u64, Steps<'_>),
         scratch: &mut CallScratch,
         selected: &mut Vec<u32>,
-    ) -> Result<u64, Fault> {
+    ) -> Result<(), Fault> {
         let (elements, scratch) = (Elements::Range(elements), &mut scratch.scratch);
-        let call = Call { arrays, elements, step: steps.start as i64, seed: self.seed, selected, scratch };
-        Ok(self.code.run_until_selection(kernel.index(), call, steps.end as i64)? as u64)
+        let call = Call { arrays, elements, step: first as i64, seed: self.seed, selected, scratch };
+        self.code.run_steps(kernel.index(), call, steps)
     }
 }

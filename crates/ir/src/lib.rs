@@ -44,5 +44,5 @@ pub use math::{Math1, Math2, Rare};
 pub use op::{Binary, Comparison, Op, Unary};
 pub use reference::Reference;
 pub use scalar::{Scalar, Storage, Type};
-pub use target::{Call, Code, Elements, Fault, Scratch, Target};
+pub use target::{Call, Code, Elements, Fault, Scratch, Steps, Target};
 pub use verify::verify;

@@ -20,10 +20,10 @@ pub trait Code: Send + Sync {
     /// have grown, it allocates nothing.
     fn run(&self, kernel: usize, call: Call<'_, '_>) -> Result<(), Fault>;
 
-    /// Runs a kernel in `call.step` and the steps after it, until it selects an element or the next would be `end`.
-    /// Gives the last step that it ran.
-    fn run_until_selection(&self, kernel: usize, mut call: Call<'_, '_>, end: i64) -> Result<i64, Fault> {
-        call.until_selection(end, |call| self.run(kernel, call))
+    /// Runs a kernel in `call.step` and in each later step before `steps.end`. After each step, the handlers run on
+    /// the elements that it selected.
+    fn run_steps(&self, kernel: usize, mut call: Call<'_, '_>, steps: Steps<'_>) -> Result<(), Fault> {
+        call.step_by_step(kernel, steps, |kernel, call| self.run(kernel, call))
     }
 
     /// The width in bits of the vectors that it computes with, if the target chooses one.
@@ -125,22 +125,49 @@ pub struct Call<'a, 'data> {
     pub scratch: &'a mut Scratch,
 }
 
+/// What [`Code::run_steps`] is given beside a [`Call`].
+#[derive(Debug)]
+pub struct Steps<'a> {
+    /// The step after the last.
+    pub end: i64,
+    /// The positions of some kernels that select nothing, such as a reset.
+    pub handlers: &'a [usize],
+    /// The step of each element that is selected is appended here.
+    pub selected_at: &'a mut Vec<i64>,
+}
+
+impl Steps<'_> {
+    /// Notes that so many more elements were selected in a step.
+    #[inline]
+    pub fn note(&mut self, step: i64, count: usize) -> Result<(), Fault> {
+        self.selected_at.try_reserve(count).map_err(|_| Fault::no_room_to_select())?;
+        self.selected_at.extend(std::iter::repeat_n(step, count));
+        Ok(())
+    }
+}
+
 impl<'data> Call<'_, 'data> {
-    /// What [`Code::run_until_selection`] does, by one call of `run` for each step.
-    pub fn until_selection(
+    /// What [`Code::run_steps`] does, by one call of `run` for each kernel in each step.
+    pub fn step_by_step(
         &mut self,
-        end: i64,
-        mut run: impl FnMut(Call<'_, 'data>) -> Result<(), Fault>,
-    ) -> Result<i64, Fault> {
-        let (before, mut step) = (self.selected.len(), self.step);
-        loop {
-            let Self { arrays, elements, seed, selected, scratch, .. } = self;
-            run(Call { arrays, elements: elements.clone(), step, seed: *seed, selected, scratch })?;
-            if self.selected.len() > before || step >= end.saturating_sub(1) {
-                return Ok(step);
+        kernel: usize,
+        mut steps: Steps<'_>,
+        mut run: impl FnMut(usize, Call<'_, 'data>) -> Result<(), Fault>,
+    ) -> Result<(), Fault> {
+        let &mut Self { ref mut arrays, ref elements, step, seed, ref mut selected, ref mut scratch } = self;
+        for step in step..steps.end {
+            let before = selected.len();
+            run(kernel, Call { arrays, elements: elements.clone(), step, seed, selected, scratch })?;
+            if selected.len() == before {
+                continue;
             }
-            step += 1;
+            steps.note(step, selected.len() - before)?;
+            for &handler in steps.handlers {
+                let elements = Elements::List(&selected[before..]);
+                run(handler, Call { arrays, elements, step, seed, selected: &mut Vec::new(), scratch })?;
+            }
         }
+        Ok(())
     }
 
     /// Makes sure that the arrays fit a kernel's [`arrays`](Kernel::arrays), for a call that has elements.
@@ -178,6 +205,12 @@ impl Fault {
     #[cold]
     pub fn new(message: impl Into<String>) -> Self {
         Self(Box::new((message.into(), None)))
+    }
+
+    /// The fault of a list of selected elements that cannot grow.
+    #[cold]
+    pub fn no_room_to_select() -> Self {
+        Self::new("there is no memory for the selected elements")
     }
 
     /// A fault in a user's function.

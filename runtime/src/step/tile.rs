@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use saltate_ir::{Array, Elements};
+use saltate_ir::{Array, Elements, Steps};
 use saltate_plan::{EventId, KernelId, MonitorId, Span};
 
 use crate::Error;
@@ -15,11 +15,12 @@ use crate::step::serial::overlap;
 /// A task of a tiled group. Events and monitors are given by their positions in the group's own lists.
 #[derive(Clone, Debug)]
 pub(crate) enum TileTask {
-    /// A kernel on all elements. If it fires an event, `handlers` are the tasks right after it that run on that event.
+    /// A kernel on all elements. If it fires an event, `handlers` are the positions of the kernels that run on that
+    /// event right after it.
     Update {
         kernel: KernelId,
         event: Option<usize>,
-        handlers: Vec<KernelId>,
+        handlers: Vec<usize>,
     },
     OnSpan(KernelId, Span),
     OnFired(KernelId, usize),
@@ -74,33 +75,30 @@ impl Tile<'_, '_> {
         Ok(())
     }
 
-    /// Between two spikes the update is all that happens, so one call of the target runs all those ticks.
+    /// Runs an update and its handlers at some consecutive ticks, in one call of the target.
     #[inline]
     fn update(
         &mut self,
         kernel: KernelId,
         event: Option<usize>,
-        handlers: &[KernelId],
-        mut ticks: Range<u64>,
+        handlers: &[usize],
+        ticks: Range<u64>,
     ) -> Result<(), Error> {
         let Self { runner, arrays, scratch, .. } = self;
-        let Some(event) = event else {
-            runner.select_first(kernel, arrays, self.elements.clone(), ticks, scratch, &mut Vec::new())?;
-            return Ok(());
-        };
-        let (fired, log) = (&mut self.fired[event], &mut self.log.fired[event]);
-        while !ticks.is_empty() {
-            fired.clear();
-            let tick = runner.select_first(kernel, arrays, self.elements.clone(), ticks.clone(), scratch, fired)?;
-            ticks.start = tick + 1;
-            if !fired.is_empty() {
-                for &handler in handlers {
-                    runner.run(handler, arrays, Elements::List(fired), tick, scratch)?;
-                }
-                self.allocator.reserve(log, fired.len())?;
-                log.extend(fired.iter().map(|&element| (tick, element)));
-            }
+        let (mut selected_at, mut unselected) = (std::mem::take(&mut scratch.steps), Vec::new());
+        let fired = event.map_or(&mut unselected, |event| &mut self.fired[event]);
+        fired.clear();
+        selected_at.clear();
+        let steps = Steps { end: ticks.end as i64, handlers, selected_at: &mut selected_at };
+        runner.select_in_steps(kernel, arrays, self.elements.clone(), (ticks.start, steps), scratch, fired)?;
+        if let Some(event) = event.filter(|_| !fired.is_empty()) {
+            let log = &mut self.log.fired[event];
+            self.allocator.reserve(log, fired.len())?;
+            log.extend(selected_at.iter().map(|&tick| tick as u64).zip(fired.iter().copied()));
+            // Later tasks see the elements of the last tick alone.
+            fired.drain(..selected_at.partition_point(|&tick| tick as u64 + 1 < ticks.end));
         }
+        scratch.steps = selected_at;
         Ok(())
     }
 

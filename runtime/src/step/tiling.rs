@@ -16,7 +16,9 @@ use std::ops::Range;
 use std::time::Instant;
 
 use saltate_ir::{Access, Array};
-use saltate_plan::{Action, ClockId, EventId, MonitorId, Over, PartId, PartKind, Plan, Reach, Resource, SecondaryMap};
+use saltate_plan::{
+    Action, ClockId, EntityRef, EventId, MonitorId, Over, PartId, PartKind, Plan, Reach, Resource, SecondaryMap,
+};
 
 use crate::analysis::Analysis;
 use crate::kernels::{Runner, cost};
@@ -185,7 +187,7 @@ impl TiledGroup {
                 if let Some(TileTask::Update { event: fired, handlers, .. }) = self.tasks.last_mut()
                     && (*fired, self.clocks.last()) == (Some(event), Some(&clock))
                 {
-                    handlers.push(kernel);
+                    handlers.push(kernel.index());
                     return Some(());
                 }
                 TileTask::OnFired(kernel, event)

@@ -1,6 +1,7 @@
 //! Choosing the routines that each kernel gets.
 
-use saltate_ir::{Call, Code, Elements, Fault, Kernel, Op, Usage, math, verify};
+use saltate_ir::{Call, Code, Elements, Fault, Kernel, Op, Steps, Usage, math, verify};
+use smallvec::SmallVec;
 
 use crate::cranelift::{self, Cranelift, Shape};
 use crate::host;
@@ -31,6 +32,13 @@ enum Variant {
 struct Variants {
     usual: Variant,
     for_lists: Option<Variant>,
+}
+
+impl Variants {
+    #[inline]
+    fn choose(&self, is_list: bool) -> &Variant {
+        self.for_lists.as_ref().filter(|_| is_list).unwrap_or(&self.usual)
+    }
 }
 
 pub struct Compiler<'a> {
@@ -166,30 +174,35 @@ pub struct Compiled {
     vector_bits: u32,
 }
 
+impl Compiled {
+    /// The routine of a kernel for lists or for ranges, unless it is in stages.
+    fn routine(&self, kernel: usize, is_list: bool) -> Option<&Routine> {
+        if let Variant::Whole(routine) = self.kernels.get(kernel)?.choose(is_list) { Some(routine) } else { None }
+    }
+}
+
 impl Code for Compiled {
     fn run(&self, kernel: usize, mut call: Call<'_, '_>) -> Result<(), Fault> {
         let variants = self.kernels.get(kernel).ok_or_else(|| Fault::new("there is no such kernel"))?;
         if call.elements.is_empty() {
             return Ok(());
         }
-        let variant = match (&call.elements, &variants.for_lists) {
-            (Elements::List(_), Some(variant)) => variant,
-            _ => &variants.usual,
-        };
-        match variant {
+        match variants.choose(matches!(call.elements, Elements::List(_))) {
             Variant::Whole(routine) => routine.run(&self.code, &mut call, &mut []),
             Variant::Staged(staged) => staged.run(&self.code, &mut call),
             Variant::Outlined(pipeline) => pipeline.run(&self.code, &mut call),
         }
     }
 
-    fn run_until_selection(&self, kernel: usize, mut call: Call<'_, '_>, end: i64) -> Result<i64, Fault> {
-        match self.kernels.get(kernel).map(|variants| &variants.usual) {
-            Some(Variant::Whole(routine)) if !call.elements.is_empty() => {
-                routine.run_until_selection(&self.code, &mut call, &mut [], end)
-            }
-            _ => call.until_selection(end, |call| self.run(kernel, call)),
+    fn run_steps(&self, kernel: usize, mut call: Call<'_, '_>, mut steps: Steps<'_>) -> Result<(), Fault> {
+        let handlers: Option<SmallVec<[_; 4]>> = steps.handlers.iter().map(|&it| self.routine(it, true)).collect();
+        if !call.elements.is_empty()
+            && let (Some(routine), Some(handlers)) = (self.routine(kernel, false), handlers)
+            && let Some(outcome) = routine.run_steps(&self.code, &mut call, &handlers, &mut steps)
+        {
+            return outcome;
         }
+        call.step_by_step(kernel, steps, |kernel, call| self.run(kernel, call))
     }
 
     fn vector_bits(&self) -> Option<u32> {

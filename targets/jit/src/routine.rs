@@ -7,7 +7,8 @@ use std::ops::Range;
 use std::ptr;
 use std::sync::Arc;
 
-use saltate_ir::{Array, Call, Callee, Elements, Fault, Kernel, Scratch, Table};
+use saltate_ir::{Array, Call, Callee, Elements, Fault, Kernel, Scratch, Steps, Table};
+use smallvec::SmallVec;
 
 use crate::frame::{self, Binding, Line, WORD, Window};
 use crate::host::Host;
@@ -17,6 +18,11 @@ use crate::stages::{self, BLOCK};
 
 /// A frame of up to so many lines is on the stack.
 const STACK_LINES: usize = 48;
+
+type StackFrame = MaybeUninit<[Line; STACK_LINES]>;
+
+/// The most handlers whose frames are kept through several steps.
+const MAX_HANDLERS: usize = 3;
 
 /// On a shorter range, loop peeling costs more than it saves.
 const MIN_PEELED: usize = 512;
@@ -87,28 +93,63 @@ impl Routine {
     /// `temporaries` are those of a kernel in [stages](crate::stages).
     #[inline(always)]
     pub fn run(&self, code: &Executable, call: &mut Call<'_, '_>, temporaries: &mut [Array<'_>]) -> Result<(), Fault> {
-        self.run_until_selection(code, call, temporaries, i64::MIN).map(drop)
+        let mut stack = StackFrame::uninit();
+        self.bind(code, call, temporaries, &mut stack)?.run(&call.elements, call.selected)
     }
 
-    /// The same for [several steps](saltate_ir::Code::run_until_selection), with one check of the arrays.
-    #[inline(always)]
-    pub fn run_until_selection(
+    /// Does [`Code::run_steps`](saltate_ir::Code::run_steps) on at least one element, with one check of the arrays.
+    ///
+    /// It gives `None`, and has done nothing, if an array does not fit all the elements, or if the handlers are many or
+    /// need more than a frame on the stack.
+    pub fn run_steps(
         &self,
         code: &Executable,
         call: &mut Call<'_, '_>,
+        handlers: &[&Self],
+        steps: &mut Steps<'_>,
+    ) -> Option<Result<(), Fault>> {
+        if handlers.len() > MAX_HANDLERS || handlers.iter().any(|handler| handler.needs_workspace || handler.selects) {
+            return None;
+        }
+        let (mut stack, mut stacks) = (StackFrame::uninit(), [const { StackFrame::uninit() }; MAX_HANDLERS]);
+        let mut bound = self.bind(code, call, &mut [], &mut stack).ok()?;
+        let mut bound_handlers = SmallVec::<[BoundFrame<'_>; MAX_HANDLERS]>::new();
+        for (handler, stack) in handlers.iter().zip(&mut stacks) {
+            bound_handlers.push(handler.bind(code, call, &mut [], stack).ok()?);
+        }
+        let bound_handlers = &mut bound_handlers[..];
+        Some((call.step..steps.end).try_for_each(|step| {
+            let before = call.selected.len();
+            bound.set_step(step);
+            bound.run(&call.elements, call.selected)?;
+            let selected = &call.selected[before..];
+            if selected.is_empty() {
+                return Ok(());
+            }
+            for handler in &mut *bound_handlers {
+                handler.set_step(step);
+                handler.call_on(&Elements::List(selected));
+            }
+            steps.note(step, selected.len())
+        }))
+    }
+
+    /// Checks the arrays of a call, and writes their addresses to a frame. That must not be used once the call has
+    /// ended, or once anything but compiled code has used its arrays or its scratch.
+    #[inline(always)]
+    fn bind<'a>(
+        &'a self,
+        code: &'a Executable,
+        call: &mut Call<'_, '_>,
         temporaries: &mut [Array<'_>],
-        end: i64,
-    ) -> Result<i64, Fault> {
+        stack: &'a mut StackFrame,
+    ) -> Result<BoundFrame<'a>, Fault> {
         // The call is borrowed: copying it with wide loads just after it was written would stall store forwarding.
-        let Call { ref mut arrays, ref elements, mut step, seed, ref mut selected, ref mut scratch } = *call;
+        let Call { ref mut arrays, ref elements, step, seed, ref mut scratch, .. } = *call;
         let bounds = lists::bounds(elements);
         if bounds.end > u32::MAX as usize {
             return Err(Fault::new("a call has too many elements"));
         }
-        if self.selects && selected.try_reserve(elements.len()).is_err() {
-            return Err(Fault::new("there is no memory for the selected elements"));
-        }
-        let mut stack = MaybeUninit::<[Line; STACK_LINES]>::uninit();
         let (frame, host) = match self.needs_workspace {
             true => self.workspace(scratch),
             false => (stack.as_mut_ptr().cast::<Line>(), ptr::null_mut()),
@@ -116,7 +157,7 @@ impl Routine {
         const { assert!(frame::STEP == 0 && frame::HOST == WORD && frame::SEED == 2 * WORD) };
         // SAFETY: a frame has at least one line.
         unsafe { frame.cast::<[u64; 3]>().write([step as u64, host.expose_provenance() as u64, seed]) };
-        let mut aligned_start = bounds.start;
+        let mut peeled = 0;
         for (slot, binding) in self.bindings.iter().enumerate() {
             let window = match stages::temporary(binding.id) {
                 None => arrays.get_mut(binding.id.index()).and_then(|array| binding.window(array, &bounds)),
@@ -128,38 +169,12 @@ impl Routine {
             let Some(window) = window else { return Err(self.misfit(slot)) };
             if bounds.len() >= MIN_PEELED && self.aligned_slot == Some(slot) {
                 let address = (window[0] as usize).wrapping_add(bounds.start * WORD);
-                aligned_start += address.wrapping_neg() % size_of::<Line>() / WORD;
+                peeled = address.wrapping_neg() % size_of::<Line>() / WORD;
             }
             // SAFETY: `frame_lines` covers the windows of all the arrays.
             unsafe { frame.byte_add(Window::of(slot).address).cast::<[u64; 3]>().write(window) };
         }
-
-        let first_selected = selected.spare_capacity_mut().as_mut_ptr().cast::<u32>();
-        let mut bound = BoundFrame { code, frame, host, next_selected: first_selected };
-        loop {
-            match (&self.form, elements) {
-                (&Form::Range(function), Elements::Range(_)) => {
-                    if aligned_start > bounds.start {
-                        bound.call(function, bounds.start, aligned_start);
-                    }
-                    bound.call(function, aligned_start, bounds.end);
-                }
-                (&Form::List(function), Elements::List(list)) => bound.call_on_list(function, list),
-                (form, elements) => bound.adapt(form, elements),
-            }
-            // Until something is selected, there is still room for every element.
-            if step >= end.saturating_sub(1) || bound.next_selected != first_selected || bound.has_failed() {
-                break;
-            }
-            step += 1;
-            // SAFETY: a frame has at least one line.
-            unsafe { frame.byte_add(frame::STEP).cast::<i64>().write(step) };
-        }
-        if self.selects {
-            // SAFETY: the code has written every place up to the one that it gave back, within what was reserved.
-            unsafe { selected.set_len(selected.len() + bound.next_selected.offset_from_unsigned(first_selected)) };
-        }
-        bound.fault().and_then(Option::take).map_or(Ok(step), Err)
+        Ok(BoundFrame { routine: self, code, frame, host, peeled, next_selected: ptr::null_mut() })
     }
 
     #[inline(never)]
@@ -175,17 +190,56 @@ impl Routine {
     }
 }
 
-/// A frame whose arrays have been checked for one call. Its methods must be given only elements of that call, and each
-/// at most as often as the call has it, since that is the room for the selection.
+/// A frame whose arrays have been checked for one call. Its methods must be given only elements of that call.
 struct BoundFrame<'a> {
+    routine: &'a Routine,
     code: &'a Executable,
     frame: *mut Line,
     /// It is null if the code calls no function of the user's.
     host: *mut Host,
+    /// The elements at the start of the call's range that get a call of their own.
+    peeled: usize,
+    /// While it [runs](Self::run) a kernel that selects, there is room here for all the elements that are left.
     next_selected: *mut u32,
 }
 
 impl BoundFrame<'_> {
+    /// Runs on the elements of the call.
+    #[inline(always)]
+    fn run(&mut self, elements: &Elements<'_>, selected: &mut Vec<u32>) -> Result<(), Fault> {
+        if self.routine.selects && selected.try_reserve(elements.len()).is_err() {
+            return Err(Fault::no_room_to_select());
+        }
+        let first_selected = selected.spare_capacity_mut().as_mut_ptr().cast::<u32>();
+        self.next_selected = first_selected;
+        self.call_on(elements);
+        if self.routine.selects {
+            // SAFETY: the code has written every place up to the one that it gave back, within what was reserved.
+            unsafe { selected.set_len(selected.len() + self.next_selected.offset_from_unsigned(first_selected)) };
+        }
+        self.fault().and_then(Option::take).map_or(Ok(()), Err)
+    }
+
+    #[inline(always)]
+    fn set_step(&mut self, step: i64) {
+        // SAFETY: a frame has at least one line.
+        unsafe { self.frame.byte_add(frame::STEP).cast::<i64>().write(step) };
+    }
+
+    #[inline(always)]
+    fn call_on(&mut self, elements: &Elements<'_>) {
+        match (&self.routine.form, elements) {
+            (&Form::Range(function), &Elements::Range(Range { start, end })) => {
+                if self.peeled > 0 {
+                    self.call(function, start, start + self.peeled);
+                }
+                self.call(function, start + self.peeled, end);
+            }
+            (&Form::List(function), Elements::List(list)) => self.call_on_list(function, list),
+            (form, elements) => self.adapt(form, elements),
+        }
+    }
+
     #[inline(always)]
     fn call(&mut self, function: usize, start: usize, end: usize) {
         let entry: Entry = self.code.entry(function);

@@ -17,6 +17,7 @@ pub mod draws;
 pub mod operations;
 pub mod random;
 pub mod refusals;
+pub mod steps;
 
 pub use case::{Case, Run, Span, agree, array};
 pub use column::Column;
@@ -41,6 +42,7 @@ macro_rules! enrol {
             draws::poisson_numbers_agree,
             access::every_way_to_reach_an_array_agrees,
             refusals::calls_that_do_not_fit_are_refused,
+            steps::several_steps_agree_with_single_ones,
             random::random_kernels_agree
         );
     };
