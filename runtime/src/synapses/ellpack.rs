@@ -26,6 +26,10 @@ use crate::{Error, Purpose};
 /// The cells in a slice: enough to hide the cost of a call, and few enough for the first-level cache.
 const SLICE: usize = 512;
 
+/// The least and the most cells in a slice that is a band. It gathers nothing, so more of them fit the cache.
+const MIN_BAND: usize = 128;
+const MAX_BAND: usize = 2 * SLICE;
+
 /// Layers are padded to whole vectors of so many cells.
 const LANES: usize = 8;
 
@@ -104,6 +108,8 @@ struct Slice {
     /// Where its first layer begins in the copies.
     first_slot: usize,
     layers: Vec<FarEnds>,
+    /// The number of its first layers in which every cell has a synapse.
+    full_layers: usize,
 }
 
 impl Slice {
@@ -137,8 +143,12 @@ impl Ellpack {
             return Ok(None);
         }
         let rows = Csr::by_key(near.iter().map(|&cell| cell as usize), cells.end, allocator)?;
-        let starts = cells.clone().step_by(SLICE);
-        let ranges = starts.map(|start| start..cells.end.min(start + SLICE));
+        let far_ends_of = |cell: usize| rows.row(cell).map(|entry| far.get(rows.synapse(entry) as usize));
+        let is_shifted = |cell: usize| {
+            let before = far_ends_of(cell - 1).map(|end| end.map(|end| end + 1));
+            far_ends_of(cell).map(Option::<&u32>::copied).eq(before)
+        };
+        let ranges = cut_into_slices(cells, is_shifted).into_iter();
         let depth = |cells: &Range<usize>| cells.clone().map(|cell| rows.row(cell).len()).max().unwrap_or(0);
         let slots: usize = ranges.clone().map(|cells| depth(&cells) * cells.len().next_multiple_of(LANES)).sum();
         if slots > MAX_SLOTS * near.len() {
@@ -159,7 +169,8 @@ impl Ellpack {
                 FarEnds::new(ends, far_cells.len(), allocator)
             };
             let layers = (0..depth(&cells)).map(far_ends).collect::<Result<Vec<_>, _>>()?;
-            let slice = Slice { cells, first_slot, layers };
+            let full_layers = cells.clone().map(|cell| rows.row(cell).len()).min().unwrap_or(0);
+            let slice = Slice { cells, first_slot, layers, full_layers };
             first_slot = slice.slots(slice.layers.len()).start;
             slices.push(slice);
         }
@@ -204,6 +215,28 @@ impl Ellpack {
         arrays[self.sum.total.index()] = total;
         outcome
     }
+}
+
+/// Cuts some cells into slices. A *band* of cells that each have the far ends of the one before, plus one, gets slices of
+/// its own: each of their layers is full, and is one run.
+fn cut_into_slices(cells: Range<usize>, is_shifted: impl Fn(usize) -> bool) -> Vec<Range<usize>> {
+    let mut slices = Vec::new();
+    let mut cut = |cells: Range<usize>, len: usize| {
+        slices.extend(cells.clone().step_by(len).map(|start| start..cells.end.min(start + len)));
+    };
+    let (mut done, mut band_start) = (cells.start, cells.start);
+    for end in (cells.start + 1..cells.end).filter(|&cell| !is_shifted(cell)).chain([cells.end]) {
+        // Whole vectors keep the totals aligned, and leave no padding whose far ends could break a run.
+        let band = band_start.next_multiple_of(LANES)..end - end % LANES;
+        if band.len() >= MIN_BAND {
+            cut(done..band.start, SLICE);
+            done = band.end;
+            cut(band, MAX_BAND);
+        }
+        band_start = end;
+    }
+    cut(done..cells.end, SLICE);
+    slices
 }
 
 /// The shortest range that holds some cells.
@@ -254,9 +287,10 @@ impl Pass<'_, '_> {
         let room = |layer: usize, number: usize| (layer % UNROLL * sum.far_values.len() + number) * SLICE;
         let mut layers = 0..0;
         while layers.end < slice.layers.len() && !cells.is_empty() {
-            let (kernel, count) = match sum.unrolled_kernel {
-                Some(kernel) if layers.end + UNROLL <= slice.layers.len() => (kernel, UNROLL),
-                _ => (sum.layer_kernel, 1),
+            let (kernel, count, is_full) = match sum.unrolled_kernels {
+                Some(kernels) if layers.end + UNROLL <= slice.full_layers => (kernels.full, UNROLL, true),
+                Some(kernels) if layers.end + UNROLL <= slice.layers.len() => (kernels.any, UNROLL, false),
+                _ => (sum.layer_kernel, 1, false),
             };
             layers = layers.end..layers.end + count;
             for layer in layers.clone() {
@@ -268,7 +302,7 @@ impl Pass<'_, '_> {
             table.push(total.lend());
             table.extend(sum.inputs.iter().map(|column| view(&arrays[column.index()])));
             for layer in layers.clone() {
-                for (array, copy) in sum.layer_arrays.iter().zip(copies) {
+                for (array, copy) in sum.layer_arrays.iter().zip(copies).skip(usize::from(is_full)) {
                     let first = slice.cells.start;
                     match (*array, slice.layers[layer].as_range()) {
                         (LayerArray::Far(number), Some(range)) => {
@@ -292,4 +326,17 @@ impl Pass<'_, '_> {
 /// An array for reading.
 fn view<'a>(array: &'a Array<'_>) -> Array<'a> {
     Array { first: array.first, ..with_cells!(&array.data, cells => Array::read(cells.as_slice())) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn long_bands_get_slices_of_their_own() {
+        let on_a_line = |cell: usize| (11..1990).contains(&cell);
+        assert_eq!(cut_into_slices(0..2000, on_a_line), [0..16, 16..1040, 1040..1984, 1984..2000]);
+        assert_eq!(cut_into_slices(3..700, |cell| cell % 100 != 0), [3..515, 515..700]);
+        assert_eq!(cut_into_slices(0..400, |cell| cell != 200), [0..200, 200..400]);
+    }
 }

@@ -44,6 +44,14 @@ pub(crate) enum LayerArray {
     Far(usize),
 }
 
+/// The kernels for [`UNROLL`] layers.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Unrolled {
+    pub any: KernelId,
+    /// For layers in which every cell has a synapse.
+    pub full: KernelId,
+}
+
 /// A kernel of a plan that adds to one end of each synapse, with the kernels that do so layer by layer.
 #[derive(Clone, Debug)]
 pub(crate) struct Sum {
@@ -57,10 +65,10 @@ pub(crate) struct Sum {
     /// Its arrays are `far_inputs`, and then its outputs.
     pub far_kernel: Option<KernelId>,
     pub far_inputs: Vec<ArrayId>,
-    /// The kernels for one layer and for [`UNROLL`] layers. Their arrays are the total, `inputs`, and then
-    /// `layer_arrays` for each layer.
+    /// The kernels for one layer and, unless it is costly, for several. Their arrays are the total, `inputs`, and then
+    /// the `layer_arrays` of each layer. A full layer leaves out the first of those, which is its presence.
     pub layer_kernel: KernelId,
-    pub unrolled_kernel: Option<KernelId>,
+    pub unrolled_kernels: Option<Unrolled>,
     pub inputs: Vec<ArrayId>,
     pub layer_arrays: Vec<LayerArray>,
 }
@@ -137,7 +145,7 @@ impl<'a> Rewriter<'a> {
             far_kernel: None,
             far_inputs: Vec::new(),
             layer_kernel: id,
-            unrolled_kernel: None,
+            unrolled_kernels: None,
             inputs: Vec::new(),
             layer_arrays: vec![LayerArray::Presence],
         };
@@ -205,9 +213,10 @@ impl<'a> Rewriter<'a> {
         if self.sum.computed_far_values() > 0 {
             self.sum.far_kernel = Some(add(self.far_kernel(&far_inputs)));
         }
-        let layer_kernel = self.layer_kernel(&inputs, 1);
+        let layer_kernel = self.layer_kernel(&inputs, 1, false);
         if cost(&layer_kernel) <= MAX_UNROLLED_COST {
-            self.sum.unrolled_kernel = Some(add(self.layer_kernel(&inputs, UNROLL)));
+            let [any, full] = [false, true].map(|is_full| add(self.layer_kernel(&inputs, UNROLL, is_full)));
+            self.sum.unrolled_kernels = Some(Unrolled { any, full });
         }
         self.sum.layer_kernel = add(layer_kernel);
         self.sum
@@ -269,13 +278,14 @@ impl<'a> Rewriter<'a> {
     }
 
     /// `inputs` are the loads that the arrays after the total are for.
-    fn layer_kernel(&self, inputs: &[Value], layers: usize) -> Kernel {
+    fn layer_kernel(&self, inputs: &[Value], layers: usize, is_full: bool) -> Kernel {
+        let layer_arrays = &self.sum.layer_arrays[usize::from(is_full)..];
         let mut builder = Builder::new();
         let (cell, total) = (builder.push(Op::Element), self.decl_at(self.sum.total, 0));
         for layer in 0..layers {
             let position = |array: LayerArray| {
-                let position = self.sum.layer_arrays.iter().position(|&it| it == array)?;
-                Some(1 + inputs.len() + layer * self.sum.layer_arrays.len() + position)
+                let position = layer_arrays.iter().position(|&it| it == array)?;
+                Some(1 + inputs.len() + layer * layer_arrays.len() + position)
             };
             // The synapse's own index and that of its near end both become the element.
             let mut new = vec![cell; self.kernel.insts.len()];
@@ -297,17 +307,24 @@ impl<'a> Rewriter<'a> {
                         None => cell,
                     },
                     (Op::Store { value, .. }, _) => {
-                        let presence =
-                            self.new_decl("present", Storage::Bool, position(LayerArray::Presence).unwrap_or(0));
-                        let (is_present, old) = (builder.load(&presence, cell), builder.load(&total, cell));
-                        let sum = builder.select(is_present, new[value.index()], old);
+                        let mut sum = new[value.index()];
+                        if let Some(position) = position(LayerArray::Presence) {
+                            let is_present = builder.load(&self.new_decl("present", Storage::Bool, position), cell);
+                            let old = builder.load(&total, cell);
+                            sum = builder.select(is_present, sum, old);
+                        }
                         builder.store(&total, cell, sum)
                     }
                     _ => builder.copy(self.kernel, value, |operand| new[operand.index()]),
                 };
             }
         }
-        self.finish(builder, if layers == 1 { "by_layer" } else { "by_layers" })
+        let purpose = match (layers, is_full) {
+            (1, _) => "by_layer",
+            (_, false) => "by_layers",
+            (_, true) => "by_full_layers",
+        };
+        self.finish(builder, purpose)
     }
 }
 
