@@ -12,18 +12,23 @@ use crate::memory::column::CACHE_LINE;
 /// The most cache lines that one request asks for. Past them the processor has noticed the stream.
 const MAX_LINES: usize = 128;
 
+/// Rows of about one length then take as many turns of the loop, so that its end is predicted.
+const LINES_AT_ONCE: usize = 4;
+
 /// Starts to load some values into the cache. Positions outside `values` do no harm.
 #[inline]
 pub(crate) fn prefetch<T>(values: &[T], positions: Range<usize>) {
     let per_line = CACHE_LINE / size_of::<T>();
     let end = positions.end.min(positions.start + MAX_LINES * per_line);
-    let mut position = positions.start;
+    let (mut position, last) = (positions.start, end.saturating_sub(1));
     while position < end {
-        prefetch_index(values, position);
-        position += per_line;
+        for line in 0..LINES_AT_ONCE {
+            prefetch_index(values, last.min(position + line * per_line));
+        }
+        position += LINES_AT_ONCE * per_line;
     }
     // The first value need not begin a line, so the last may be in one more.
-    prefetch_index(values, end.saturating_sub(1));
+    prefetch_index(values, last);
 }
 
 /// The same for some elements of an array, or of a window of one.

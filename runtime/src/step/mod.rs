@@ -252,7 +252,7 @@ impl Scheduler {
                 _ => divided += work,
             }
         }
-        if divided <= repeated {
+        if divided < repeated {
             return 1;
         }
         let presynaptic = world.state.pathways.values().filter(|it| it.side == Side::Pre && it.index.is_some());

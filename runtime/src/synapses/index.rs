@@ -12,11 +12,9 @@
 
 use std::ops::Range;
 
-use prefetch_index::prefetch_index;
 use saltate_plan::{PathwayId, Side};
 
 use crate::memory::allocation::Allocator;
-use crate::memory::prefetch::prefetch;
 use crate::synapses::connectivity::Connectivity;
 use crate::synapses::csr::Csr;
 use crate::synapses::scatter::ring::BURST;
@@ -69,7 +67,7 @@ pub(crate) struct DelayGroup {
 pub(crate) struct DelayGroups {
     /// The first group of each row, and then the number of groups.
     starts: Vec<u32>,
-    groups: Vec<DelayGroup>,
+    pub groups: Vec<DelayGroup>,
     pub min: u16,
     pub max: u16,
     /// Whether they are [cut into bursts](Self::cut_into_bursts).
@@ -132,22 +130,10 @@ impl DelayGroups {
         Ok(())
     }
 
-    /// Starts to load where the groups of a row are.
+    /// The positions of the groups of a row, which ascend in delay.
     #[inline]
-    pub fn prefetch_start(&self, row: usize) {
-        prefetch_index(&self.starts, row);
-    }
-
-    /// Starts to load the groups of a row.
-    #[inline]
-    pub fn prefetch_groups(&self, row: usize) {
-        prefetch(&self.groups, self.starts[row] as usize..self.starts[row + 1] as usize);
-    }
-
-    /// The groups of a row, by ascending delay.
-    #[inline]
-    pub fn of_row(&self, row: usize) -> &[DelayGroup] {
-        &self.groups[self.starts[row] as usize..self.starts[row + 1] as usize]
+    pub fn of_row(&self, row: usize) -> Range<usize> {
+        self.starts[row] as usize..self.starts[row + 1] as usize
     }
 }
 
@@ -245,9 +231,8 @@ impl Index {
 
     /// The rows of some cells in some blocks: block by block, and within each in the order of the cells.
     #[inline]
-    pub fn rows_of<'a>(&self, cells: &'a [u32], blocks: Range<usize>) -> impl Iterator<Item = usize> + Clone + use<'a> {
-        let stride = self.cells;
-        blocks.flat_map(move |block| cells.iter().map(move |&cell| block * stride + cell as usize))
+    pub fn rows_of(&self, cells: &[u32], blocks: Range<usize>) -> impl Iterator<Item = usize> + Clone {
+        blocks.flat_map(move |block| cells.iter().map(move |&cell| self.row_of(cell, block)))
     }
 
     /// The shortest and the longest delay of those that wait in a queue.
@@ -268,7 +253,7 @@ impl Index {
                 Delays::Same(delay) => synapses.extend(numbers.map(|number| (number, *delay))),
                 Delays::Long(delays) => synapses.extend(numbers.map(|number| (number, delays[number as usize]))),
                 Delays::Mixed(groups) => {
-                    for group in groups.of_row(row) {
+                    for group in &groups.groups[groups.of_row(row)] {
                         let members = numbers.by_ref().take(group.len.into());
                         synapses.extend(members.map(|number| (number, group.delay.into())));
                     }

@@ -17,9 +17,9 @@ const MIN_SYNAPSES: usize = 100_000;
 /// The synapses that a cell should keep in each block, on average, for a row to repay its cost.
 const MIN_BLOCK_ROW: f64 = 32.0;
 
-/// The same for a delay group of a scatter-add. Dealing out a group costs as much as adding to four targets, and
-/// cutting it in two does not halve that. So each thread deals out whole rows where the groups are short.
-const MIN_BLOCK_GROUP: f64 = 4.0;
+/// The same for a delay group of a scatter-add. Dealing out a group costs as much as adding to two targets however short
+/// it is, so with more than two blocks of shorter groups, a run that stays on one thread would lose too much.
+const MIN_BLOCK_GROUP: f64 = 2.0;
 
 /// The rates are not known yet, so work is estimated for so many spikes of a cell in a step: 20 Hz at 0.1 ms.
 const SPIKES_PER_STEP: f64 = 0.002;
@@ -38,9 +38,7 @@ impl Layouts<'_> {
         let total: usize = self.state.connectivity.values().map(|it| it.len()).sum();
         let mut sets = Vec::new();
         if threads.force_parallel || (threads.is_possible() && total >= MIN_SYNAPSES) {
-            sets.extend(
-                self.plan.parts.keys().filter(|&part| is_movable[part] && self.gains_from_blocks(part, threads)),
-            );
+            sets.extend(self.plan.parts.keys().filter(|&part| is_movable[part] && self.gains_from_blocks(part)));
         }
         let blocks = if sets.is_empty() { 1 } else { self.blocks_for(&sets, total, threads) };
         self.state.blocks = blocks;
@@ -60,7 +58,7 @@ impl Layouts<'_> {
     }
 
     /// Whether threads need a movable set partitioned: to write its variables, or to find their part of its rows.
-    fn gains_from_blocks(&self, part: PartId, threads: &Threads) -> bool {
+    fn gains_from_blocks(&self, part: PartId) -> bool {
         let pathways = || self.pathways(part, Side::Pre).chain(self.pathways(part, Side::Post));
         let effects = |id: PathwayId| self.analysis.deliveries[id].map(|(task, _)| &self.analysis.step[task]);
         if !pathways().filter_map(effects).all(|it| it.writes_only_at(&[Reach::Own, Reach::Target]))
@@ -71,12 +69,7 @@ impl Layouts<'_> {
         if pathways().filter_map(effects).any(|it| !it.writes_only_at(&[Reach::Target])) {
             return true;
         }
-        // The sets of tests are small, and must still fall on both sides.
-        let shortest = if threads.force_parallel { 2.0 } else { 2.0 * MIN_BLOCK_GROUP };
-        match self.mean_dealt_group(part) {
-            Some(len) => len >= shortest,
-            None => !self.state.connectivity[part].is_ascending || pathways().any(|id| self.delay_count(id) > 1.0),
-        }
+        !self.state.connectivity[part].is_ascending || pathways().any(|id| self.delay_count(id) > 1.0)
     }
 
     /// The number of ticks that the delays of a pathway span.
@@ -100,12 +93,12 @@ impl Layouts<'_> {
         connectivity.len() as f64 / rows.max(1) as f64
     }
 
-    /// About the length of a delay group, if the only pathway of a set is a scatter-add with mixed delays.
-    fn mean_dealt_group(&self, part: PartId) -> Option<f64> {
-        let mut pathways = self.pathways(part, Side::Pre).chain(self.pathways(part, Side::Post));
-        let id = pathways.next().filter(|&id| self.state.pathways[id].may_deal() && pathways.next().is_none())?;
-        let delays = self.delay_count(id);
-        (delays > 1.0).then(|| self.mean_row(part) / delays)
+    /// The most blocks in which the rows of a set, and its delay groups, are still long enough.
+    fn most_blocks(&self, part: PartId) -> f64 {
+        let (row, pathways) = (self.mean_row(part), self.pathways(part, Side::Pre));
+        let dealt = pathways.filter(|&id| self.state.pathways[id].may_deal());
+        let delays = dealt.map(|id| self.delay_count(id)).fold(1.0, f64::max);
+        (row / MIN_BLOCK_ROW).min((row / delays / MIN_BLOCK_GROUP).max(2.0))
     }
 
     /// The one number of blocks for some sets, among `total` synapses. No more threads than that can share a step.
@@ -118,17 +111,9 @@ impl Layouts<'_> {
         if synapses < MIN_SYNAPSES.max(total / 8) {
             return 1;
         }
-        // Threads will not be used if each would deal out most of the synapses, and one is slower with blocks.
-        let others = self.plan.parts.keys().filter(|part| sets.binary_search(part).is_err());
-        let dealt = others.filter(|&part| self.mean_dealt_group(part).is_some()).map(|part| self.state.sizes[part]);
-        if dealt.sum::<usize>() > total / 2 {
-            return 1;
-        }
         // The synapses that one block would need, for all its rows to repay their cost.
-        let needed = sets.iter().map(|&part| {
-            let by_groups = self.mean_dealt_group(part).map_or(f64::INFINITY, |len| len / MIN_BLOCK_GROUP);
-            self.state.sizes[part] as f64 / by_groups.min(self.mean_row(part) / MIN_BLOCK_ROW).max(f64::MIN_POSITIVE)
-        });
+        let needed =
+            sets.iter().map(|&part| self.state.sizes[part] as f64 / self.most_blocks(part).max(f64::MIN_POSITIVE));
         threads.count().min((synapses as f64 / needed.sum::<f64>()) as usize).max(1)
     }
 

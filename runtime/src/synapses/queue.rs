@@ -16,6 +16,9 @@ use crate::synapses::gather::GatherScratch;
 use crate::synapses::scatter::ScatterScratch;
 use crate::synapses::scatter::ring::TargetRings;
 
+/// The most ticks whose spikes go into a ring together. Their rows then load while the earlier ones are queued.
+const BATCH_TICKS: u64 = 8;
+
 /// The cells that fired in the recent ticks of a pathway, which counts its ticks from its own start.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct SpikeHistory {
@@ -51,6 +54,12 @@ impl SpikeHistory {
         let first = self.batches.partition_point(|(sent, _)| *sent < ticks.start);
         let batches = self.batches.range(first..).map(|(sent, cells)| (*sent, &cells[..]));
         batches.take_while(move |(sent, _)| *sent < ticks.end)
+    }
+
+    /// The tick after that of the newest batch.
+    #[inline]
+    pub fn end(&self) -> u64 {
+        self.batches.back().map_or(0, |(sent, _)| sent + 1)
     }
 
     /// The cells that fired in a tick.
@@ -96,6 +105,16 @@ pub(crate) struct RingKey {
     pub holds_targets: bool,
 }
 
+/// What is left to queue of a spike's row.
+#[derive(Clone, Debug)]
+pub(crate) struct SentRow {
+    /// The tick of the spike.
+    pub sent: u64,
+    /// Positions among the index's delay groups, and among its entries.
+    pub groups: Range<usize>,
+    pub entries: Range<usize>,
+}
+
 /// One thread's ring buffer for one pathway, and its working memory.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Queue {
@@ -104,8 +123,8 @@ pub(crate) struct Queue {
     next_tick: u64,
     /// The spikes of the ticks before this one are in the ring.
     filled_until: u64,
-    /// Whether the rows of the next spikes to go in are on their way to the cache.
-    pub has_prefetched: bool,
+    /// The rows of the spikes that go into the ring in the tick in hand.
+    pub new_rows: Vec<SentRow>,
     /// The delay groups that wait, as their first entry in the index and their length, unless their targets do.
     pub groups: Ring<Vec<(u32, u32)>>,
     pub targets: TargetRings,
@@ -117,19 +136,23 @@ pub(crate) struct Queue {
 }
 
 impl Queue {
-    /// Moves on to a tick, and says which ticks of the history must now be put in the ring.
+    /// Moves on to a tick, and says which ticks of a history that ends at `known` must now be put in the ring.
     ///
     /// A spike can wait outside for as long as the shortest delay. That is why threads need not exchange it before.
-    pub fn advance(&mut self, key: RingKey, tick: u64, (min_delay, max_delay): (u64, u64)) -> Range<u64> {
+    pub fn advance(&mut self, key: RingKey, tick: u64, (min_delay, max_delay): (u64, u64), known: u64) -> Range<u64> {
         if self.key.as_ref() != Some(&key) || tick != self.next_tick {
-            let ticks = (max_delay - min_delay) as usize + 1;
+            let ticks = (max_delay - min_delay + BATCH_TICKS) as usize;
             let (for_groups, for_targets) = if key.holds_targets { (0, ticks) } else { (ticks, 0) };
             self.groups.reset(for_groups, Vec::clear);
             self.targets.reset(for_targets);
             (self.key, self.filled_until) = (Some(key), 0);
         }
         self.next_tick = tick + 1;
-        let until = (tick + 1).saturating_sub(min_delay);
+        let needed = (tick + 1).saturating_sub(min_delay);
+        if self.filled_until >= needed {
+            return 0..0;
+        }
+        let until = known.clamp(needed, needed + BATCH_TICKS - 1);
         std::mem::replace(&mut self.filled_until, until)..until
     }
 }

@@ -1,9 +1,9 @@
-//! Each way in which spikes are delivered, at the sizes that choose it.
+//! Each way in which spikes are delivered and synapses are summed, at the sizes that choose it.
 
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 use saltate_ir::{Scalar, Storage};
-use saltate_plan::{Action, DeliveryOrder, EventId, Extent, PartId, Plan, Side, Start, TypedVec};
+use saltate_plan::{Action, DeliveryOrder, EventId, Extent, Over, PartId, Plan, Side, Start, TypedVec};
 
 use crate::draft::{Draft, Set, blend};
 use crate::networks::assert_runs_as_oracle;
@@ -26,9 +26,9 @@ fn network(rng: &mut StdRng, sources: u32, row: u32, side: Side) -> (Draft, [Par
 }
 
 /// `if open[j] { total[j] += factor*w }`, with `delays` different delays.
-fn scatter_add(seed: u64, (row, delays): (u32, u32), is_weighted: bool, factor: f64) -> Plan {
+fn scatter_add(seed: u64, (sources, row, delays): (u32, u32, u32), is_weighted: bool, factor: f64) -> Plan {
     let rng = &mut StdRng::seed_from_u64(seed);
-    let (mut draft, [_, target], set, len, event) = network(rng, 24, row, Side::Pre);
+    let (mut draft, [_, target], set, len, event) = network(rng, sources, row, Side::Pre);
     let total = draft.floats(target, (0..TARGETS).map(|j| if j % 3 == 0 { -0.0 } else { rng.random() }).collect());
     let guards = TypedVec::Boolean((0..TARGETS).map(|_| rng.random_bool(0.7)).collect());
     let open = draft.column(target, Storage::Bool, Extent::Each, Start::Given(guards.into()));
@@ -50,8 +50,9 @@ fn scatter_add(seed: u64, (row, delays): (u32, u32), is_weighted: bool, factor: 
 
 #[test]
 fn guarded_scatter_adds_run_as_the_oracle_does() {
-    // Rows are short or long, and their delay groups are whole rows, long, longer than a burst, or shorter.
-    let shapes = [(5, 1), (50, 1), (180, 1), (180, 2), (180, 9), (12, 9)];
+    // Rows are short or long, and their delay groups are whole rows, long, longer than a burst, or shorter. The last
+    // shape fills several pages of a slot of the ring.
+    let shapes = [(24, 5, 1), (24, 50, 1), (24, 180, 1), (24, 180, 2), (24, 180, 9), (24, 12, 9), (70, 150, 4)];
     for (seed, shape) in (0..).zip(shapes) {
         for (is_weighted, factor) in [(false, 0.3), (true, -0.3), (true, f64::INFINITY)] {
             assert_runs_as_oracle(&scatter_add(seed, shape, is_weighted, factor), 16.0, seed);
@@ -83,5 +84,29 @@ fn gathered_synapses_run_as_the_oracle_does() {
             draft.task(Action::Deliver { pathway, kernel });
         }
         assert_runs_as_oracle(&draft.0, 3.0, seed);
+    }
+}
+
+/// On a line or a ring, all cells but those at the ends form a band, whose layers are full.
+#[test]
+fn sums_over_neighbours_run_as_the_oracle_does() {
+    for (seed, (size, reach, is_ring)) in (0..).zip([(300_u32, 3, false), (1203, 5, true), (1064, 2, false)]) {
+        let (rng, mut draft) = (&mut StdRng::seed_from_u64(seed), Draft::new());
+        let cells = draft.group(size as usize);
+        let is_near = |i: u32, j: u32| i.abs_diff(j) <= reach || (is_ring && size - i.abs_diff(j) <= reach);
+        let all = (0..size).flat_map(|i| (0..size).map(move |j| (i, j)));
+        let pairs: Vec<_> = all.filter(|&(i, j)| i != j && is_near(i, j)).collect();
+        let (len, set) = (pairs.len(), draft.pairs(cells, cells, pairs));
+        let [v, total] = [(); 2].map(|()| draft.floats(cells, (0..size).map(|_| rng.random()).collect()));
+        let g = draft.floats(set.part, (0..len).map(|_| rng.random()).collect());
+        let kernel = draft.kernel(|b, k| {
+            let (i, j, g) = (b.load(&set.i, k), b.load(&set.j, k), b.load(&g, k));
+            let (other, own) = (b.load(&v, i), b.load(&v, j));
+            let difference = b.subtract(other, own);
+            let term = b.multiply(g, difference);
+            blend(b, &total, j, 0.9, term);
+        });
+        draft.task(Action::Run { kernel, part: set.part, over: Over::All });
+        assert_runs_as_oracle(&draft.0, 2.0, seed);
     }
 }

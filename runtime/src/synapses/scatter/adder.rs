@@ -78,7 +78,7 @@ impl Adder<'_> {
     /// Adds to some targets in turn. If the addition has a weight, there is one for each.
     ///
     /// A branch on the guard would be mispredicted. So a target that is guarded gets `-0.0`, which changes no number.
-    /// The choice is between two addresses that the optimiser cannot see through: it branches to choose a float.
+    /// The choice is made by an address that the optimiser cannot see through: it branches to choose a float.
     pub fn add<I: TargetIndex>(&mut self, targets: &[I], weights: &[f64]) {
         let (totals, first, factor) = (&mut *self.totals, self.first, self.factor);
         let at = |target: I| target.into().wrapping_sub(first) as usize;
@@ -86,10 +86,9 @@ impl Adder<'_> {
             (None, false) => unrolled(targets, targets, |target, _| totals[at(target)] += factor),
             (None, true) => unrolled(targets, weights, |target, weight| totals[at(target)] += weight * factor),
             (Some(guards), false) => {
-                let (term, zero) = black_box((&factor, &-0.0));
-                unrolled(targets, targets, |target, _| {
-                    totals[at(target)] += select_unpredictable(guards[at(target)], term, zero);
-                });
+                let terms = [-0.0, factor];
+                let terms = black_box(&terms);
+                unrolled(targets, targets, |target, _| totals[at(target)] += terms[usize::from(guards[at(target)])]);
             }
             (Some(guards), true) if factor.is_finite() => {
                 let zero = 0_f64.copysign(-factor);

@@ -11,20 +11,19 @@ pub(crate) mod runs;
 use saltate_ir::{ArrayId, Binary, Kernel, Op, Storage, Value};
 use saltate_plan::{Effects, Extent, Plan, Reach, Resource};
 
-use self::ring::{Slot, TargetRings};
-use crate::synapses::queue::Ring;
+use self::ring::{TargetRing, TargetRings};
 
 /// The integer type of stored targets.
 pub(crate) trait TargetIndex: Copy + Default + Into<u32> {
     /// The ring for targets of this type.
-    fn ring(rings: &mut TargetRings) -> &mut Ring<Slot<Self>>;
+    fn ring(rings: &mut TargetRings) -> &mut TargetRing<Self>;
 
     /// The buffer for targets of this type.
     fn buffer(buffers: &mut TargetBuffers) -> &mut Vec<Self>;
 }
 
 impl TargetIndex for u16 {
-    fn ring(rings: &mut TargetRings) -> &mut Ring<Slot<Self>> {
+    fn ring(rings: &mut TargetRings) -> &mut TargetRing<Self> {
         &mut rings.narrow
     }
 
@@ -34,7 +33,7 @@ impl TargetIndex for u16 {
 }
 
 impl TargetIndex for u32 {
-    fn ring(rings: &mut TargetRings) -> &mut Ring<Slot<Self>> {
+    fn ring(rings: &mut TargetRings) -> &mut TargetRing<Self> {
         &mut rings.wide
     }
 

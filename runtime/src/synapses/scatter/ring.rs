@@ -3,12 +3,16 @@
 //! A spike's row is read once, from start to end, and *dealt* out: each delay group goes to the slot of its arrival.
 //! Groups differ in length, and a branch on that would be mispredicted. So none is longer than a [`BURST`], a whole
 //! burst is copied for each, and the next copy to that slot overwrites the surplus.
+//!
+//! A slot is a list of pages. The pages of the slot that has just acted are the next to be filled, so the ring takes no
+//! more memory than the synapses in flight, and writes to memory that is in the cache.
 
 use std::ops::Range;
 
 use prefetch_index::prefetch_index;
 
 use super::TargetIndex;
+use super::runs::Synapses;
 use crate::Error;
 use crate::memory::allocation::Allocator;
 use crate::synapses::index::DelayGroup;
@@ -17,77 +21,41 @@ use crate::synapses::queue::Ring;
 /// The synapses that are copied at once: a cache line of weights.
 pub(crate) const BURST: usize = 8;
 
-/// The synapses that are due in one tick.
-#[derive(Clone, Debug, Default)]
-#[repr(align(64))]
-pub(crate) struct Slot<I> {
-    /// The first `len` of each count, and the rest is room. Without weights, there are none.
-    targets: Vec<I>,
-    weights: Vec<f64>,
-    len: usize,
+/// The synapses in a page, which has two or three kilobytes.
+const fn page_len(is_weighted: bool) -> usize {
+    if is_weighted { 256 } else { 1024 }
 }
 
-impl<I: TargetIndex> Slot<I> {
-    /// Empties it, and gives the targets and the weights that it held.
-    #[inline]
-    pub fn take(&mut self) -> (&[I], &[f64]) {
-        let len = std::mem::take(&mut self.len);
-        (&self.targets[..len], self.weights.get(..len).unwrap_or_default())
-    }
+/// The end of a slot that has no page. It looks like that of a full page.
+const NO_PAGE: usize = 0;
 
-    /// Keeps the synapses that end in a window. They are spread at random, so this has no branch on them.
-    pub fn keep_ending_in(&mut self, window: &Range<usize>) {
-        let is_kept = |target: I| usize::from((target.into() as usize).wrapping_sub(window.start) < window.len());
-        let (targets, mut kept) = (&mut self.targets[..self.len], 0);
-        match self.weights.get_mut(..self.len) {
-            Some(weights) => {
-                for at in 0..targets.len() {
-                    let target = targets[at];
-                    (targets[kept], weights[kept]) = (target, weights[at]);
-                    kept += is_kept(target);
-                }
-            }
-            None => {
-                for at in 0..targets.len() {
-                    let target = targets[at];
-                    targets[kept] = target;
-                    kept += is_kept(target);
-                }
-            }
-        }
-        self.len = kept;
-    }
-
-    /// Appends some synapses, and leaves room for a burst.
-    #[cold]
-    fn extend(&mut self, targets: &[I], weights: Option<&[f64]>, allocator: Allocator) -> Result<(), Error> {
-        fn append<T: Copy + Default>(to: &mut Vec<T>, at: usize, new: &[T], allocator: Allocator) -> Result<(), Error> {
-            allocator.reserve(to, (at + new.len() + BURST).saturating_sub(to.len()))?;
-            to.resize(to.capacity(), T::default());
-            to[at..at + new.len()].copy_from_slice(new);
-            Ok(())
-        }
-        append(&mut self.targets, self.len, targets, allocator)?;
-        if let Some(weights) = weights {
-            append(&mut self.weights, self.len, weights, allocator)?;
-        }
-        self.len += targets.len();
-        Ok(())
-    }
+/// A ring buffer of targets, with their weights if they have any.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct TargetRing<I> {
+    /// A burst that is never used, and then all pages.
+    targets: Vec<I>,
+    weights: Vec<f64>,
+    /// For each slot, the used part of each of its pages. The last of them ends at the slot's entry of `ends`.
+    slots: Ring<Vec<Range<usize>>>,
+    ends: Ring<usize>,
+    /// The starts of the pages that are in no slot.
+    free: Vec<usize>,
+    /// The pages of the slot that was taken last.
+    due: Vec<Range<usize>>,
 }
 
 /// A ring for each type of targets, of which a pathway uses one.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct TargetRings {
-    pub(super) narrow: Ring<Slot<u16>>,
-    pub(super) wide: Ring<Slot<u32>>,
+    pub(super) narrow: TargetRing<u16>,
+    pub(super) wide: TargetRing<u32>,
 }
 
 impl TargetRings {
     /// Empties them, and gives them slots for so many ticks.
     pub fn reset(&mut self, ticks: usize) {
-        self.narrow.reset(ticks, |slot| slot.len = 0);
-        self.wide.reset(ticks, |slot| slot.len = 0);
+        self.narrow.reset(ticks);
+        self.wide.reset(ticks);
     }
 }
 
@@ -101,7 +69,16 @@ pub(crate) struct Row<'a> {
     pub first: usize,
 }
 
-impl<I: TargetIndex> Ring<Slot<I>> {
+impl<I: TargetIndex> TargetRing<I> {
+    fn reset(&mut self, ticks: usize) {
+        self.slots.reset(ticks, Vec::clear);
+        self.ends.slots.clear();
+        self.ends.slots.resize(self.slots.slots.len(), NO_PAGE);
+        self.targets.clear();
+        self.weights.clear();
+        self.free.clear();
+    }
+
     /// Deals out a row. With weights, it meanwhile prefetches as many synapses from the place `next` on.
     #[inline]
     pub fn deal(
@@ -117,15 +94,23 @@ impl<I: TargetIndex> Ring<Slot<I>> {
                 Some(weights) => self.deal_bursts::<true>(&mut row, targets, weights, ahead),
                 None => self.deal_bursts::<false>(&mut row, targets, &[], ahead),
             }
-            let Some(group) = row.groups.split_off_first() else { return Ok(()) };
-            let places = row.first..row.first + usize::from(group.len);
-            row.first = places.end;
-            let slot = self.slot(row.sent + u64::from(group.delay));
-            slot.extend(&targets[places.clone()], weights.map(|weights| &weights[places]), allocator)?;
+            let Some(group) = row.groups.first() else { return Ok(()) };
+            let tick = row.sent + u64::from(group.delay);
+            if is_full(*self.ends.slot(tick), weights.is_some()) {
+                self.add_page(tick, weights.is_some(), allocator)?;
+                continue;
+            }
+            // A whole burst would read past the end of the columns.
+            let (end, len) = (self.ends.slot(tick), usize::from(group.len));
+            self.targets[*end..][..len].copy_from_slice(&targets[row.first..][..len]);
+            if let Some(weights) = weights {
+                self.weights[*end..][..len].copy_from_slice(&weights[row.first..][..len]);
+            }
+            (*end, row.groups, row.first) = (*end + len, &row.groups[1..], row.first + len);
         }
     }
 
-    /// Deals groups until one finds no room, or is at the end of the columns. It calls nothing, so that all its
+    /// Deals groups until one finds its page full, or is at the end of the columns. It calls nothing, so that all its
     /// variables stay in registers.
     #[inline(never)]
     fn deal_bursts<const IS_WEIGHTED: bool>(
@@ -135,27 +120,95 @@ impl<I: TargetIndex> Ring<Slot<I>> {
         weights: &[f64],
         ahead: usize,
     ) {
-        fn copy<T: Copy>(from: &[T], first: usize, to: &mut [T], len: usize) -> Option<()> {
-            // No index is near the limit of its type, and saying so leaves one comparison for each slice.
-            let (first, len) = (first & usize::MAX >> 1, len & usize::MAX >> 1);
-            to.get_mut(len..len + BURST)?.copy_from_slice(from.get(first..first + BURST)?);
-            Some(())
-        }
-        let (slots, Row { sent, mut groups, mut first }) = (&mut self.slots[..], *row);
-        let Some(mask) = slots.len().checked_sub(1) else { return };
-        while let [group, later @ ..] = groups
-            && let slot = &mut slots[(sent as usize).wrapping_add(group.delay.into()) & mask]
-            && let len = slot.len
-            && copy(targets, first, &mut slot.targets, len).is_some()
-            && (!IS_WEIGHTED || copy(weights, first, &mut slot.weights, len).is_some())
+        let (ends, Row { sent, groups, mut first }) = (&mut self.ends.slots[..], *row);
+        let (Some(mask), Some(last_first), Some(last_end)) =
+            (ends.len().checked_sub(1), targets.len().checked_sub(BURST), self.targets.len().checked_sub(BURST))
+        else {
+            return;
+        };
+        // With these lengths, the two comparisons in the loop stand in for all checks of bounds.
+        let weights = &weights[..if IS_WEIGHTED { targets.len() } else { 0 }];
+        let paged_weights = &mut self.weights[..if IS_WEIGHTED { self.targets.len() } else { 0 }];
+        let paged_targets = &mut self.targets[..];
+        let mut done = 0;
+        while let Some(group) = groups.get(done)
+            && let slot = &mut ends[(sent as usize).wrapping_add(group.delay.into()) & mask]
+            && let end = *slot
+            && !is_full(end, IS_WEIGHTED)
+            && first <= last_first
+            && end <= last_end
         {
+            paged_targets[end..][..BURST].copy_from_slice(&targets[first..][..BURST]);
             if IS_WEIGHTED {
+                paged_weights[end..][..BURST].copy_from_slice(&weights[first..][..BURST]);
                 prefetch_index(targets, first.wrapping_add(ahead));
                 prefetch_index(weights, first.wrapping_add(ahead));
             }
-            slot.len = len + usize::from(group.len);
-            (groups, first) = (later, first + usize::from(group.len));
+            *slot = end + usize::from(group.len);
+            (done, first) = (done + 1, first + usize::from(group.len));
         }
-        (row.groups, row.first) = (groups, first);
+        (row.groups, row.first) = (&groups[done..], first);
     }
+
+    /// Gives the slot of a tick an empty page.
+    fn add_page(&mut self, tick: u64, is_weighted: bool, allocator: Allocator) -> Result<(), Error> {
+        let start = self.free.pop().unwrap_or(self.targets.len().max(BURST));
+        let end = start + page_len(is_weighted);
+        if let more @ 1.. = end.saturating_sub(self.targets.len()) {
+            allocator.reserve(&mut self.targets, more)?;
+            if is_weighted {
+                allocator.reserve(&mut self.weights, more)?;
+                self.weights.resize(end, 0.0);
+            }
+            self.targets.resize(end, I::default());
+        }
+        self.close_last_page(tick);
+        *self.ends.slot(tick) = start;
+        allocator.push(self.slots.slot(tick), start..start)
+    }
+
+    fn close_last_page(&mut self, tick: u64) {
+        let end = std::mem::replace(self.ends.slot(tick), NO_PAGE);
+        if let Some(last) = self.slots.slot(tick).last_mut() {
+            last.end = end;
+        }
+    }
+
+    /// Empties the slot of a tick. It gives the synapses that were in it, less those that end outside `window`.
+    #[inline]
+    pub fn take(&mut self, tick: u64, window: Option<&Range<usize>>) -> (Synapses<'_, I>, &[Range<usize>]) {
+        self.close_last_page(tick);
+        self.due.clear();
+        std::mem::swap(&mut self.due, self.slots.slot(tick));
+        for page in &mut self.due {
+            self.free.push(page.start);
+            if let Some(window) = window {
+                let (targets, weights) = (&mut self.targets[page.clone()], self.weights.get_mut(page.clone()));
+                page.end = page.start + keep_ending_in(targets, weights, window);
+            }
+        }
+        (Synapses { targets: &self.targets, weights: &self.weights, first: 0 }, &self.due)
+    }
+}
+
+/// Whether the page in which a slot ends has no room for another burst. Pages begin one burst after the multiples of
+/// their length, so that this is one test of bits.
+#[inline(always)]
+fn is_full(end: usize, is_weighted: bool) -> bool {
+    end % page_len(is_weighted) < BURST
+}
+
+/// Moves the synapses that end in a window to the front, and counts them. They are spread at random, so this has no
+/// branch on them.
+fn keep_ending_in<I: TargetIndex>(targets: &mut [I], mut weights: Option<&mut [f64]>, window: &Range<usize>) -> usize {
+    let mut kept = 0;
+    for at in 0..targets.len() {
+        let target = targets[at];
+        targets[kept] = target;
+        if let Some(weights) = &mut weights {
+            weights[kept] = weights[at];
+        }
+        kept += usize::from((target.into() as usize).wrapping_sub(window.start) < window.len());
+    }
+    kept
 }

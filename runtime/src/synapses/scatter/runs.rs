@@ -10,7 +10,7 @@ use crate::memory::prefetch::{Lookahead, pieces, prefetch};
 use crate::synapses::connectivity::{Connectivity, Targets};
 
 /// The synapses that act between two prefetches.
-pub(crate) const PIECE: usize = 128;
+const PIECE: usize = 128;
 
 /// The end of a run is a mispredicted branch in the loop that adds. So runs that are shorter than this are joined.
 const LONG_RUN: usize = 128;
@@ -94,11 +94,11 @@ impl ScatterAdd {
 
 /// What an addition reads of the synapses.
 #[derive(Clone, Copy)]
-struct Synapses<'a, I> {
-    targets: &'a [I],
+pub(crate) struct Synapses<'a, I> {
+    pub targets: &'a [I],
     /// Empty if it has no weight. Otherwise those from the place `first` on.
-    weights: &'a [f64],
-    first: usize,
+    pub weights: &'a [f64],
+    pub first: usize,
 }
 
 impl<I: TargetIndex> Synapses<'_, I> {
@@ -116,7 +116,9 @@ impl<I: TargetIndex> Synapses<'_, I> {
         adder.add(&self.targets[places], weights);
     }
 
-    fn add_long(self, runs: &[Range<usize>], adder: &mut Adder<'_>) {
+    /// Lets some long runs act piece by piece.
+    #[inline]
+    pub fn add_long(self, runs: &[Range<usize>], adder: &mut Adder<'_>) {
         let mut lookahead = Lookahead::new(runs);
         for run in runs {
             for piece in pieces(run.clone(), PIECE) {
