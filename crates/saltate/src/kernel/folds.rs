@@ -4,6 +4,7 @@
 //! written here and does not follow the width, so all widths give the same bits.
 
 use multiversion::multiversion;
+use multiversion::target::target_cfg_f;
 
 /// So many running results are kept side by side, which lets the compiler use vectors.
 const LANES: usize = 16;
@@ -16,7 +17,7 @@ const SEARCHED: usize = 2048;
 
 macro_rules! at_all_widths {
     ($($function:item)*) => {$(
-        #[multiversion(targets("x86_64+avx512f+avx512bw+avx512vl+avx512dq", "x86_64+avx2"))]
+        #[multiversion(targets("x86_64+avx512f+avx512bw+avx512vl+avx512dq", "x86_64+avx2+fma"))]
         $function
     )*};
 }
@@ -52,24 +53,26 @@ at_all_widths! {
 
     /// The greatest or the least value, or NaN if any is. `-0.0` is less than `0.0`, so no order can change the result.
     pub(super) fn extreme<const IS_MAX: bool>(values: &[f64]) -> f64 {
+        const HAS_FMA: bool = target_cfg_f!(any(target_feature = "fma", target_arch = "aarch64"));
         // A comparison cannot tell the zeros apart. But the least has a sign if any has, and the greatest if all have.
         let (start, no_signs) = if IS_MAX { (f64::NEG_INFINITY, u64::MAX) } else { (f64::INFINITY, 0) };
         let choose = |a: f64, b: f64| if (IS_MAX && a > b) || (!IS_MAX && a < b) { a } else { b };
         let join = |a: u64, b: u64| if IS_MAX { a & b } else { a | b };
         // A vector that straddles two cache lines takes two loads.
         let (head, body) = values.split_at((values.as_ptr().addr().wrapping_neg() % 64 / 8).min(values.len()));
-        let (rows, tail) = body.as_chunks::<LANES>();
-        let (mut lanes, mut sums, mut signs) = ([start; LANES], [0.0; LANES], [no_signs; LANES]);
+        let (rows, tail) = body.as_chunks::<{ 2 * LANES }>();
+        let (mut lanes, mut sums, mut signs) = ([start; LANES], [1.0; LANES], [no_signs; LANES]);
         for row in rows {
             for lane in 0..LANES {
-                lanes[lane] = choose(lanes[lane], row[lane]);
-                sums[lane] += row[lane];
-                signs[lane] = join(signs[lane], row[lane].to_bits());
+                let (a, b) = (row[lane], row[LANES + lane]);
+                lanes[lane] = choose(lanes[lane], choose(a, b));
+                sums[lane] = if HAS_FMA { a.mul_add(b, sums[lane]) } else { sums[lane] + (a + b) };
+                signs[lane] = join(signs[lane], join(a.to_bits(), b.to_bits()));
             }
         }
         let (lanes, sums, signs) = std::hint::black_box((lanes, sums, signs));
         let ends = || head.iter().chain(tail).copied();
-        // A sum is the cheapest test: it is NaN only with a NaN, or with infinities of both signs.
+        // A sum of products is the cheapest test: it is NaN with any NaN, and otherwise only if something is infinite.
         if sums.into_iter().chain(ends()).any(f64::is_nan) && values.iter().any(|value| value.is_nan()) {
             return f64::NAN;
         }
