@@ -112,16 +112,82 @@ variables = ["w"]
 times = { data = [0, 19.9], unit = "ms" }
 "#;
 
-#[test]
-fn every_key_gives_the_files_and_the_plot_of_the_jit() {
-    let folder = Folder::with(&[("m.toml", EVERY_KEY)]);
-    let said =
-        ["jit", "cpp"].map(|it| folder.run(0, &format!("run m.toml --target {it} --out {it} --plot {it}.svg")).out);
+/// Networks that are large enough for bands of cells, for several pages in a slot of a ring, and for threads.
+const LARGE: &[u8] = br#"
+duration = "2*ms"
+
+[groups.cells]
+size = 1203
+equations = "dv/dt = (up + down)/second : 1\nup : 1\ndown : 1\ninput : 1\ndelayed : 1\ncount : 1"
+threshold = "rand() < 0.3"
+init = "v = rand()"
+
+[synapses.line]
+source = "cells"
+target = "cells"
+equations = """
+g : 1
+up_post = g*(tanh(v_pre) - v_post) + (i - 2*j)/1000 : 1 (summed)
+down_pre = g*exp(t/ms - v_post) + sin(g*v_post) + int(cos(v_post) > 0.8)*g : 1 (summed)
+"""
+connect = "i != j and abs(i - j) <= 3 and i != 100"
+init = "g = rand()"
+
+[synapses.weighted]
+source = "cells"
+target = "cells"
+equations = "w : 1\nsmall : 1\nis_on : boolean"
+dtype = { small = "float32" }
+on_pre = "delayed_post += w*small*int(is_on) + i"
+p = 0.02
+init = "w = rand(); small = rand(); is_on = rand() < 0.8; delay = 0.5*ms*rand()"
+
+[synapses.plain]
+source = "cells"
+target = "cells"
+on_pre = "count_post += 0.1"
+p = 0.05
+init = "delay = 0.1*ms + 0.4*ms*rand()"
+
+[synapses.dense]
+source = "cells"
+target = "cells"
+equations = "w : 1"
+on_pre = "w = tanh(w + v_pre); input_post = 0.9*input_post + w"
+p = 0.05
+delay = "0.2*ms"
+"#;
+
+fn assert_same_arrays(folder: &Folder) {
     let (jit, cpp) = (folder.files("jit", ".npy"), folder.files("cpp", ".npy"));
     assert_eq!(jit.keys().collect::<Vec<_>>(), cpp.keys().collect::<Vec<_>>());
     for (path, bytes) in &jit {
         assert!(*bytes == cpp[path], "`{}` differs", path.display());
     }
+}
+
+#[test]
+fn large_networks_give_the_files_of_the_jit_on_one_thread_and_on_two() {
+    let folder = Folder::with(&[("m.toml", LARGE)]);
+    folder.run(0, "run m.toml --seed 1 --out jit");
+    for threads in [1, 2] {
+        folder.run(0, &format!("run m.toml --seed 1 --target cpp --threads {threads} --out cpp"));
+        assert_same_arrays(&folder);
+    }
+    folder.run(0, "emit m.toml --target cpp --out project");
+    let cells = std::fs::read_to_string(folder.path("project/model/cells.cpp")).unwrap();
+    assert!(cells.contains("saltate::tanh(cells_v[i])"), "the source's term is not computed for each cell:\n{cells}");
+    for name in ["up", "down", "input", "delayed", "count"] {
+        assert!(folder.numbers(&format!("cpp/cells/final/{name}.npy"))[500] != 0.0, "{name}");
+    }
+}
+
+#[test]
+fn every_key_gives_the_files_and_the_plot_of_the_jit() {
+    let folder = Folder::with(&[("m.toml", EVERY_KEY)]);
+    let said =
+        ["jit", "cpp"].map(|it| folder.run(0, &format!("run m.toml --target {it} --out {it} --plot {it}.svg")).out);
+    assert_same_arrays(&folder);
     assert_eq!(folder.json("jit/run.json")["units"], folder.json("cpp/run.json")["units"]);
     assert!(std::fs::read(folder.path("jit.svg")).unwrap() == std::fs::read(folder.path("cpp.svg")).unwrap());
     let [jit, cpp] = said.each_ref().map(|said| said.split("Compiled").next());

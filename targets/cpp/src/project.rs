@@ -4,6 +4,7 @@ mod build_files;
 mod columns;
 mod connect;
 mod create;
+mod far_values;
 mod kernels;
 mod outputs;
 mod part;
@@ -57,6 +58,7 @@ impl Project {
     ///
     /// A plan that calls a host task is refused.
     pub fn new(plan: &Plan, settings: &ProjectSettings) -> Result<Self, Fault> {
+        let plan = &*far_values::hoist(plan, &changing_columns(plan));
         let (mut generator, mut sources) = (Generator::new(plan), Sources::new(PROGRAM_SUPPORT));
         // The schedule comes first, as it tells each part which functions it must have.
         let main = generator.schedule()?;
@@ -169,11 +171,7 @@ impl<'a> Generator<'a> {
 
     /// Finds the pathways and the sums that can read sorted copies of their synapses' columns.
     fn choose_sorted_copies(&mut self) {
-        let plan = self.plan;
-        let mut changing = BTreeSet::new();
-        for action in plan.step.iter().map(|task| task.action) {
-            changing.extend(plan.effects(action).columns().filter(|(_, effect)| effect.written).map(|(id, _)| id));
-        }
+        let (plan, changing) = (self.plan, changing_columns(self.plan));
         for task in &plan.step {
             if let Action::Run { kernel, part, over: Over::All } = task.action {
                 self.choose_sum(part, kernel, &changing);
@@ -211,6 +209,15 @@ impl<'a> Generator<'a> {
     fn clock_path(&self, clock: ClockId) -> String {
         format!("clocks::{}", self.clocks[clock])
     }
+}
+
+/// The columns that a step writes.
+fn changing_columns(plan: &Plan) -> BTreeSet<ArrayId> {
+    let mut changing = BTreeSet::new();
+    for action in plan.step.iter().map(|task| task.action) {
+        changing.extend(plan.effects(action).columns().filter(|(_, effect)| effect.written).map(|(id, _)| id));
+    }
+    changing
 }
 
 /// A `saltate::Label`.

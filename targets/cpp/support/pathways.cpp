@@ -7,7 +7,9 @@
 
 #include <algorithm>
 #include <numeric>
+#include <optional>
 
+#include "ring.hpp"
 #include "simulation.hpp"
 
 namespace saltate {
@@ -17,7 +19,7 @@ namespace {
 constexpr int64_t max_queue_length = 1 << 14;
 
 // Values are copied in blocks of this many bytes. One block holds most groups, and needs no branch on their length.
-constexpr size_t copy_block = 64;
+constexpr size_t copy_block = ValueRing::burst * sizeof(double);
 
 // The synapses of a row act in pieces, and each piece asks for the values of as many that are further on.
 constexpr uint32_t piece = 128, prefetch_distance = 768;
@@ -25,10 +27,11 @@ constexpr uint32_t piece = 128, prefetch_distance = 768;
 // An entry of the queue has several synapses, so fewer of those are asked for ahead.
 constexpr size_t entries_ahead = 12;
 
-void prefetch_bytes(const char* begin, const char* end) {
-    for (; begin < end; begin += 64) __builtin_prefetch(begin);
-    __builtin_prefetch(end - 1);
-}
+// The mean length from which a delay group is read as cheaply from its own place as from a ring.
+constexpr size_t long_group = 64;
+
+// How many times more an operation costs through an index than in a vector.
+constexpr double indexed_cost = 8;
 
 int64_t ticks_of(double delay, double dt) { return to_integer(min(delay / dt + 0.5, 0x1p62)); }
 
@@ -43,15 +46,6 @@ struct QueueEntry {
 struct LateEntry {
     int64_t due;
     QueueEntry entry;
-};
-
-// A column that the kernel reads in the order of delivery.
-struct SortedColumn {
-    // Its values by position, and those of the synapses that are due.
-    Buffer<char> sorted, due;
-    size_t width;
-    // Points the kernel's own pointer at `due`.
-    std::function<void(char*)> publish;
 };
 
 // A column whose rows the kernel reads where they are.
@@ -87,6 +81,10 @@ struct Pathway {
     int64_t last_tick = 0;
     std::vector<SortedColumn> sorted_columns;
     std::vector<RowColumn> row_columns;
+    // If the delay groups are short, the sorted values themselves wait in this, and the queue is not used.
+    std::unique_ptr<ValueRing> ring;
+    // Whether the targets of each row ascend, once that has been asked.
+    std::optional<bool> is_ascending;
 
     // What is due at this tick.
     Buffer<QueueEntry> due{part};
@@ -122,6 +120,19 @@ struct Pathway {
         }
         first_groups.push_back(static_cast<uint32_t>(group_delays.size()));
         groups.starts.push_back(static_cast<uint32_t>(part.size));
+    }
+
+    // Hands the delay groups over to a ring.
+    void make_ring() {
+        ring = std::make_unique<ValueRing>(part, rows, sorted_columns, queue.size());
+        for (int64_t cell = 0; cell < event.group.size; ++cell) {
+            for (uint32_t group = first_groups[cell]; group < first_groups[cell + 1]; ++group) {
+                ring->add_group(group_delays[group], groups.starts[group + 1] - groups.starts[group]);
+            }
+            ring->end_row();
+        }
+        groups.starts = Buffer<uint32_t>(part);
+        group_delays = Buffer<int64_t>(part);
     }
 
     void enqueue(QueueEntry entry, int64_t now, int64_t delay) {
@@ -181,6 +192,59 @@ struct Pathway {
         size_t count = 0;
         for (const QueueEntry entry : due) count += entry.end - entry.begin;
         return count;
+    }
+
+    bool has_ascending_rows() {
+        if (is_ascending) return *is_ascending;
+        const uint32_t* const targets = part.targets.begin();
+        is_ascending = true;
+        for (int64_t cell = 0; cell < event.group.size && *is_ascending; ++cell) {
+            is_ascending = std::is_sorted(targets + rows.starts[cell], targets + rows.starts[cell + 1]);
+        }
+        return *is_ascending;
+    }
+
+    // The synapses of the rows that are due whose targets are in a window. The targets of each row must ascend.
+    std::vector<QueueEntry> due_in(Span window) const {
+        const uint32_t* const targets = part.targets.begin();
+        const auto position = [&](QueueEntry row, int64_t target) {
+            if (target == 0 || target == part.target->size) return target == 0 ? row.begin : row.end;
+            return static_cast<uint32_t>(std::lower_bound(targets + row.begin, targets + row.end, target) - targets);
+        };
+        std::vector<QueueEntry> cut;
+        cut.reserve(due.size());
+        for (const QueueEntry row : due) {
+            const QueueEntry own{position(row, window.begin), position(row, window.end)};
+            if (own.begin < own.end) cut.push_back(own);
+        }
+        return cut;
+    }
+
+    // Runs a kernel on some rows, in pieces.
+    template <class Rows> void run_rows(const Rows& entries, RangeKernel kernel, Tick tick) const {
+        // What has not been asked for yet: the rest of one row, and the rows from `later` on.
+        QueueEntry rest{0, 0};
+        size_t later = 0;
+        const auto prefetch_more = [&](uint32_t count) {
+            while (count > 0 && (rest.begin < rest.end || later < entries.size())) {
+                if (rest.begin == rest.end) rest = entries[later++];
+                const uint32_t taken = std::min(count, rest.end - rest.begin);
+                for (const auto [values, width] : row_columns) {
+                    prefetch_bytes(values + rest.begin * width, values + (rest.begin + taken) * width);
+                }
+                rest.begin += taken;
+                count -= taken;
+            }
+        };
+        prefetch_more(prefetch_distance);
+        for (auto [begin, end] : entries) {
+            while (begin < end) {
+                const uint32_t count = end - begin < 2 * piece ? end - begin : piece;
+                prefetch_more(count);
+                kernel(begin, begin + count, tick);
+                begin += count;
+            }
+        }
     }
 
     // Lists the synapses that are due, in the pathway's order.
@@ -314,47 +378,29 @@ void set_delays(Pathway* pathway, double dt, const double* delays, int64_t count
     }
 }
 
-template <class T> void sort_for_delivery(Pathway* pathway, const T* column, const T** due) {
+template <class T, class Due> void sort_for_delivery(Pathway* pathway, const T* column, const Due** due) {
     const Part& part = pathway->part;
     Buffer<char> sorted(part);
-    sorted.assign(part.size * sizeof(T) + copy_block, 0);
+    sorted.assign(part.size * sizeof(Due) + copy_block, 0);
     for (uint32_t at = 0; at < part.size; ++at) {
-        memcpy(sorted.begin() + at * sizeof(T), &column[pathway->positions().synapse(at)], sizeof(T));
+        const Due value = static_cast<Due>(column[pathway->positions().synapse(at)]);
+        memcpy(sorted.begin() + at * sizeof value, &value, sizeof value);
     }
-    const auto publish = [due](char* values) { *due = reinterpret_cast<const T*>(values); };
-    pathway->sorted_columns.push_back({std::move(sorted), Buffer<char>(part), sizeof(T), publish});
+    const auto publish = [due](char* values) { *due = reinterpret_cast<const Due*>(values); };
+    pathway->sorted_columns.push_back({std::move(sorted), Buffer<char>(part), sizeof(Due), publish});
 }
 
 template <class T> void prefetch_rows(Pathway* pathway, const T* column) {
     pathway->row_columns.push_back({reinterpret_cast<const char*>(column), sizeof(T)});
 }
 
-void deliver(Pathway* pathway, RangeKernel kernel, Tick tick) {
+void deliver(Pathway* pathway, RangeKernel kernel, Tick tick, Cost cost) {
     pathway->advance(tick.step);
-    const Buffer<QueueEntry>& due = pathway->due;
-    // What has not been asked for yet: the rest of one row, and the rows from `later` on.
-    QueueEntry rest{0, 0};
-    size_t later = 0;
-    const auto prefetch_more = [&](uint32_t count) {
-        while (count > 0 && (rest.begin < rest.end || later < due.size())) {
-            if (rest.begin == rest.end) rest = due[later++];
-            const uint32_t taken = std::min(count, rest.end - rest.begin);
-            for (const auto [values, width] : pathway->row_columns) {
-                prefetch_bytes(values + rest.begin * width, values + (rest.begin + taken) * width);
-            }
-            rest.begin += taken;
-            count -= taken;
-        }
-    };
-    prefetch_more(prefetch_distance);
-    for (auto [begin, end] : due) {
-        while (begin < end) {
-            const uint32_t count = end - begin < 2 * piece ? end - begin : piece;
-            prefetch_more(count);
-            kernel(begin, begin + count, tick);
-            begin += count;
-        }
-    }
+    const int64_t shares = count_shares(to_float(pathway->count_due()) * indexed_cost, cost);
+    if (shares == 1 || !pathway->has_ascending_rows()) return pathway->run_rows(pathway->due, kernel, tick);
+    // Each thread takes the synapses of its own targets, which then act in the same order as on one thread.
+    run_shares({0, pathway->part.target->size}, shares,
+               [&](Span window) { pathway->run_rows(pathway->due_in(window), kernel, tick); });
 }
 
 void deliver(Pathway* pathway, ListKernel kernel, Tick tick) {
@@ -365,6 +411,10 @@ void deliver(Pathway* pathway, ListKernel kernel, Tick tick) {
 }
 
 void deliver_sorted(Pathway* pathway, RangeKernel kernel, Tick tick) {
+    if (pathway->ring) {
+        pathway->ring->send(pathway->event.fired, tick.step);
+        return pathway->ring->deliver(kernel, tick);
+    }
     pathway->advance(tick.step);
     if (pathway->due.empty()) return;
     const size_t count = pathway->count_due();
@@ -372,11 +422,16 @@ void deliver_sorted(Pathway* pathway, RangeKernel kernel, Tick tick) {
     kernel(0, count, tick);
 }
 
-void forget_numbers(Pathway* pathway) { pathway->groups.order = Buffer<uint32_t>(pathway->part); }
+void finish_sorting(Pathway* pathway) {
+    pathway->groups.order = Buffer<uint32_t>(pathway->part);
+    const bool has_short_groups = pathway->group_delays.size() * long_group > static_cast<size_t>(pathway->part.size);
+    if (has_short_groups && pathway->late_queue.empty()) pathway->make_ring();
+}
 
-#define SALTATE_INSTANTIATE(T)                                         \
-    template void sort_for_delivery<T>(Pathway*, const T*, const T**); \
+#define SALTATE_INSTANTIATE(T)                                      \
+    template void sort_for_delivery(Pathway*, const T*, const T**); \
     template void prefetch_rows<T>(Pathway*, const T*);
 SALTATE_FOR_EACH_STORAGE(SALTATE_INSTANTIATE)
+template void sort_for_delivery(Pathway*, const uint32_t*, const uint16_t**);
 
 }  // namespace saltate

@@ -119,9 +119,10 @@ void connect(Part* synapses, const Rule& rule, Tick tick);
 void connect(Part* synapses, const uint32_t* sources, const uint32_t* targets, int64_t count, int rule_number);
 void finish_connecting(Part* synapses);
 
-// Prepares for the next two with `Side::post`.
-void sort_by_target(Part* synapses);
-// A column of the synapses, sorted by their cells at one end. The values of cell `c` begin at `row_starts(...)[c]`.
+// Prepares for the next two, and for `run_sum`.
+void prepare_sums(Part* synapses, Side side);
+// A column of the synapses, sorted by their cells at one end. Outside a band, the values of cell `c` begin at
+// `row_starts(...)[c]`.
 template <class T> const T* sorted_copy(Part* synapses, Side side, const T* column);
 const uint32_t* row_starts(const Part* synapses, Side side);
 
@@ -163,12 +164,12 @@ Pathway* new_pathway(Label label, Part* synapses, Side side, Event* event, Order
 // Delays in seconds, one for all synapses or one for each. They are rounded to multiples of `dt`.
 void set_delays(Pathway* pathway, double dt, const double* delays, int64_t count);
 // Prepares for `deliver_sorted`: keeps a copy of a column that no step changes, sorted by cell and by delay. At each
-// tick, `due` will point at the values of the synapses that are due.
-template <class T> void sort_for_delivery(Pathway* pathway, const T* column, const T** due);
+// tick, `due` will point at the values of the synapses that are due. Their type may be narrower.
+template <class T, class Due> void sort_for_delivery(Pathway* pathway, const T* column, const Due** due);
 // Tells `deliver` of a column that its range kernel reads, so that rows are loaded ahead of their use.
 template <class T> void prefetch_rows(Pathway* pathway, const T* column);
-// Frees the numbers of the synapses, which `deliver_sorted` does not need.
-void forget_numbers(Pathway* pathway);
+// Follows the last `sort_for_delivery`.
+void finish_sorting(Pathway* pathway);
 
 // ---- Outputs
 
@@ -197,8 +198,15 @@ struct Cost {
 
 void run_all(Part* part, RangeKernel kernel, Tick tick, Cost cost = {});
 void run_span(Span span, RangeKernel kernel, Tick tick, Cost cost = {});
-// Runs a kernel on the cells at one end of some synapses. The cost is that of a synapse.
-void run_sum(Part* synapses, Side side, RangeKernel kernel, Tick tick, Cost cost);
+// The two forms of a sum over synapses.
+struct SumKernels {
+    // It takes cells, and adds all the synapses of each.
+    RangeKernel by_cell;
+    // It takes positions in the sorted copies. The cells at the two ends are each position plus an offset.
+    void (*by_diagonal)(int64_t begin, int64_t end, int64_t near_offset, int64_t far_offset, Tick);
+};
+// Adds to the cells at one end of some synapses. The cost is that of a synapse.
+void run_sum(Part* synapses, Side side, SumKernels kernels, Tick tick, Cost cost);
 void run_fired(Event* event, ListKernel kernel, Tick tick);
 // These two do nothing at a tick at which the monitor does not record.
 void run_monitored(Monitor* monitor, RangeKernel kernel, Tick tick);
@@ -212,9 +220,9 @@ void fire(Event* event, RangeSelector kernel, Tick tick, Cost cost = {});
 void fire_given(Event* event, Tick tick);
 // These queue the spikes of this tick, and run a kernel on the synapses that are due. Ranges serve only a presynaptic
 // pathway whose synapses are ordered by source and all have one delay.
-void deliver(Pathway* pathway, RangeKernel kernel, Tick tick);
+void deliver(Pathway* pathway, RangeKernel kernel, Tick tick, Cost cost = {});
 void deliver(Pathway* pathway, ListKernel kernel, Tick tick);
-// The same for a kernel that counts the synapses that are due from 0, and reads their values in a row.
+// The same for a kernel that reads the values of the synapses that are due in a row, by their positions.
 void deliver_sorted(Pathway* pathway, RangeKernel kernel, Tick tick);
 
 }  // namespace saltate

@@ -36,6 +36,13 @@ struct Csr {
     Buffer<uint32_t> order;
 };
 
+// Consecutive cells that each have the far ends of the one before, plus one, as on a line or a lattice.
+struct Band {
+    Span cells;
+    // The far ends of its first cell, less that cell's index.
+    std::vector<int64_t> diagonals;
+};
+
 struct Part {
     explicit Part(Label label) : number(label.number), name(label.name) {}
 
@@ -54,6 +61,8 @@ struct Part {
     uint32_t last_source = 0;
     // It is filled only if a postsynaptic pathway or a sum needs it.
     Csr by_target{*this};
+    // For each end that a sum goes into, its bands in ascending order.
+    std::vector<Band> bands[2];
 
     const Csr& rows(Side side) const { return side == Side::pre ? by_source : by_target; }
 
@@ -130,6 +139,9 @@ void take_main_step(const Schedule& schedule, int64_t main_step);
 
 // In `threads.cpp`: how many threads will serve if this many are asked for, 0 meaning all cores.
 int usable_threads(int wanted);
+// In `threads.cpp`: how many threads so many elements repay, and running a span in as many shares.
+int64_t count_shares(double elements, Cost cost);
+void run_shares(Span span, int64_t count, const std::function<void(Span)>& work);
 // In `threads.cpp`: runs a kernel on all of a part, and returns how many elements it selected.
 int64_t select_all(const Part& part, RangeSelector kernel, Tick tick, Cost cost, uint32_t* selected);
 
@@ -138,5 +150,7 @@ void look_for_not_finite(int64_t step);
 
 // In `synapses.cpp`: gives a source to the last `count` of the targets, which makes them synapses.
 void add_synapses(Part& synapses, uint32_t source, size_t count);
+// In `synapses.cpp`: fills `by_target`, if it is empty.
+void sort_by_target(Part* synapses);
 
 }  // namespace saltate

@@ -65,21 +65,6 @@ void sort_by_target(Part* synapses) {
     if (rows.starts.empty()) rows.sort_by(synapses->targets.begin(), synapses->size, synapses->target->size);
 }
 
-template <class T> const T* sorted_copy(Part* synapses, Side side, const T* column) {
-    const Buffer<uint32_t>& order = synapses->rows(side).order;
-    if (order.empty()) return column;
-    T* const copy = filled<T>(synapses, synapses->size, T{});
-    for (int64_t at = 0; at < synapses->size; ++at) copy[at] = column[order[at]];
-    return copy;
-}
-
-const uint32_t* row_starts(const Part* synapses, Side side) { return synapses->rows(side).starts.begin(); }
-
-void run_sum(Part* synapses, Side side, RangeKernel kernel, Tick tick, Cost cost) {
-    const int64_t cells = (side == Side::pre ? synapses->source : synapses->target)->size;
-    if (synapses->size > 0) run_span({0, cells}, kernel, tick, {cost.additions * synapses->size / cells});
-}
-
 uint32_t* targets(Part* synapses) { return synapses->targets.begin(); }
 
 template <class T> T* sources(Part* synapses) {
@@ -125,8 +110,5 @@ template <class T> T* multisynaptic_index(Part* synapses) {
     template T* incoming<T>(Part*); \
     template T* multisynaptic_index<T>(Part*);
 SALTATE_FOR_EACH_NUMBER(SALTATE_INSTANTIATE)
-
-#define SALTATE_INSTANTIATE_COPY(T) template const T* sorted_copy<T>(Part*, Side, const T*);
-SALTATE_FOR_EACH_STORAGE(SALTATE_INSTANTIATE_COPY)
 
 }  // namespace saltate

@@ -21,12 +21,6 @@ struct Share {
     std::exception_ptr error;
 };
 
-int64_t count_shares(int64_t size, Cost cost) {
-    if (simulation.threads == 1) return 1;
-    const double worthwhile = to_float(size) * to_float(cost.additions) / min_share;
-    return worthwhile < 2 ? 1 : to_integer(min(worthwhile, simulation.threads));
-}
-
 // Calls `work` for each share, in parallel. A thread has the same elements in every step, so they stay in its cache.
 template <class Work> const std::vector<Share>& share_out(int64_t size, int64_t count, Work work) {
     static std::vector<Share> shares;
@@ -62,11 +56,21 @@ int usable_threads([[maybe_unused]] int wanted) {
 #endif
 }
 
+int64_t count_shares(double elements, Cost cost) {
+    if (simulation.threads == 1) return 1;
+    const double worthwhile = elements * to_float(cost.additions) / min_share;
+    return worthwhile < 2 ? 1 : to_integer(min(worthwhile, simulation.threads));
+}
+
+void run_shares(Span span, int64_t count, const std::function<void(Span)>& work) {
+    const auto work_on = [&](Share& share) { work({span.begin + share.begin, span.begin + share.end}); };
+    share_out(span.end - span.begin, count, work_on);
+}
+
 void run_span(Span span, RangeKernel kernel, Tick tick, Cost cost) {
-    const int64_t size = span.end - span.begin, count = count_shares(size, cost);
-    if (count > 1) {
-        share_out(size, count, [&](Share& share) { kernel(span.begin + share.begin, span.begin + share.end, tick); });
-    } else if (size > 0) {
+    if (const int64_t count = count_shares(to_float(span.end - span.begin), cost); count > 1) {
+        run_shares(span, count, [&](Span share) { kernel(share.begin, share.end, tick); });
+    } else if (span.begin < span.end) {
         kernel(span.begin, span.end, tick);
     }
 }
@@ -74,7 +78,7 @@ void run_span(Span span, RangeKernel kernel, Tick tick, Cost cost) {
 void run_all(Part* part, RangeKernel kernel, Tick tick, Cost cost) { run_span({0, part->size}, kernel, tick, cost); }
 
 int64_t select_all(const Part& part, RangeSelector kernel, Tick tick, Cost cost, uint32_t* selected) {
-    const int64_t count = count_shares(part.size, cost);
+    const int64_t count = count_shares(to_float(part.size), cost);
     if (count == 1) return part.size > 0 ? kernel(0, part.size, tick, selected) : 0;
     const auto select = [&](Share& share) {
         share.found = kernel(share.begin, share.end, tick, selected + share.begin);

@@ -6,6 +6,8 @@ use rustc_hash::FxHashMap;
 use saltate_ir::{ArrayId, Op};
 use saltate_plan::{Action, Column, Connect, Extent, PartId, Plan, Role, Rule, Sampling, Start};
 
+use super::far_values;
+
 /// A cache that has more inputs than this is not named after them.
 const MAX_NAMED_INPUTS: usize = 3;
 
@@ -64,6 +66,9 @@ fn meaning(plan: &Plan, id: ArrayId) -> String {
         (_, Some(rule)) if id == rule.high => "the end of the candidates",
         (_, Some(rule)) if rule.sampling == Sampling::Probability(id) => "the probability of a candidate",
         (_, Some(rule)) if rule.sampling == Sampling::Size(id) => "the size of the sample",
+        _ if column.role == Role::Internal && column.name == far_values::COLUMN_NAME => {
+            "computed for a sum in each step"
+        }
         _ if column.unit.is_empty() => &column.name,
         _ => return format!("{} : {}", column.name, column.unit),
     }

@@ -2,15 +2,15 @@
 
 use std::collections::BTreeSet;
 
-use saltate_ir::{Access, ArrayId, Scalar};
+use saltate_ir::{Access, ArrayId, Scalar, Storage};
 use saltate_plan::{
-    Action, Connect, DeliveryOrder, EntityRef, Extent, KernelId, PartId, PathwayId, Reach, Rule, Sampling, Side,
-    Synapses,
+    Action, Connect, DeliveryOrder, EntityRef, Extent, KernelId, PartId, PartKind, PathwayId, Reach, Rule, Sampling,
+    Side, Start, Synapses,
 };
 
 use super::kernels::copyable_columns;
 use super::{Generator, label, span};
-use crate::code::{Form, Writer, literal};
+use crate::code::{Form, Writer, cell_type, literal};
 
 impl Generator<'_> {
     pub fn write_connect(&mut self, id: PartId, synapses: &Synapses, out: &mut Writer) {
@@ -105,7 +105,7 @@ impl Generator<'_> {
                 statements
                     .push(format!("saltate::sort_for_delivery({name}, {}, &{due});", self.columns[column.index()]));
             }
-            statements.push(format!("saltate::forget_numbers({name});"));
+            statements.push(format!("saltate::finish_sorting({name});"));
         } else if self.delivers_ranges(id) {
             for used in self.plan.kernels[kernel].arrays.iter().filter(|used| used.access == Access::Element) {
                 statements.push(format!("saltate::prefetch_rows({name}, {});", self.columns[used.decl.id.index()]));
@@ -125,6 +125,20 @@ impl Generator<'_> {
             return None;
         }
         copyable_columns(&self.plan.kernels[kernel], changing)
+    }
+
+    /// The type of a sorted copy of a column. Sixteen bits hold the cells at an end of most synapses.
+    pub fn due_type(&self, column: ArrayId) -> &'static str {
+        let column = self.plan.column(column);
+        let end = match (&column.start, self.plan.synapses(column.part)) {
+            (Start::SourceIndex, Some(synapses)) => Some(synapses.source),
+            (Start::TargetIndex, Some(synapses)) => Some(synapses.target),
+            _ => None,
+        };
+        match end.map(|end| &self.plan.parts[end].kind) {
+            Some(PartKind::Group { size }) if *size <= 1 << 16 && column.storage == Storage::U32 => "uint16_t",
+            _ => cell_type(column.storage),
+        }
     }
 
     /// Whether the order of the queue, which needs no sorting, gives the pathway's result.

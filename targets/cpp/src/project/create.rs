@@ -46,8 +46,10 @@ impl Generator<'_> {
         let deliveries = self.parts[id].deliveries.iter();
         let mut statements: Vec<String> =
             deliveries.flat_map(|&(pathway, kernel)| self.create_pathway(pathway, kernel)).collect();
-        if self.parts[id].sums.values().any(|sum| sum.side == Side::Post) {
-            statements.push("saltate::sort_by_target(self);".into());
+        for end in [Side::Pre, Side::Post] {
+            if self.parts[id].sums.values().any(|sum| sum.side == end) {
+                statements.push(format!("saltate::prepare_sums(self, {});", side(end)));
+            }
         }
         for copy in &self.parts[id].sum_copies {
             let (name, column) = (&copy.name, &self.columns[copy.column.index()]);

@@ -26,6 +26,8 @@ pub enum Variant {
     Sorted(PathwayId),
     /// A loop over cells, with one over the synapses of each.
     Sum,
+    /// The same sum as a loop over one synapse of each cell of a band.
+    Diagonal,
 }
 
 /// The columns that a kernel reads at its element, if it could read sorted copies of them instead.
@@ -68,6 +70,9 @@ impl Generator<'_> {
         } else if matches!(variant, Variant::Plain { form: Form::Set, selects: true }) {
             wanted += "_listed";
         }
+        if variant == Variant::Diagonal {
+            wanted += "_by_diagonal";
+        }
         let name = code.names.fresh(&wanted);
         code.kernels.push(KernelFunction { kernel, variant, name: name.clone() });
         name
@@ -79,7 +84,7 @@ impl Generator<'_> {
         let copy = match function.variant {
             Variant::Plain { .. } => None,
             Variant::Sorted(pathway) => self.sorted[&pathway].iter().find(|it| it.0 == column).map(|it| &it.1),
-            Variant::Sum => {
+            Variant::Sum | Variant::Diagonal => {
                 let sum = &code.sums[&function.kernel];
                 let copy = code.sum_copies.iter().find(|it| (it.column, it.side) == (column, sum.side));
                 copy.filter(|_| sum.columns.contains(&column)).map(|it| &it.name)
@@ -95,6 +100,9 @@ impl Generator<'_> {
         let sum = (function.variant == Variant::Sum).then(|| self.parts[part].sums[&function.kernel].clone());
         // The names that the loop over cells needs.
         let (mut cell, mut totals, mut total) = (String::new(), String::new(), String::new());
+        // The parameters of a diagonal: what to add to a position for its near end, and for its far end.
+        let mut offsets = [String::new(), String::new()];
+        let mut ends = Vec::new();
         for used in &kernel.arrays {
             let column = self.column_for(part, function, used.decl.id);
             if used.access == Access::Shared && !used.written {
@@ -107,8 +115,21 @@ impl Generator<'_> {
                 cell = name;
                 continue;
             }
+            if function.variant == Variant::Diagonal
+                && let Some(is_far) = self.parts[part].sums[&function.kernel].is_far_end(self.plan, used.decl.id)
+            {
+                let offset = &mut offsets[usize::from(is_far)];
+                if offset.is_empty() {
+                    *offset = names.fresh(&format!("{name}_offset"));
+                }
+                ends.push((places.len(), offset.clone()));
+                places.push(Place::Result);
+                continue;
+            }
+            let is_due = matches!(function.variant, Variant::Sorted(_)) && used.access == Access::Element;
+            let ty = if is_due { self.due_type(used.decl.id) } else { cell_type(used.decl.storage) };
             // A local pointer is one that the compiler knows no store to change.
-            pointers.push(format!("{constness}{}* const {name} = {column};", cell_type(used.decl.storage)));
+            pointers.push(format!("{constness}{ty}* const {name} = {column};"));
             if sum.is_some() && used.written {
                 (totals, total) = (name, names.fresh("total"));
                 places.push(Place::Parameter(total.clone()));
@@ -118,10 +139,13 @@ impl Generator<'_> {
         }
         let is_group = self.plan.synapses(part).is_none();
         let [element, tick] = [if is_group { "i" } else { "n" }, "tick"].map(|name| names.fresh(name));
+        for (slot, offset) in ends {
+            places[slot] = Place::Parameter(format!("({element} + {offset})"));
+        }
         let mut scope = Scope { names, places, element, step: format!("{tick}.step"), seed: format!("{tick}.seed") };
         let (form, selects) = match function.variant {
             Variant::Plain { form, selects } => (form, selects),
-            Variant::Sorted(_) | Variant::Sum => (Form::Range, false),
+            Variant::Sorted(_) | Variant::Sum | Variant::Diagonal => (Form::Range, false),
         };
         let code = Loop::new(kernel, form, selects, &mut scope, &mut self.shared)?;
 
@@ -141,12 +165,20 @@ impl Generator<'_> {
         } else {
             statements.lines(&code.statements);
         }
+        if function.variant == Variant::Diagonal {
+            parameters.extend(offsets.map(|name| format!("int64_t {name}").trim_end().to_owned()));
+        }
         let uses_tick = code.used.step || code.used.seed;
         parameters.push(if uses_tick { format!("saltate::Tick {tick}") } else { "saltate::Tick".into() });
         parameters.extend(code.selected.clone());
         let signature = format!("{} {}({})", code.result_type(), function.name, parameters.join(", "));
         out.gap();
-        out.comment(self.purpose(part, function.kernel));
+        out.comment(match function.variant {
+            Variant::Diagonal => {
+                "The same sum for one synapse of each of some cells, whose far ends are consecutive too."
+            }
+            _ => self.purpose(part, function.kernel),
+        });
         out.open(format!("{}{signature}", code.attribute));
         pointers.iter().for_each(|pointer| out.line(pointer));
         out.gap();

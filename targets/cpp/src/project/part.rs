@@ -35,7 +35,7 @@ impl Generator<'_> {
         for (column, due) in self.parts[id].deliveries.iter().filter_map(|(it, _)| self.sorted.get(it)).flatten() {
             let note =
                 comment(&format!("`{}` of the synapses that are due, in their order", self.columns[column.index()]));
-            definitions.line(format!("static const {}* {due};  {note}", cell_type(plan.column(*column).storage)));
+            definitions.line(format!("static const {}* {due};  {note}", self.due_type(*column)));
         }
         for copy in &self.parts[id].sum_copies {
             definitions.line(format!("static const {}* {};", cell_type(plan.column(copy.column).storage), copy.name));

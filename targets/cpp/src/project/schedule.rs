@@ -124,7 +124,10 @@ impl Generator<'_> {
                 }
                 let form = if self.delivers_ranges(pathway) { Form::Range } else { Form::Set };
                 let function = self.kernel_path(part, kernel, form, false);
-                format!("saltate::deliver({namespace}::{name}, {function}, tick);")
+                let is_shared =
+                    form == Form::Range && plan.effects(action).writes_only_at(&[Reach::Own, Reach::Target]);
+                let cost = if is_shared { format!(", {}", self.cost_of(kernel)) } else { String::new() };
+                format!("saltate::deliver({namespace}::{name}, {function}, tick{cost});")
             }
             Action::Host(task) => {
                 return Err(Fault::new(format!(
@@ -153,9 +156,11 @@ impl Generator<'_> {
     }
 
     fn sum_statement(&mut self, part: PartId, kernel: KernelId) -> String {
-        let (function, code) = (self.function(part, kernel, Variant::Sum), &self.parts[part]);
+        let [by_cell, by_diagonal] = [Variant::Sum, Variant::Diagonal].map(|it| self.function(part, kernel, it));
+        let code = &self.parts[part];
         let (namespace, side, cost) = (&code.namespace, side(code.sums[&kernel].side), self.cost_of(kernel));
-        format!("saltate::run_sum({namespace}::self, {side}, {namespace}::{function}, tick, {cost});")
+        let kernels = format!("{{{namespace}::{by_cell}, {namespace}::{by_diagonal}}}");
+        format!("saltate::run_sum({namespace}::self, {side}, {kernels}, tick, {cost});")
     }
 
     fn kernel_path(&mut self, part: PartId, kernel: KernelId, form: Form, selects: bool) -> String {

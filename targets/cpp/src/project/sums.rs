@@ -2,12 +2,13 @@
 //!
 //! `I[j[n]] += g[n]*v[i[n]]` loads and stores a total for each synapse. With copies of `g` and `i` that are sorted by
 //! target, a cell's total stays in a register, and threads can share the cells. Each cell still adds its synapses in
-//! their order, so the bits are the same.
+//! their order, so the bits are the same. Where cells form a band, as on a line, a second form of the kernel takes one
+//! synapse of each, and is vector code.
 
 use std::collections::BTreeSet;
 
 use saltate_ir::{ArrayId, Op, Type};
-use saltate_plan::{Action, KernelId, Over, PartId, Plan, Reach, Resource, Side};
+use saltate_plan::{Action, KernelId, Over, PartId, Plan, Reach, Resource, Side, Start};
 
 use super::Generator;
 use super::kernels::copyable_columns;
@@ -48,8 +49,19 @@ impl Generator<'_> {
 }
 
 impl Sum {
+    /// If a column holds the cells at one end of the synapses, whether that is the end that the sum does not go into.
+    pub fn is_far_end(&self, plan: &Plan, column: ArrayId) -> Option<bool> {
+        let is_own = column == self.end || self.columns.contains(&column);
+        match plan.column(column).start {
+            _ if !is_own || plan.column(column).storage.ty() != Type::Integer => None,
+            Start::SourceIndex => Some(self.side == Side::Post),
+            Start::TargetIndex => Some(self.side == Side::Pre),
+            _ => None,
+        }
+    }
+
     /// `changing` has the columns that a step writes.
-    fn find(plan: &Plan, part: PartId, id: KernelId, changing: &BTreeSet<ArrayId>) -> Option<Self> {
+    pub fn find(plan: &Plan, part: PartId, id: KernelId, changing: &BTreeSet<ArrayId>) -> Option<Self> {
         let kernel = &plan.kernels[id];
         let mut stores = kernel.insts.iter().filter(|inst| matches!(inst.op, Op::Store { .. }));
         let (Op::Store { array: total, index, .. }, None) = (stores.next()?.op, stores.next()) else { return None };
