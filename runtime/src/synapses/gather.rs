@@ -18,6 +18,7 @@ use crate::memory::allocation::Allocator;
 use crate::memory::column::{Buffer, pick, recycle, same_type};
 use crate::memory::prefetch::{Lookahead, prefetch};
 use crate::synapses::layout::sees_places;
+use crate::synapses::scatter::adder::unrolled;
 
 /// The most synapses that are gathered at once.
 const BATCH: usize = 128;
@@ -215,12 +216,13 @@ impl GatherKernel {
 
 /// Copies the values at some places, and prefetches those at the next.
 fn gather(column: &Array<'_>, places: &[u32], next: &[u32], mut copy: Array<'_>) {
-    let (first, both) = (column.first, places.len().min(next.len()));
+    let (first, both) = (column.first, places.len().min(next.len()) / 4 * 4);
     with_cells!(&mut copy.data, cells => if let Cells::Write(copy) = cells {
         let stored = same_type(copy, column);
-        for ((value, &place), &coming) in copy.iter_mut().zip(places).zip(next) {
-            prefetch_index(stored, coming as usize - first);
-            *value = stored[place as usize - first];
+        let fours = copy.as_chunks_mut::<4>().0.iter_mut().zip(places.as_chunks::<4>().0).zip(next.as_chunks::<4>().0);
+        for ((values, places), coming) in fours {
+            coming.iter().for_each(|&coming| prefetch_index(stored, coming as usize - first));
+            *values = places.map(|place| stored[place as usize - first]);
         }
         next[both..].iter().for_each(|&coming| prefetch_index(stored, coming as usize - first));
         copy[both..].iter_mut().zip(&places[both..]).for_each(|(value, &place)| *value = stored[place as usize - first]);
@@ -230,6 +232,7 @@ fn gather(column: &Array<'_>, places: &[u32], next: &[u32], mut copy: Array<'_>)
 fn scatter(copy: &Array<'_>, places: &[u32], column: &mut Array<'_>) {
     let first = column.first;
     with_cells!(&mut column.data, cells => if let Cells::Write(stored) = cells {
-        places.iter().zip(same_type(stored, copy)).for_each(|(&place, &value)| stored[place as usize - first] = value);
+        let values = same_type(stored, copy);
+        unrolled(places, values, |place, &value| stored[place as usize - first] = value);
     });
 }

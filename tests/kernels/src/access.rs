@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use fastrand::Rng;
 use saltate_ir::{Binary, Builder, Comparison, Math1, Op, Storage, Table, Target, Type, Unary, Usage, Value};
 
 use crate::column::{STORAGES, awkward};
@@ -95,6 +96,34 @@ fn aliasing_cases() -> [Case; 3] {
         b.store(&float(4), element, seen);
     });
     [neighbour, both_sides, plastic]
+}
+
+/// One index in three arrays, whose windows are equal, overlap or lie apart. It passes the ends of each.
+fn shared_index_cases() -> [Case; 2] {
+    let storages = [Storage::F64, Storage::Bool, Storage::F32];
+    [false, true].map(|stores_twice| {
+        let mut case = case(&format!("an index is shared (two stores: {stores_twice})"), |b, element| {
+            let (index, zero) = (b.load(&array(3, Storage::I64), element), b.constant(0));
+            let [old, is_open, term] = [0, 1, 2].map(|position| b.load(&array(position, storages[position]), index));
+            let sum = b.add(old, term);
+            if stores_twice {
+                b.store(&array(0, Storage::F64), zero, term);
+            }
+            let new = b.select(is_open, sum, old);
+            b.store(&array(0, Storage::F64), index, new);
+        });
+        let rng = &mut Rng::with_seed(1);
+        for windows in [[0..9, 0..9, 0..9], [4..12, 0..20, 2..10], [0..3, 5..9, 11..12]] {
+            let indices = Column::new(Storage::I64, (-2..22).chain([i64::MIN, i64::MAX]));
+            let columns = (windows.into_iter().zip(storages)).map(|(window, storage)| {
+                let mut column = Column::new(storage, window.clone().map(|_| f64::from(rng.u8(..3))));
+                column.first = window.start;
+                column
+            });
+            case.runs.push(Run::new(columns.chain([indices]).collect(), Span::Range(0..26)));
+        }
+        case
+    })
 }
 
 fn selection_cases() -> Vec<Case> {
@@ -192,6 +221,7 @@ fn other_cases() -> [Case; 3] {
 /// Loads, stores, lookups and selections act as in one loop over the elements, and touch nothing else.
 pub fn every_way_to_reach_an_array_agrees(target: &dyn Target) {
     let mut cases: Vec<Case> = STORAGES.into_iter().flat_map(storage_cases).collect();
-    cases.extend(aliasing_cases().into_iter().chain(selection_cases()).chain(masked_cases()).chain(other_cases()));
+    cases.extend(aliasing_cases().into_iter().chain(shared_index_cases()));
+    cases.extend(selection_cases().into_iter().chain(masked_cases()).chain(other_cases()));
     agree(target, &cases);
 }

@@ -105,9 +105,9 @@ impl Adder<'_> {
     }
 }
 
-/// Calls `add` with each target and its weight, four in a turn of the loop.
+/// Calls `add` with each index and its value, four in a turn of the loop.
 #[inline(always)]
-fn unrolled<'w, I: Copy, W>(targets: &[I], weights: &'w [W], mut add: impl FnMut(I, &'w W)) {
+pub(crate) fn unrolled<'w, I: Copy, W>(targets: &[I], weights: &'w [W], mut add: impl FnMut(I, &'w W)) {
     let ((fours, rest), (their_fours, their_rest)) =
         (targets.as_chunks::<4>(), weights[..targets.len()].as_chunks::<4>());
     for (four, theirs) in fours.iter().zip(their_fours) {

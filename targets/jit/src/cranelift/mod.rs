@@ -1,5 +1,6 @@
 //! The emitter for every kernel and every processor.
 
+mod addresses;
 mod arithmetic;
 mod loops;
 mod pieces;

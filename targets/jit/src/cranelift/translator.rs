@@ -2,20 +2,22 @@
 
 use std::sync::Arc;
 
-use cranelift_codegen::ir::{self, Block, InstBuilder, MemFlagsData, types};
+use cranelift_codegen::ir::StackSlotKind::ExplicitSlot;
+use cranelift_codegen::ir::{self, Block, InstBuilder, MemFlagsData, StackSlotData, types};
 use cranelift_codegen::isa::TargetIsa;
 use cranelift_frontend::{FunctionBuilder, Variable};
 use rustc_hash::FxHashMap;
-use saltate_ir::{Access, ArrayId, CallSite, Kernel, Op, Scalar, Storage, Type, Value};
+use saltate_ir::{Access, ArrayId, CallSite, Inst, Kernel, Op, Scalar, Storage, Type, Value};
 use smallvec::SmallVec;
 
+use super::addresses::CommonWindow;
 use super::arithmetic::{self, from_word, to_word};
 use super::signature;
-use crate::frame::{self, WORD, Window};
+use crate::frame::{self, WORD};
 use crate::host;
 
 /// Accesses that cannot trap, and may be unaligned.
-const MEMORY: MemFlagsData = MemFlagsData::new().with_notrap();
+pub const MEMORY: MemFlagsData = MemFlagsData::new().with_notrap();
 
 /// For a cast between vectors with different numbers of lanes.
 const LANE_ORDER: MemFlagsData = MemFlagsData::new().with_endianness(ir::Endianness::Little);
@@ -30,13 +32,17 @@ pub struct Translator<'a> {
     /// The two ends of the elements.
     pub ends: [ir::Value; 2],
     isa: &'a dyn TargetIsa,
-    frame: ir::Value,
+    pub frame: ir::Value,
     next_selected: Variable,
     exit: Block,
     /// The words of the frame that were loaded on entry, by their offsets.
-    words: FxHashMap<usize, ir::Value>,
+    pub words: FxHashMap<usize, ir::Value>,
     /// The addresses that indices have led to. Each index belongs to one loop, so this is never stale.
-    places: FxHashMap<(ArrayId, ir::Value), ir::Value>,
+    pub places: FxHashMap<(ArrayId, ir::Value), ir::Value>,
+    /// For the values that index several arrays.
+    pub common_windows: FxHashMap<Value, CommonWindow>,
+    /// For the result of each scalar select, its condition and what that chooses.
+    choices: FxHashMap<ir::Value, [ir::Value; 2]>,
     /// A vector for each value of the prologue, of which only the constants are filled in.
     constant_pool: Vec<[u64; 2]>,
     constant_pool_address: Option<ir::Value>,
@@ -50,9 +56,23 @@ impl<'a> Translator<'a> {
         let [frame, start, end, selected] = [0, 1, 2, 3].map(|position| b.block_params(entry)[position]);
         let next_selected = b.declare_var(types::I64);
         b.def_var(next_selected, selected);
-        let (words, places, constant_pool, constant_pool_address) = Default::default();
+        let (words, places, common_windows, choices, constant_pool, constant_pool_address) = Default::default();
         let ends = [start, end];
-        Self { b, kernel, ends, isa, frame, next_selected, exit, words, places, constant_pool, constant_pool_address }
+        Self {
+            b,
+            kernel,
+            ends,
+            isa,
+            frame,
+            next_selected,
+            exit,
+            words,
+            places,
+            common_windows,
+            choices,
+            constant_pool,
+            constant_pool_address,
+        }
     }
 
     /// Gives the constant pool, which must live as long as the function.
@@ -81,17 +101,6 @@ impl<'a> Translator<'a> {
         self.constant_pool[value.index()] = [arithmetic::lane_bits(constant); 2];
         let offset = value.index() * size_of::<[u64; 2]>();
         self.b.ins().load(arithmetic::pair_type(constant.ty()), MEMORY, address, offset as i32)
-    }
-
-    /// Loads the windows of the arrays here, ahead of the loops.
-    pub fn load_windows(&mut self) {
-        for (slot, used) in self.kernel.arrays.iter().enumerate() {
-            let Window { address, first, last } = Window::of(slot);
-            for offset in [address, first, last].into_iter().take(if used.access == Access::Indexed { 3 } else { 1 }) {
-                let word = self.word(offset);
-                self.words.insert(offset, word);
-            }
-        }
     }
 
     pub fn word(&mut self, offset: usize) -> ir::Value {
@@ -123,33 +132,6 @@ impl<'a> Translator<'a> {
         self.b.ins().iconst(types::I64, pointer.expose_provenance() as i64)
     }
 
-    fn offset(&mut self, base: ir::Value, position: ir::Value, bytes: usize) -> ir::Value {
-        let scaled = self.b.ins().ishl_imm_u(position, i64::from(bytes.ilog2()));
-        self.b.ins().iadd(base, scaled)
-    }
-
-    /// The storage of an array, and the address that an index means in it.
-    fn place(&mut self, array: ArrayId, index: ir::Value) -> (Storage, ir::Value) {
-        let slot = self.kernel.slot(array).expect("the kernel was verified");
-        let (used, window) = (&self.kernel.arrays[slot], Window::of(slot));
-        if let Some(&place) = self.places.get(&(array, index)) {
-            return (used.decl.storage, place);
-        }
-        let base = self.word(window.address);
-        let place = match used.access {
-            Access::Shared => base,
-            Access::Element => self.offset(base, index, used.decl.storage.bytes()),
-            Access::Indexed => {
-                let (first, last) = (self.word(window.first), self.word(window.last));
-                let position = self.b.ins().isub(index, first);
-                let position = self.b.ins().umin(position, last);
-                self.offset(base, position, used.decl.storage.bytes())
-            }
-        };
-        self.places.insert((array, index), place);
-        (used.decl.storage, place)
-    }
-
     fn load(&mut self, array: ArrayId, index: ir::Value) -> ir::Value {
         match self.place(array, index) {
             (Storage::F32, place) => {
@@ -162,14 +144,23 @@ impl<'a> Translator<'a> {
         }
     }
 
-    fn store(&mut self, array: ArrayId, index: ir::Value, value: ir::Value) {
-        match self.place(array, index) {
-            (Storage::F32, place) => {
+    /// Whether a stored value is `if guard { new } else { old }`, for the float `old` that is still in its place.
+    fn may_keep(&self, array: ArrayId, index: Value, stored: Value) -> bool {
+        let Inst { op: Op::Select(_, _, old), ty: Type::Float } = self.kernel.inst(stored) else { return false };
+        let is_store = |inst: &&Inst| matches!(inst.op, Op::Store { array: other, .. } if other == array);
+        self.kernel.inst(old).op == Op::Load(array, index)
+            && !self.kernel.is_uniform(old)
+            && self.kernel.insts.iter().filter(is_store).count() == 1
+    }
+
+    fn store(&mut self, storage: Storage, place: ir::Value, value: ir::Value) {
+        match storage {
+            Storage::F32 => {
                 let narrow = self.b.ins().fdemote(types::F32, value);
                 self.b.ins().store(MEMORY, narrow, place, 0)
             }
-            (Storage::I32 | Storage::U32, place) => self.b.ins().istore32(MEMORY, value, place, 0),
-            (_, place) => self.b.ins().store(MEMORY, value, place, 0),
+            Storage::I32 | Storage::U32 => self.b.ins().istore32(MEMORY, value, place, 0),
+            _ => self.b.ins().store(MEMORY, value, place, 0),
         };
     }
 
@@ -216,15 +207,31 @@ impl<'a> Translator<'a> {
     /// An instruction for one element. A store gives what it stores.
     pub fn scalar(&mut self, value: Value, x: &[ir::Value], element: ir::Value) -> ir::Value {
         let inst = self.kernel.inst(value);
+        if let Op::Load(_, index) | Op::Store { index, .. } = inst.op {
+            self.find_common_places(index, x[0]);
+        }
         match inst.op {
             Op::Constant(constant) => arithmetic::constant(&mut self.b, constant),
             Op::Element => element,
             Op::Step => self.word(frame::STEP),
             Op::Seed => self.word(frame::SEED),
             Op::Load(array, _) => self.load(array, x[0]),
-            Op::Store { array, .. } => {
-                self.store(array, x[0], x[1]);
+            Op::Store { array, index, value: stored } => {
+                let (storage, mut place) = self.place(array, x[0]);
+                let mut new = x[1];
+                if let Some(&[guard, chosen]) = self.choices.get(&new).filter(|_| self.may_keep(array, index, stored)) {
+                    // Choosing an address is cheaper than choosing a float without a branch.
+                    let slot = self.b.create_sized_stack_slot(StackSlotData::new(ExplicitSlot, WORD as u32, 3));
+                    let unused = self.b.ins().stack_addr(types::I64, slot, 0);
+                    (place, new) = (self.b.ins().select(guard, place, unused), chosen);
+                }
+                self.store(storage, place, new);
                 x[1]
+            }
+            Op::Select(..) => {
+                let result = arithmetic::primitive(&mut self.b, inst.op, x);
+                self.choices.insert(result, [x[0], x[1]]);
+                result
             }
             Op::Lookup(table, _) => {
                 let values = &self.kernel.tables[table.index()].values;
