@@ -397,6 +397,17 @@ def test_an_exception_in_a_host_task_leaves_the_state_of_that_moment():
     assert (network.t_, group.x[0]) == pytest.approx((0.0015, 1.5))
 
 
+def test_a_monitor_of_delays_says_why_it_runs_on_the_host():
+    group = cells()
+    synapses = b2.Synapses(group, group, on_pre="v += 0", name="links")
+    synapses.connect()
+    synapses.delay = "j*ms"
+    network = Network(group, synapses, b2.StateMonitor(synapses.pre, "delay", record=[1], name="delays"))
+    network.run(0.2 * ms)
+    assert hosted(network) == {"delays": "it uses a variable of the pathway `links_pre`"}
+    assert network["delays"].delay_[0] == pytest.approx([0.001, 0.001])
+
+
 def test_progress_profile_and_report():
     fractions, network = [], Network(cells(), b2.NetworkOperation(lambda: None, name="idle"))
     network.run(2 * ms, report=lambda _, done, *__: fractions.append(done), report_period=0 * ms, profile=True)

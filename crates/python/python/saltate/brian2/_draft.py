@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from brian2 import Group, Subgroup, Synapses
 from brian2.core.clocks import Clock
+from brian2.synapses.synapses import SynapticPathway
 from numpy.typing import NDArray
 
 from saltate import _native
@@ -281,6 +282,8 @@ class Draft:
     def part(self, group: Any) -> Part:
         if not isinstance(group, Group) or isinstance(group, Subgroup) or "N" not in group.variables:
             raise Unsupported(f"`{getattr(group, 'name', group)}` is no group of neurons or synapses")
+        if isinstance(group, SynapticPathway):
+            raise Unsupported(f"it uses a variable of the pathway `{group.name}`")
         if group.id in self.parts:
             return self.parts[group.id]
         name = group.name
