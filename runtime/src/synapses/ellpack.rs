@@ -217,8 +217,8 @@ impl Ellpack {
     }
 }
 
-/// Cuts some cells into slices. A *band* of cells that each have the far ends of the one before, plus one, gets slices of
-/// its own: each of their layers is full, and is one run.
+/// Cuts some cells into slices. A *band* of cells that each have the far ends of the one before, plus one, gets slices
+/// of its own: each of their layers is full, and is one run.
 fn cut_into_slices(cells: Range<usize>, is_shifted: impl Fn(usize) -> bool) -> Vec<Range<usize>> {
     let mut slices = Vec::new();
     let mut cut = |cells: Range<usize>, len: usize| {

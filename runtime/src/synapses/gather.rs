@@ -225,7 +225,9 @@ fn gather(column: &Array<'_>, places: &[u32], next: &[u32], mut copy: Array<'_>)
             *values = places.map(|place| stored[place as usize - first]);
         }
         next[both..].iter().for_each(|&coming| prefetch_index(stored, coming as usize - first));
-        copy[both..].iter_mut().zip(&places[both..]).for_each(|(value, &place)| *value = stored[place as usize - first]);
+        for (value, &place) in copy[both..].iter_mut().zip(&places[both..]) {
+            *value = stored[place as usize - first];
+        }
     });
 }
 

@@ -17,8 +17,8 @@ const MIN_SYNAPSES: usize = 100_000;
 /// The synapses that a cell should keep in each block, on average, for a row to repay its cost.
 const MIN_BLOCK_ROW: f64 = 32.0;
 
-/// The same for a delay group of a scatter-add. Dealing out a group costs as much as adding to two targets however short
-/// it is, so with more than two blocks of shorter groups, a run that stays on one thread would lose too much.
+/// The same for a delay group of a scatter-add. Dealing out a group costs as much as adding to two targets, however
+/// short it is. With more than two blocks of shorter groups, a run that stays on one thread would lose too much.
 const MIN_BLOCK_GROUP: f64 = 2.0;
 
 /// The rates are not known yet, so work is estimated for so many spikes of a cell in a step: 20 Hz at 0.1 ms.

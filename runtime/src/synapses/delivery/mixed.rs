@@ -135,7 +135,7 @@ impl Window<'_> {
     ) -> Result<(), Error> {
         let (&Delivery { pathway, tick, .. }, ring) = (self.delivery, I::ring(&mut queue.targets));
         let weights = scatter.weight.map(|weight| values::<f64>(&arrays[weight.index()], 0..targets.len()));
-        // Rows with weights are too large to load several at once, so each of those loads while the one before is dealt.
+        // Rows with weights are too large to load several at once, so each loads while the one before is dealt.
         if let (Some(weights), Some(first)) = (weights, queue.new_rows.first()) {
             prefetch(targets, first.entries.clone());
             prefetch(weights, first.entries.clone());
