@@ -100,9 +100,9 @@ impl Generator<'_> {
         let sum = (function.variant == Variant::Sum).then(|| self.parts[part].sums[&function.kernel].clone());
         // The names that the loop over cells needs.
         let (mut cell, mut totals, mut total) = (String::new(), String::new(), String::new());
-        // The parameters of a diagonal: what to add to a position for its near end, and for its far end.
+        // A diagonal finds the cells at its near and its far end by adding an offset to the element.
+        let position = (function.variant == Variant::Diagonal).then(|| names.fresh("n"));
         let mut offsets = [String::new(), String::new()];
-        let mut ends = Vec::new();
         for used in &kernel.arrays {
             let column = self.column_for(part, function, used.decl.id);
             if used.access == Access::Shared && !used.written {
@@ -115,15 +115,14 @@ impl Generator<'_> {
                 cell = name;
                 continue;
             }
-            if function.variant == Variant::Diagonal
+            if let Some(position) = &position
                 && let Some(is_far) = self.parts[part].sums[&function.kernel].is_far_end(self.plan, used.decl.id)
             {
                 let offset = &mut offsets[usize::from(is_far)];
                 if offset.is_empty() {
                     *offset = names.fresh(&format!("{name}_offset"));
                 }
-                ends.push((places.len(), offset.clone()));
-                places.push(Place::Result);
+                places.push(Place::Parameter(format!("({position} + {offset})")));
                 continue;
             }
             let is_due = matches!(function.variant, Variant::Sorted(_)) && used.access == Access::Element;
@@ -138,10 +137,8 @@ impl Generator<'_> {
             }
         }
         let is_group = self.plan.synapses(part).is_none();
-        let [element, tick] = [if is_group { "i" } else { "n" }, "tick"].map(|name| names.fresh(name));
-        for (slot, offset) in ends {
-            places[slot] = Place::Parameter(format!("({element} + {offset})"));
-        }
+        let element = position.unwrap_or_else(|| names.fresh(if is_group { "i" } else { "n" }));
+        let tick = names.fresh("tick");
         let mut scope = Scope { names, places, element, step: format!("{tick}.step"), seed: format!("{tick}.seed") };
         let (form, selects) = match function.variant {
             Variant::Plain { form, selects } => (form, selects),
