@@ -124,9 +124,7 @@ impl Generator<'_> {
                 }
                 let form = if self.delivers_ranges(pathway) { Form::Range } else { Form::Set };
                 let function = self.kernel_path(part, kernel, form, false);
-                let is_shared =
-                    form == Form::Range && plan.effects(action).writes_only_at(&[Reach::Own, Reach::Target]);
-                let cost = if is_shared { format!(", {}", self.cost_of(kernel)) } else { String::new() };
+                let cost = if form == Form::Range { self.cost(action, kernel) } else { String::new() };
                 format!("saltate::deliver({namespace}::{name}, {function}, tick{cost});")
             }
             Action::Host(task) => {
@@ -170,7 +168,10 @@ impl Generator<'_> {
 
     /// The last argument of a call whose elements threads may share, or else nothing.
     fn cost(&self, action: Action, kernel: KernelId) -> String {
-        if !self.plan.effects(action).writes_only_at(&[Reach::Own]) {
+        // Threads divide a delivery by its targets, so it may write to those too.
+        let is_delivery = matches!(action, Action::Deliver { .. });
+        let local: &[Reach] = if is_delivery { &[Reach::Own, Reach::Target] } else { &[Reach::Own] };
+        if !self.plan.effects(action).writes_only_at(local) {
             return String::new();
         }
         format!(", {}", self.cost_of(kernel))
