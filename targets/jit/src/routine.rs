@@ -94,7 +94,9 @@ impl Routine {
     #[inline(always)]
     pub fn run(&self, code: &Executable, call: &mut Call<'_, '_>, temporaries: &mut [Array<'_>]) -> Result<(), Fault> {
         let mut stack = StackFrame::uninit();
-        self.bind(code, call, temporaries, &mut stack)?.run(&call.elements, call.selected)
+        self.bind(code, call, temporaries, &mut stack)?
+            .run(&call.elements, call.selected, call.step..i64::MIN)
+            .map(drop)
     }
 
     /// Does [`Code::run_steps`](saltate_ir::Code::run_steps) on at least one element, with one check of the arrays.
@@ -117,21 +119,7 @@ impl Routine {
         for (handler, stack) in handlers.iter().zip(&mut stacks) {
             bound_handlers.push(handler.bind(code, call, &mut [], stack).ok()?);
         }
-        let bound_handlers = &mut bound_handlers[..];
-        Some((call.step..steps.end).try_for_each(|step| {
-            let before = call.selected.len();
-            bound.set_step(step);
-            bound.run(&call.elements, call.selected)?;
-            let selected = &call.selected[before..];
-            if selected.is_empty() {
-                return Ok(());
-            }
-            for handler in &mut *bound_handlers {
-                handler.set_step(step);
-                handler.call_on(&Elements::List(selected));
-            }
-            steps.note(step, selected.len())
-        }))
+        Some(bound.run_with_handlers(call, &mut bound_handlers, steps))
     }
 
     /// Checks the arrays of a call, and writes their addresses to a frame. That must not be used once the call has
@@ -204,20 +192,55 @@ struct BoundFrame<'a> {
 }
 
 impl BoundFrame<'_> {
-    /// Runs on the elements of the call.
+    /// Runs some steps of the call, and `handlers` on what each selects. None of those may select or fail.
+    fn run_with_handlers(
+        &mut self,
+        call: &mut Call<'_, '_>,
+        handlers: &mut [Self],
+        steps: &mut Steps<'_>,
+    ) -> Result<(), Fault> {
+        let mut next = call.step;
+        while next < steps.end {
+            let before = call.selected.len();
+            self.set_step(next);
+            let step = self.run(&call.elements, call.selected, next..steps.end)?;
+            let selected = &call.selected[before..];
+            if !selected.is_empty() {
+                for handler in &mut *handlers {
+                    handler.set_step(step);
+                    handler.call_on(&Elements::List(selected));
+                }
+                steps.note(step, selected.len())?;
+            }
+            next = step + 1;
+        }
+        Ok(())
+    }
+
+    /// Runs on the elements of the call in the frame's step, which is the first of `steps`, and in the later ones until
+    /// something is selected. Gives the last step that it ran.
     #[inline(always)]
-    fn run(&mut self, elements: &Elements<'_>, selected: &mut Vec<u32>) -> Result<(), Fault> {
+    fn run(&mut self, elements: &Elements<'_>, selected: &mut Vec<u32>, steps: Range<i64>) -> Result<i64, Fault> {
         if self.routine.selects && selected.try_reserve(elements.len()).is_err() {
             return Err(Fault::no_room_to_select());
         }
         let first_selected = selected.spare_capacity_mut().as_mut_ptr().cast::<u32>();
         self.next_selected = first_selected;
-        self.call_on(elements);
+        let mut step = steps.start;
+        loop {
+            self.call_on(elements);
+            // Until something is selected, there is still room for every element.
+            if step >= steps.end.saturating_sub(1) || self.next_selected != first_selected || self.has_failed() {
+                break;
+            }
+            step += 1;
+            self.set_step(step);
+        }
         if self.routine.selects {
             // SAFETY: the code has written every place up to the one that it gave back, within what was reserved.
             unsafe { selected.set_len(selected.len() + self.next_selected.offset_from_unsigned(first_selected)) };
         }
-        self.fault().and_then(Option::take).map_or(Ok(()), Err)
+        self.fault().and_then(Option::take).map_or(Ok(step), Err)
     }
 
     #[inline(always)]
